@@ -1,0 +1,57 @@
+#!/usr/bin/env python3
+"""Times the earth case at three sizes, on one rank, two threads and two ranks, and a pair of models side by side.
+
+Run it with nothing else running, after scripts/run has built the driver. DRIVER names another program.
+"""
+
+import statistics
+import tempfile
+from pathlib import Path
+
+import netCDF4
+import numpy as np
+from runs import ROOT, summary
+
+EARTH = ["--case", str(ROOT / "cases/earth/case.toml")]
+# The grids of air, sea and rivers, and the days to run.
+SIZES = {
+    "Its own": ([[72, 36], [96, 48], [144, 72]], 365),
+    "1°": ([[288, 192], [360, 180], [360, 180]], 5),
+    "0.25°": ([[1152, 768], [1440, 720], [1440, 720]], 0.25),
+}
+WAYS = [(1, "cpl={ ntasks = 1 }"), (1, "cpl={ ntasks = 1, nthreads = 2 }"), (2, "cpl={ ntasks = 2 }")]
+# Words in the labels of the coupler's actions, and what they count as.
+KINDS = [("map ", "mapping"), ("air-sea", "fluxes"), ("book", "budgets"), ("history", "history"), ("", "merging")]
+
+
+def shares(run: Path) -> str:
+    """Where the time of a run on one rank went."""
+    with netCDF4.Dataset(run / "timing.h5") as file:
+        seconds = sum(np.asarray(part[0]) for part in file["seconds"].variables.values())
+        actions = zip(file["actions/label"][:], file["actions/work"][:], np.asarray(seconds), strict=True)
+        totals: dict[str, float] = {}
+        for label, work, spent in actions:
+            kind = {"model": "models", "send": "copying", "receive": "copying"}.get(work)
+            kind = kind or next(name for word, name in KINDS if word in label)
+            totals[kind] = totals.get(kind, 0.0) + spent
+    return ", ".join(f"{kind} {totals[kind] / sum(totals.values()):.0%}" for kind in sorted(totals, key=lambda k: -totals[k]))
+
+
+def main() -> None:
+    with tempfile.TemporaryDirectory() as folder:
+        out = Path(folder)
+        print("| Size | One rank, ms a step | Two threads | Two ranks | On one rank |\n|---|---|---|---|---|")
+        for title, (grids, days) in SIZES.items():
+            settings = [f"grid.{name}.lonlat={size}" for name, size in zip(["air", "sea", "rivers"], grids, strict=True)]
+            options = EARTH + [f"--set={s}" for s in [*settings, f"clock.stop={24 * days:.0f} h", "clock.restart=never"]]
+            runs = [summary([*options, f"--set=layout.{way}"], out / str(n), ranks) for n, (ranks, way) in enumerate(WAYS)]
+            steps = " | ".join(f"{1e3 * run['run_seconds'] / run['steps']:.2f}" for run in runs)
+            print(f"| {title} | {steps} | {shares(out / '0')} |", flush=True)
+
+        pair = ["--case", str(ROOT / "cases/synthetic/case.toml")]
+        one, two = (statistics.median(summary(pair, out / "pair", n)["run_seconds"] for _ in range(3)) for n in (1, 2))
+        print(f"\nThe synthetic case takes {one:.2f} s on one rank and {two:.2f} s on two: {one / two:.2f} times as fast")
+
+
+if __name__ == "__main__":
+    main()

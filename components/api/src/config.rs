@@ -1,0 +1,139 @@
+//! A model's entry in the case file, and the strict reading that all of the file gets.
+
+use std::path::{Path, PathBuf};
+
+use serde::Deserialize;
+use serde::de::DeserializeOwned;
+use serde_path_to_error::Segment;
+use timemgr::{Calendar, Span};
+
+use crate::{Error, Key};
+
+/// The keys of a component that the driver reads itself.
+const DRIVER_KEYS: [&str; 4] = ["model", "grid", "period", "offset"];
+
+/// What the case says about one component.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct Config {
+    /// The component's name. In the CESM sequence that is its slot, such as `ocn`.
+    pub name: String,
+    /// The case's calendar.
+    pub calendar: Calendar,
+    /// The component's coupling period.
+    pub period: Span,
+    folder: PathBuf,
+    table: toml::Table,
+}
+
+impl Config {
+    /// The entry `table` of a case file in `folder`.
+    pub fn new(name: &str, calendar: Calendar, period: Span, folder: &Path, mut table: toml::Table) -> Self {
+        table.retain(|key, _| !DRIVER_KEYS.contains(&key));
+        Self { name: name.to_owned(), calendar, period, folder: folder.to_owned(), table }
+    }
+
+    /// Reads the `params` table, for a model that has no other keys.
+    ///
+    /// # Errors
+    /// As [`Config::keys`].
+    pub fn params<T: DeserializeOwned + Default>(&self) -> Result<T, Error> {
+        #[derive(Deserialize)]
+        #[serde(deny_unknown_fields)]
+        struct Only<T> {
+            #[serde(default)]
+            params: T,
+        }
+        self.keys::<Only<T>>().map(|only| only.params)
+    }
+
+    /// Reads all keys but the driver's. `T` should have `#[serde(deny_unknown_fields)]`.
+    ///
+    /// # Errors
+    /// If a key is unknown or missing, or a value is of the wrong kind.
+    pub fn keys<T: DeserializeOwned>(&self) -> Result<T, Error> {
+        read(self.table.clone(), &DRIVER_KEYS)
+    }
+
+    /// A path as the case gives it, made usable.
+    ///
+    /// # Errors
+    /// As [`expand_path`].
+    pub fn path(&self, text: &str) -> Result<PathBuf, Error> {
+        expand_path(&self.folder, text)
+    }
+}
+
+/// Replaces each `${VAR}` in `text`, and takes the result as relative to `folder`.
+///
+/// # Errors
+/// If a variable is not set.
+pub fn expand_path(folder: &Path, text: &str) -> Result<PathBuf, Error> {
+    let mut expanded = std::ffi::OsString::new();
+    let mut rest = text;
+    while let Some((before, after)) = rest.split_once("${") {
+        let unclosed = || Error::new(format!("the `${{` in `{text}` is never closed; write `${{NAME}}`"));
+        let (name, after) = after.split_once('}').ok_or_else(unclosed)?;
+        let unset =
+            || Error::new(format!("the environment variable `{name}` is not set; set it, or give the path"));
+        expanded.push(before);
+        expanded.push(std::env::var_os(name).ok_or_else(unset)?);
+        rest = after;
+    }
+    expanded.push(rest);
+    Ok(folder.join(expanded))
+}
+
+/// The known name that is most like a mistyped one, if any is close.
+pub fn nearest<'a>(typed: &str, known: impl IntoIterator<Item = &'a str>) -> Option<&'a str> {
+    let typed = typed.to_lowercase();
+    let scored = known.into_iter().map(|name| (strsim::jaro_winkler(&typed, &name.to_lowercase()), name));
+    scored.filter(|&(score, _)| score > 0.7).max_by(|a, b| a.0.total_cmp(&b.0)).map(|(_, name)| name)
+}
+
+/// Reads a table into `T`.
+///
+/// # Errors
+/// With the key at fault and, for an unknown one, the nearest that is known.
+pub fn read_table<T: DeserializeOwned>(table: toml::Table) -> Result<T, Error> {
+    read(table, &[])
+}
+
+fn read<T: DeserializeOwned>(table: toml::Table, also_known: &[&str]) -> Result<T, Error> {
+    serde_path_to_error::deserialize(table).map_err(|error: serde_path_to_error::Error<toml::de::Error>| {
+        let part = |segment: &Segment| match segment {
+            Segment::Seq { index } => Some(index.to_string()),
+            Segment::Map { key } | Segment::Enum { variant: key } => Some(key.clone()),
+            Segment::Unknown => None,
+        };
+        let key = Key(error.path().iter().filter_map(part).collect());
+        let message = reword(error.inner().message(), if key.0.len() == 1 { also_known } else { &[] });
+        Error::at(key, message)
+    })
+}
+
+/// Puts serde's message in the words of a case file, with a suggestion where a name is unknown.
+fn reword(message: &str, also_known: &[&str]) -> String {
+    let mut quoted = message.split('`').skip(1).step_by(2);
+    let (kind, also_known) = match message {
+        _ if message.starts_with("unknown field") => ("key", also_known),
+        _ if message.starts_with("unknown variant") => ("choice", &[][..]),
+        _ if message.starts_with("missing field") => {
+            return format!("the key `{}` is missing; add it", quoted.next().unwrap_or_default());
+        }
+        _ => {
+            let plain = [("f64", "a number"), ("usize", "a whole number, 0 or more"), ("a map", "a table")];
+            let swap = |text: String, (rust, plain): &(&str, &str)| {
+                text.replace(&format!("expected {rust}"), &format!("expected {plain}"))
+            };
+            return plain.iter().fold(message.to_owned(), swap);
+        }
+    };
+    let typed = quoted.next().unwrap_or_default();
+    let known: Vec<&str> = also_known.iter().copied().chain(quoted).collect();
+    match nearest(typed, known.iter().copied()) {
+        Some(name) => format!("unknown {kind} `{typed}`; did you mean `{name}`?"),
+        None if known.is_empty() => format!("unknown {kind} `{typed}`; there are none here, so remove it"),
+        None => format!("unknown {kind} `{typed}`; use one of: {}", known.join(", ")),
+    }
+}

@@ -1,0 +1,182 @@
+//! A model's entry in the case file.
+
+use std::collections::BTreeMap;
+
+use component_api::{Error, Key, Kind};
+use serde::Deserialize;
+
+use crate::grid::Location;
+use crate::number::Number;
+
+/// Declares the keys of one kind of model: its own, and then those that all have.
+macro_rules! keys {
+    ($(#[$meta:meta])* $name:ident { $($key:ident: $type:ty),* }) => {
+        keys!($(#[$meta])* $name { $($key: $type),* } {
+            config: Option<String>,
+            folder: Option<String>,
+            params: BTreeMap<String, Values>,
+            inputs: Option<Vec<String>>,
+            outputs: Option<Vec<String>>,
+            variables: BTreeMap<String, Overrides>,
+            time: Time,
+            state: Option<Vec<String>>,
+            coordinates: Option<Coordinates>,
+            y_fastest: bool
+        });
+    };
+    ($(#[$meta:meta])* $name:ident { $($key:ident: $type:ty),* } { $($common:ident: $kind:ty),* }) => {
+        $(#[$meta])*
+        #[derive(Deserialize)]
+        #[serde(deny_unknown_fields)]
+        pub(crate) struct $name {
+            $(pub $key: $type,)*
+            $(#[serde(default)] $common: $kind,)*
+        }
+
+        impl $name {
+            /// Takes out the keys that all models have.
+            pub fn common(&mut self) -> Result<Keys, Error> {
+                Keys { $($common: std::mem::take(&mut self.$common)),* }.checked()
+            }
+        }
+    };
+}
+
+keys! {
+    /// The keys of a model in a shared library.
+    LibraryKeys { library: String, entry: Option<String>, own_process: Option<bool>, parallel: Option<Parallel> }
+}
+
+keys! {
+    /// The keys of a model in Python.
+    PythonKeys { class: String, factory: Option<String>, python: Option<String> }
+}
+
+/// The keys that all models have.
+pub(crate) struct Keys {
+    pub config: Option<String>,
+    /// The working folder of a process of its own.
+    pub folder: Option<String>,
+    pub params: BTreeMap<String, Values>,
+    /// Lists that take the place of the model's own.
+    pub inputs: Option<Vec<String>>,
+    pub outputs: Option<Vec<String>>,
+    pub variables: BTreeMap<String, Overrides>,
+    pub time: Time,
+    /// The variables that make up a restart.
+    pub state: Option<Vec<String>>,
+    pub coordinates: Option<Coordinates>,
+    /// Whether the values of a structured grid run along y first, against the standard.
+    pub y_fastest: bool,
+}
+
+/// What a parameter is set to.
+#[derive(Deserialize)]
+#[serde(untagged, expecting = "expected a number, true or false, or a list of numbers")]
+pub(crate) enum Values {
+    Flag(bool),
+    All(f64),
+    Each(Vec<f64>),
+}
+
+/// What the case knows better about a variable than the model does.
+#[derive(Default, Deserialize)]
+#[serde(default, deny_unknown_fields)]
+pub(crate) struct Overrides {
+    pub units: Option<String>,
+    pub kind: Option<Kind>,
+    pub standard_name: Option<String>,
+    pub input: Option<bool>,
+    pub output: Option<bool>,
+    #[serde(rename = "type")]
+    pub stored_as: Option<String>,
+    pub location: Option<Location>,
+    /// The model's variable of which this is another name, or a part.
+    pub of: Option<String>,
+    pub indices: Option<Vec<u32>>,
+    pub layer: Option<usize>,
+}
+
+/// What the case knows better about the model's clock.
+#[derive(Default, Deserialize)]
+#[serde(default, deny_unknown_fields)]
+pub(crate) struct Time {
+    pub units: Option<String>,
+    /// In those units.
+    pub step: Option<f64>,
+    pub stepping: Option<Stepping>,
+}
+
+/// How a period is covered.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Deserialize)]
+#[serde(rename_all = "lowercase")]
+pub(crate) enum Stepping {
+    /// By `update`, as often as the step goes into the period.
+    Fixed,
+    /// By `update`, until the model's clock is there.
+    Varying,
+    /// By `update_until`.
+    Until,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Deserialize)]
+#[serde(rename_all = "lowercase")]
+pub(crate) enum Coordinates {
+    Plane,
+    LonLat,
+}
+
+/// How a model runs on several ranks.
+#[derive(Deserialize)]
+#[serde(default, deny_unknown_fields)]
+pub(crate) struct Parallel {
+    /// The variable that takes the communicator's Fortran handle.
+    pub communicator: String,
+    /// For each grid that is spread over the ranks, the variable that has the global numbers of a rank's cells.
+    pub cells: Vec<String>,
+    /// The number of the first cell. Lower numbers mark cells that another rank owns.
+    pub first: u32,
+}
+
+impl Default for Parallel {
+    fn default() -> Self {
+        Self { communicator: "bmi_mpi_comm_handle".to_owned(), cells: Vec::new(), first: 0 }
+    }
+}
+
+/// The key of an entry of a table, whose name may have dots.
+pub(crate) fn key_in(table: &str, name: impl ToString) -> Key {
+    Key::from(table).join(name)
+}
+
+impl Keys {
+    fn checked(self) -> Result<Self, Error> {
+        if self.time.step.is_some_and(|step| !(step > 0.0 && step.is_finite())) {
+            return Err(Error::at(
+                "time.step",
+                "give the step as a number above 0, in the model's time units",
+            ));
+        }
+        if let Some(units) = &self.time.units {
+            crate::host::Unit::parse(units).map_err(|cause| Error::at("time.units", cause))?;
+        }
+        for (name, overrides) in &self.variables {
+            let fault =
+                |key: &str, message: &str| Err(Error::at(key_in("variables", name).join(key), message));
+            let Overrides { stored_as, of, indices, layer, .. } = overrides;
+            if stored_as.as_ref().is_some_and(|spelling| Number::parse(spelling, None).is_none()) {
+                return fault("type", "this is no type of number; use one such as \"float64\" or \"int32\"");
+            }
+            match (of, indices, layer) {
+                (_, Some(_), Some(_)) => return fault("layer", "give `layer` or `indices`, and not both"),
+                (None, Some(_), _) => {
+                    return fault("indices", "name the variable to take them from, with `of`");
+                }
+                (None, _, Some(_)) => return fault("layer", "name the variable to take it from, with `of`"),
+                (_, Some(indices), _) if indices.is_empty() => return fault("indices", "give at least one"),
+                _ => {}
+            }
+        }
+        Ok(self)
+    }
+}

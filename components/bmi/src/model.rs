@@ -1,0 +1,178 @@
+//! A model as the case names it, and its opening on its ranks.
+
+use std::ffi::CString;
+use std::os::unix::ffi::OsStrExt;
+use std::path::{Path, PathBuf};
+
+use component_api::guest::{Foreign, Guest, Opening};
+use component_api::{Config, Error, expand_path};
+
+use crate::abi::{Abi, Source};
+use crate::host::{self, Host, Idle, Team};
+use crate::interface::{Bmi, Cause};
+use crate::keys::{Keys, LibraryKeys, Parallel, PythonKeys};
+use crate::process::{self, Class};
+
+enum Code {
+    InProcess(Source),
+    OwnProcess(Source),
+    Python(Class),
+}
+
+pub(crate) struct Model {
+    code: Code,
+    keys: Keys,
+    parallel: Option<Parallel>,
+    config: Option<PathBuf>,
+    /// The working folder, if it has a process of its own.
+    folder: PathBuf,
+}
+
+/// A path of the case as one that holds in any working folder.
+fn locate(config: &Config, key: &str, text: &str) -> Result<PathBuf, Error> {
+    let path = config.path(text).map_err(|error| error.within(&key.into()))?;
+    std::path::absolute(path).map_err(|error| Error::at(key, format!("`{text}` is no path: {error}")))
+}
+
+/// As [`locate`], but a bare name stays bare, for a search path, unless it is a file beside the case.
+fn locate_or_search(config: &Config, key: &str, text: &str) -> Result<PathBuf, Error> {
+    let (path, written) = (locate(config, key, text)?, expand_path(Path::new(""), text)?);
+    if written.as_os_str().is_empty() {
+        return Err(Error::at(key, "this is empty; name a file"));
+    }
+    Ok(if path.is_file() || written.as_os_str().as_bytes().contains(&b'/') { path } else { written })
+}
+
+impl Model {
+    pub fn in_library(abi: Abi, config: &Config) -> Result<Self, Error> {
+        let mut own: LibraryKeys = config.keys()?;
+        let keys = own.common()?;
+        if abi == Abi::Xmi && own.entry.is_some() {
+            return Err(Error::at("entry", "an XMI library has no registering function; remove this"));
+        }
+        // An XMI model reads its file from the working folder, which the driver's own threads rely on.
+        let reads_folder = abi == Abi::Xmi && keys.config.is_some();
+        let is_own =
+            own.own_process.unwrap_or(keys.folder.is_some() || reads_folder && own.parallel.is_none());
+        if keys.folder.is_some() && !is_own {
+            let remedy = "remove this or `own_process = false`";
+            return Err(Error::at(
+                "folder",
+                format!("only a process of its own has a folder of its own; {remedy}"),
+            ));
+        }
+        if own.parallel.is_some() && is_own {
+            let cause = "a parallel model must be in the driver's process, where its communicator is";
+            return Err(Error::at(
+                "parallel",
+                format!("{cause}; remove this, or `own_process` and `folder`"),
+            ));
+        }
+        let library = locate_or_search(config, "library", &own.library)?;
+        let source = Source { abi, library, entry: own.entry };
+        let code = if is_own { Code::OwnProcess(source) } else { Code::InProcess(source) };
+        let mut model = Self::new(code, keys, own.parallel, config)?;
+        if let Some(beside) = model.config.as_deref().and_then(Path::parent).filter(|_| reads_folder) {
+            model.folder = if model.keys.folder.is_some() { model.folder } else { beside.to_owned() };
+        }
+        Ok(model)
+    }
+
+    pub fn in_python(config: &Config) -> Result<Self, Error> {
+        let mut own: PythonKeys = config.keys()?;
+        let keys = own.common()?;
+        for (key, path) in [("class", Some(&own.class)), ("factory", own.factory.as_ref())] {
+            if path.is_some_and(|path| !path.trim_matches(['.', ':']).contains(['.', ':'])) {
+                return Err(Error::at(key, "name its module too, as in \"package.module.Name\""));
+            }
+        }
+        let python = locate_or_search(config, "python", own.python.as_deref().unwrap_or("python3"))?;
+        let class =
+            Class { python, class: own.class, factory: own.factory, modules: locate(config, "class", ".")? };
+        Self::new(Code::Python(class), keys, None, config)
+    }
+
+    fn new(code: Code, keys: Keys, parallel: Option<Parallel>, config: &Config) -> Result<Self, Error> {
+        let folder = locate(config, "folder", keys.folder.as_deref().unwrap_or("."))?;
+        let config = keys.config.as_ref().map(|text| locate(config, "config", text)).transpose()?;
+        Ok(Self { code, keys, parallel, config, folder })
+    }
+
+    /// Models crash on a missing file, or make an empty one and exit, so the files are looked for first.
+    fn check_files(&self) -> Result<(), Error> {
+        let lacking =
+            |key, path: &Path, remedy| Error::at(key, format!("there is no `{}`; {remedy}", path.display()));
+        if let Some(config) = self.config.as_ref().filter(|path| !path.exists()) {
+            return Err(lacking("config", config, "paths are relative to the case file"));
+        }
+        if !self.folder.is_dir() {
+            return Err(lacking("folder", &self.folder, "make that folder, or name another"));
+        }
+        let (Code::InProcess(source) | Code::OwnProcess(source)) = &self.code else { return Ok(()) };
+        if source.library.is_absolute() && !source.library.exists() {
+            return Err(lacking("library", &source.library, "build it, or correct the path"));
+        }
+        let reads_here =
+            source.abi == Abi::Xmi && self.config.is_some() && matches!(self.code, Code::InProcess(_));
+        if reads_here && self.folder.canonicalize().ok() != Path::new(".").canonicalize().ok() {
+            let cause = "an XMI model in the driver's process reads the driver's working folder";
+            return Err(Error::at(
+                "config",
+                format!("{cause}; start the driver in `{}`", self.folder.display()),
+            ));
+        }
+        Ok(())
+    }
+
+    fn load(&self, opening: &Opening) -> Result<Box<dyn Bmi>, Error> {
+        self.check_files()?;
+        Ok(match &self.code {
+            Code::InProcess(source) => source.load()?,
+            Code::OwnProcess(source) => Box::new(process::start_library(source, &self.folder, &opening.log)?),
+            Code::Python(class) => Box::new(process::start_python(class, &self.folder, &opening.log)?),
+        })
+    }
+
+    fn initialize(&self, model: &mut dyn Bmi) -> Result<(), Error> {
+        let file = self.config.as_ref().map_or(&[][..], |path| path.as_os_str().as_bytes());
+        let file = CString::new(file).map_err(|_| Error::at("config", "a path cannot hold a NUL"))?;
+        model.initialize(&file).map_err(|fault| match (fault.cause, &self.config) {
+            (Cause::Missing, _) => Error::at("model", format!("{fault}, so it is no BMI model")),
+            (_, Some(_)) => Error::at("config", fault.to_string()),
+            (_, None) => Error::new(format!("{fault}\nit was given no file; if it needs one, add `config`")),
+        })
+    }
+
+    /// Opens the model on all the ranks of `team`.
+    fn host(&self, opening: &Opening, team: Team) -> Result<Host, Error> {
+        let mut model = team.agree(self.load(opening))?;
+        if let Some(Parallel { communicator, .. }) = &self.parallel {
+            let key = "parallel.communicator";
+            let joined = model.join(&host::c_name(communicator, key)?, opening.comm.fortran_handle());
+            let remedy = "the model must take its communicator before `initialize`";
+            team.agree(joined.map_err(|fault| Error::at(key, format!("{fault}; {remedy}"))))?;
+        }
+        team.agree(self.initialize(&mut *model))?;
+        Host::new(model, &self.keys, self.parallel.as_ref(), opening, team)
+    }
+}
+
+impl Foreign for Model {
+    fn files(&self) -> Vec<PathBuf> {
+        self.config.iter().filter(|path| path.is_file()).cloned().collect()
+    }
+
+    fn is_parallel(&self) -> bool {
+        self.parallel.is_some()
+    }
+
+    fn open(&self, opening: Opening) -> Result<Box<dyn Guest>, Error> {
+        let comm = &opening.comm;
+        if self.parallel.is_some() {
+            return Ok(Box::new(self.host(&opening, Team::of(comm))?));
+        }
+        let host = comm.agree(comm.is_root().then(|| self.host(&opening, Team::ALONE)).transpose())?;
+        let idle = Idle::beside(host.as_ref(), comm)?;
+        Ok(host.map_or(Box::new(idle), |host| Box::new(host)))
+    }
+}

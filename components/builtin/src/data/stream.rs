@@ -1,0 +1,190 @@
+//! A stream's entry in the case file.
+
+use std::collections::BTreeMap;
+use std::path::PathBuf;
+
+use component_api::units::{self, Conversion};
+use component_api::{Config, Error, Key, Setup, read_table};
+use mapping::Method;
+use serde::Deserialize;
+use timemgr::{Calendar, Span};
+
+use super::regrid::Regridder;
+use super::timeline::{Outside, Placing};
+use super::{Exports, files};
+
+#[derive(Deserialize)]
+#[serde(untagged, expecting = "expected a string or a list of strings")]
+enum Words {
+    One(String),
+    Many(Vec<String>),
+}
+
+impl Words {
+    fn list(&self) -> &[String] {
+        match self {
+            Self::One(word) => std::slice::from_ref(word),
+            Self::Many(words) => words,
+        }
+    }
+}
+
+/// How a value between two records is found.
+#[derive(Clone, Copy, Default, Deserialize, PartialEq)]
+#[serde(rename_all = "lowercase")]
+pub(super) enum Between {
+    #[default]
+    Linear,
+    Lower,
+    Upper,
+    Nearest,
+    #[serde(alias = "coszen")]
+    Zenith,
+}
+
+#[derive(Deserialize)]
+#[serde(deny_unknown_fields)]
+pub(super) struct Keys {
+    files: Words,
+    fields: BTreeMap<String, toml::Value>,
+    #[serde(default)]
+    time: Between,
+    #[serde(default)]
+    outside: Outside,
+    years: Option<[i32; 2]>,
+    align: Option<i32>,
+    calendar: Option<String>,
+    offset: Option<String>,
+    map: Option<Words>,
+}
+
+#[derive(Default, Deserialize)]
+#[serde(deny_unknown_fields)]
+struct SourceKeys {
+    variable: String,
+    units: Option<String>,
+    scale: Option<f64>,
+    shift: Option<f64>,
+    fill: Option<f64>,
+}
+
+/// Where one export comes from.
+#[derive(Clone)]
+pub(super) struct Source {
+    pub key: Key,
+    /// Its place among the exports.
+    pub column: usize,
+    pub variable: String,
+    /// What is done to the file's values first.
+    pub adjustment: Conversion,
+    /// The units that they then have, if not the file's.
+    pub units: Option<String>,
+    /// The value, in the export's units, for cells that no mapping method reaches.
+    pub fill: Option<f64>,
+}
+
+impl Source {
+    fn new(
+        name: &str,
+        value: toml::Value,
+        key: Key,
+        file: &std::path::Path,
+        exports: &mut Exports,
+    ) -> Result<Self, Error> {
+        let SourceKeys { variable, units, scale, shift, fill } = match value {
+            toml::Value::String(variable) => SourceKeys { variable, ..SourceKeys::default() },
+            toml::Value::Table(table) => read_table(table)?,
+            _ => return Err(Error::new("give a variable's name, or a table such as { variable = \"tas\" }")),
+        };
+        for (key, number) in [("scale", scale), ("shift", shift), ("fill", fill)] {
+            if number.is_some_and(|number| !number.is_finite()) {
+                return Err(Error::at(key, format!("`{key}` must be a finite number")));
+            }
+        }
+        let own_units = || {
+            let found = if units.is_some() { units.clone() } else { files::units(file, &variable)? };
+            Ok(units::standard(&found.unwrap_or_default()))
+        };
+        let column = exports.add(name, units.is_some(), own_units)?;
+        let adjustment = Conversion { scale: scale.unwrap_or(1.0), shift: shift.unwrap_or(0.0) };
+        Ok(Self { key, column, variable, adjustment, units, fill })
+    }
+}
+
+/// Variables on one grid, in files that follow one another in time.
+#[derive(Clone)]
+pub(super) struct Stream {
+    pub key: Key,
+    pub files: Vec<PathBuf>,
+    pub sources: Vec<Source>,
+    pub between: Between,
+    pub placing: Placing,
+    /// The data's calendar, if not the files' own.
+    pub calendar: Option<Calendar>,
+    /// What is added to the records' times.
+    pub offset: Span,
+    methods: Option<Vec<Method>>,
+}
+
+fn parse<T: std::str::FromStr<Err: ToString>>(key: &str, text: &str) -> Result<T, Error> {
+    text.parse().map_err(|error: T::Err| Error::at(key, error.to_string()))
+}
+
+impl Stream {
+    /// Reads the entry at `key`, and adds its fields to `exports`. An error's key starts inside the entry.
+    pub fn new(keys: Keys, key: &Key, config: &Config, exports: &mut Exports) -> Result<Self, Error> {
+        let files = files::expand(config, keys.files.list()).map_err(|cause| Error::at("files", cause))?;
+        let mut sources = Vec::new();
+        for (name, value) in keys.fields {
+            let source = Source::new(&name, value, key.join("fields").join(&name), &files[0], exports);
+            sources.push(source.map_err(|error| error.within(&Key::from("fields").join(&name)))?);
+        }
+        if sources.is_empty() {
+            return Err(Error::at(
+                "fields",
+                "the stream has no fields; add one, as in { Sa_tbot = \"tas\" }",
+            ));
+        }
+        if let Some([first, last]) = keys.years.filter(|[first, last]| first > last) {
+            return Err(Error::at(
+                "years",
+                format!("{first} is after {last}; give the first year, then the last"),
+            ));
+        }
+        let methods = keys.map.map(|names| names.list().iter().map(|name| parse("map", name)).collect());
+        let methods: Option<Vec<Method>> = methods.transpose()?;
+        if methods.as_ref().is_some_and(Vec::is_empty) {
+            return Err(Error::at("map", "the list of methods is empty; give one, or remove the key"));
+        }
+        Ok(Self {
+            key: key.clone(),
+            files,
+            sources,
+            between: keys.time,
+            placing: Placing {
+                outside: keys.outside,
+                years: keys.years.map(|years| years.map(i64::from)),
+                align: keys.align.map(i64::from),
+            },
+            calendar: keys.calendar.map(|name| parse("calendar", &name)).transpose()?,
+            offset: keys.offset.map_or(Ok(Span::ZERO), |length| parse("offset", &length))?,
+            methods,
+        })
+    }
+
+    /// Reads the stream's grid, and checks that every file and variable is on it. Collective.
+    pub fn regridder(&self, setup: &Setup) -> Result<Regridder, Error> {
+        let (file, variable) = (&self.files[0], &self.sources[0].variable);
+        let in_files = |cause: String| Error::at(self.key.join("files"), cause);
+        let regridder = Regridder::new(setup, file, variable, self.methods.clone(), self.sources.len())
+            .map_err(in_files)?;
+        for other in &self.files[1..] {
+            regridder.check_grid(&setup.comm, other, variable).map_err(in_files)?;
+        }
+        for other in &self.sources[1..] {
+            let checked = regridder.check_grid(&setup.comm, file, &other.variable);
+            checked.map_err(|cause| Error::at(other.key.clone(), cause))?;
+        }
+        Ok(regridder)
+    }
+}

@@ -1,0 +1,15 @@
+//! The models that come with the driver. `docs/models.md` gives their equations, parameters and limits.
+
+mod data;
+mod earth;
+mod params;
+mod synthetic;
+
+use component_api::Registry;
+
+/// Adds every built-in model under the name that a case gives for it.
+pub fn register(registry: &mut Registry) {
+    registry.add("data", data::Data::new);
+    registry.add("synthetic", synthetic::Synthetic::new);
+    earth::register(registry);
+}

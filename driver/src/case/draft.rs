@@ -1,0 +1,184 @@
+//! A case as far as it can be read before its foreign models have told their variables.
+
+use std::path::{Path, PathBuf};
+
+use component_api::guest::Description;
+use component_api::{Error, Key, Registry, expand_path, read_table};
+
+use super::components::{Backing, Surroundings};
+use super::words::{AtKey, choose, file_safe};
+use super::{
+    Case, Clock, ComponentEntry, GridEntry, RunOptions, Source, WeightSource, clock, history, schema,
+};
+use crate::cesm;
+use crate::layout::{COUPLER, Request};
+
+pub struct Draft {
+    /// It has no links or history yet, and its foreign components have no parts.
+    pub outline: Case,
+    links: Vec<schema::Link>,
+    link_standard_names: bool,
+    history: Option<schema::History>,
+    folder: PathBuf,
+}
+
+impl Draft {
+    pub fn read(source: &Source, registry: &Registry) -> Result<Self, Error> {
+        let file: schema::CaseFile = read_table(source.table().clone())?;
+        let folder = source.folder();
+        let name =
+            file.name.clone().ok_or("the case has no name; add one, as in `name = \"earth\"`").at("name")?;
+        file_safe(&name, "-_.+ ").at("name")?;
+        let is_cesm = file
+            .sequence
+            .as_ref()
+            .map(|typed| choose(typed, &[("cesm", ())]))
+            .transpose()
+            .at("sequence")?
+            .is_some();
+        let names = if is_cesm { cesm_order(&file)? } else { linked_order(&file)? };
+        let (calendar, start) = clock::origin(file.clock.as_ref())?;
+
+        let grids = file.grid.iter().map(|(name, grid)| GridEntry::read(name, grid, folder));
+        let grids = grids.collect::<Result<Vec<_>, _>>()?;
+        let steady = file.clock.is_none().then_some(clock::STEADY_PERIOD);
+        let surroundings = Surroundings { registry, grids: &grids, calendar, start, steady, folder };
+        let components =
+            names.into_iter().map(|name| ComponentEntry::read(name, &file.component[name], &surroundings));
+        let components = components.collect::<Result<Vec<_>, _>>()?;
+        let nominal = |c: &usize| components[*c].clock.period().nominal_seconds();
+        let quickest = (0..components.len()).min_by(|a, b| nominal(a).total_cmp(&nominal(b)));
+        let quickest =
+            quickest.ok_or("the case has no components; add one, as in [component.atm]").at("component")?;
+        let step = components[quickest].clock.period();
+        let tick = if is_cesm {
+            cesm::rules::check_periods(&components, quickest).map(|()| step)?
+        } else {
+            clock::tick(&components)
+        };
+
+        let map = |(name, value): (&String, _)| {
+            Ok((name.clone(), WeightSource::read(value, &Key::from("coupler.map").join(name), folder)?))
+        };
+        let outline = Case {
+            name,
+            is_cesm,
+            clock: Clock::read(file.clock.as_ref(), timemgr::MasterClock::new(calendar, start, tick)?, step)?,
+            run: RunOptions::read(&file.run, folder)?,
+            layout: Request::read(&file.layout, &components, (!is_cesm).then_some(quickest))?,
+            grids,
+            components,
+            links: Vec::new(),
+            history: Vec::new(),
+            ocean_tight_coupling: file.coupler.ocean_tight_coupling,
+            maps: file.coupler.map.iter().map(map).collect::<Result<_, Error>>()?,
+            weight_cache: weight_cache(file.coupler.weight_cache.as_deref(), folder)
+                .at("coupler.weight_cache")?,
+        };
+        let (links, link_standard_names) = (file.link, file.coupler.link_standard_names);
+        Ok(Self { outline, links, link_standard_names, history: file.history, folder: folder.to_owned() })
+    }
+
+    pub fn has_foreign_models(&self) -> bool {
+        self.outline.components.iter().any(|component| component.visitor().is_some())
+    }
+
+    /// The whole case. `descriptions` are those of the foreign models, in the order of the components.
+    pub fn complete(self, descriptions: Vec<Description>) -> Result<Case, Error> {
+        let (mut case, mut descriptions) = (self.outline, descriptions.into_iter());
+        for c in 0..case.components.len() {
+            let (slot, key) = (case.slot(c), case.components[c].key());
+            if let ComponentEntry { backing: Backing::Foreign(visitor), name, parts, .. } =
+                &mut case.components[c]
+            {
+                let description = descriptions.next().expect("a description of each foreign model");
+                *parts = visitor
+                    .describe(description, name, slot, &mut case.grids)
+                    .map_err(|error| error.within(&key))?;
+            }
+        }
+        for (number, link) in self.links.iter().enumerate() {
+            case.add_link(link, Key::from("link").join(number), &self.folder)?;
+        }
+        if self.link_standard_names {
+            case.link_standard_names(&self.folder)?;
+        }
+        case.history = history::read(self.history, &mut case)?;
+        for ComponentEntry { backing, name, parts, .. } in &mut case.components {
+            if let Backing::Foreign(visitor) = backing {
+                visitor.settle(name, parts, &mut case.grids);
+            }
+        }
+        cesm::rules::check_slots(&case)?;
+        check_restarts(&case)?;
+        Ok(case)
+    }
+}
+
+/// The slots in their order, and then the components that links join to them.
+fn cesm_order(file: &schema::CaseFile) -> Result<Vec<&str>, Error> {
+    if file.clock.is_none() {
+        return Err(Error::at("clock", "the CESM sequence steps through time; add a [clock] table"));
+    }
+    let ends = || file.link.iter().flat_map(|link| [&link.from, &link.to]);
+    let is_linked = |name: &str| {
+        file.coupler.link_standard_names
+            || ends().any(|end| end.split('.').next().map(str::trim) == Some(name))
+    };
+    let names = cesm::rules::in_slot_order(file.component.keys(), is_linked)?;
+    names.iter().try_for_each(|name| check_name(name))?;
+    Ok(names)
+}
+
+fn linked_order(file: &schema::CaseFile) -> Result<Vec<&str>, Error> {
+    let names: Vec<&str> = file.component.keys().map(String::as_str).collect();
+    names.iter().try_for_each(|name| check_name(name))?;
+    let unjoined = names.len() > 1 && file.link.is_empty() && !file.coupler.link_standard_names;
+    if unjoined && names.iter().all(|name| component_api::cesm::Slot::named(name).is_some()) {
+        return Err(Error::at(
+            "sequence",
+            "nothing joins the components; add `sequence = \"cesm\"`, or [[link]] tables",
+        ));
+    }
+    let for_cesm =
+        [("ocean_tight_coupling", file.coupler.ocean_tight_coupling), ("map", !file.coupler.map.is_empty())];
+    match for_cesm.iter().find(|(_, is_set)| *is_set) {
+        Some((key, _)) => Err(Error::at(
+            Key::from("coupler").join(key),
+            "this is for `sequence = \"cesm\"`; add that, or remove this key",
+        )),
+        None => Ok(names),
+    }
+}
+
+fn check_name(name: &str) -> Result<(), Error> {
+    let taken = || Err(format!("`{COUPLER}` is the coupler's own name; give the component another"));
+    if name == COUPLER { taken() } else { file_safe(name, "-_") }.at(Key::from("component").join(name))
+}
+
+fn check_restarts(case: &Case) -> Result<(), Error> {
+    let asked =
+        [("clock.restart", case.clock.asks_for_restart), ("run.wall_time", case.run.wall_time.is_some())];
+    match (case.unsaveable(), asked.iter().find(|(_, asked)| *asked)) {
+        (Some(ComponentEntry { name, model_name, .. }), Some(&(key, _))) => Err(Error::at(
+            key,
+            format!(
+                "{name} (`{model_name}`) cannot save its state, so no restart can be written; remove this key"
+            ),
+        )),
+        _ => Ok(()),
+    }
+}
+
+/// The folder for weights that were slow to make: the case's choice, or else the user's cache folder.
+fn weight_cache(choice: Option<&str>, folder: &Path) -> Result<Option<PathBuf>, Error> {
+    let variable = |name: &str| std::env::var_os(name).filter(|value| !value.is_empty()).map(PathBuf::from);
+    match choice {
+        Some(none) if none.eq_ignore_ascii_case("none") => Ok(None),
+        Some(path) => expand_path(folder, path).map(Some),
+        None => {
+            let cache = variable("XDG_CACHE_HOME").or_else(|| Some(variable("HOME")?.join(".cache")));
+            Ok(cache.map(|cache| cache.join("driver/weights")))
+        }
+    }
+}

@@ -1,0 +1,253 @@
+//! Chooses which of a foreign model's variables are exchanged, under which names and on which grids.
+
+use std::collections::BTreeMap;
+
+use component_api::cesm::Slot;
+use component_api::guest::{Description, Foreign, Variable};
+use component_api::units::Conversion;
+use component_api::{Error, Field, FieldSet, Key, read_table};
+use serde::Deserialize;
+
+use super::components::{Direction, Part};
+use super::grids::{GridEntry, GridSource};
+use super::words::{AtKey, unknown};
+use crate::plan::Domain;
+
+/// A foreign model in a case.
+pub struct Visitor {
+    pub model: Box<dyn Foreign>,
+    /// Empty until the model has been opened.
+    pub description: Description,
+    /// The grid that the case gives it in place of its main mesh.
+    grid: Option<usize>,
+    renames: BTreeMap<String, Rename>,
+    main_mesh: usize,
+}
+
+/// The variable that stands for one of a slot's fields, and its values over those of the field, as -1 for another sign.
+#[derive(Deserialize)]
+#[serde(deny_unknown_fields, expecting = "a variable's name, or { variable = \"name\", scale = -1 }")]
+struct Rename {
+    variable: String,
+    scale: Option<f64>,
+}
+
+/// A variable of the model, as it is exchanged.
+#[derive(Clone, Copy)]
+pub struct Binding {
+    pub variable: usize,
+    /// In the direction that the values go.
+    pub conversion: Conversion,
+    /// Whether another component gets its initial values, and those after a period. Only then is a NaN a fault.
+    pub counts: [bool; 2],
+}
+
+fn lists(variable: &Variable, direction: Direction) -> bool {
+    if direction == Direction::In { variable.is_input } else { variable.is_output }
+}
+
+impl Visitor {
+    pub fn new(
+        model: Box<dyn Foreign>,
+        grid: Option<usize>,
+        renames: Option<toml::Value>,
+    ) -> Result<Self, Error> {
+        #[derive(Deserialize)]
+        struct Keys {
+            #[serde(default)]
+            fields: BTreeMap<String, Rename>,
+        }
+        let mut table: toml::Table =
+            renames.map(|fields| ("fields".to_owned(), fields)).into_iter().collect();
+        let entries = table.get_mut("fields").and_then(toml::Value::as_table_mut).into_iter().flatten();
+        for (_, value) in entries.filter(|(_, value)| value.is_str()) {
+            *value = toml::Table::from_iter([("variable".to_owned(), value.clone())]).into();
+        }
+        let renames = read_table::<Keys>(table)?.fields;
+        Ok(Self { model, description: Description::default(), grid, renames, main_mesh: 0 })
+    }
+
+    /// Takes the open model's description and, for a slot of the CESM sequence, gives the part that fills it.
+    pub fn describe(
+        &mut self,
+        description: Description,
+        owner: &str,
+        slot: Option<Slot>,
+        grids: &mut Vec<GridEntry>,
+    ) -> Result<Vec<Part>, Error> {
+        self.description = description;
+        let largest =
+            (0..self.description.meshes.len()).rev().max_by_key(|&mesh| self.description.meshes[mesh].cells);
+        self.main_mesh =
+            largest.ok_or("the model has no variables, so nothing can be coupled to it").at("model")?;
+        let Some(slot) = slot else {
+            let unused = Error::at(
+                "fields",
+                "this table is for the slots of the CESM sequence; use the model's own names in links",
+            );
+            return if self.renames.is_empty() { Ok(Vec::new()) } else { Err(unused) };
+        };
+
+        let offered = [Domain::fields(), slot.imports(), slot.exports()];
+        let names = || offered.iter().flatten().map(|field| field.name.as_str());
+        if let Some(typed) = self.renames.keys().find(|typed| names().all(|name| name != *typed)) {
+            return Err(Error::at(
+                Key::from("fields").join(typed),
+                unknown(&format!("field of {}:", slot.name()), typed, names()),
+            ));
+        }
+        let (mut part, mut first) = (Part::default(), None);
+        for (list, fields) in offered.iter().enumerate() {
+            for (column, field) in fields.iter().enumerate() {
+                let (key, direction) = (
+                    Key::from("fields").join(&field.name),
+                    if list == 2 { Direction::Out } else { Direction::In },
+                );
+                let Some(binding) = self.bind(field, direction, list > 0).at(key.clone())? else { continue };
+                let variable = &self.description.variables[binding.variable];
+                let first: &Variable = first.get_or_insert(variable);
+                if first.mesh != variable.mesh {
+                    let (one, other) = (&first.field.name, &variable.field.name);
+                    return Err(Error::at(
+                        key,
+                        format!(
+                            "`{one}` and `{other}` are on different grids, and a slot has one; link one of them instead"
+                        ),
+                    ));
+                }
+                match list {
+                    0 => part.domain.push((column, binding)),
+                    _ => part.add(field.clone(), binding, direction),
+                }
+            }
+        }
+        let none = "no variable has one of CESM's names; say which stand for them, as in `fields = { So_t = \"sst\" }`";
+        self.main_mesh = first.ok_or(none).at("fields")?.mesh;
+        Ok(vec![Part { mesh: self.main_mesh, grid: self.grid_of(self.main_mesh, owner, grids), ..part }])
+    }
+
+    /// The variable that the case names for a slot's field or, if it may be found `by_name`, the one called so.
+    fn bind(&self, field: &Field, direction: Direction, by_name: bool) -> Result<Option<Binding>, String> {
+        let (variables, rename) = (&self.description.variables, self.renames.get(&field.name));
+        let name = rename.map_or(&field.name, |rename| &rename.variable);
+        let candidates = || variables.iter().enumerate().filter(|(_, variable)| lists(variable, direction));
+        let (variable, own) = match (candidates().find(|(_, variable)| variable.field.name == *name), rename)
+        {
+            (Some(found), _) if by_name || rename.is_some() => found,
+            (_, None) => return Ok(None),
+            _ => {
+                let kind =
+                    if direction == Direction::In { "input of the model:" } else { "output of the model:" };
+                return Err(unknown(
+                    kind,
+                    name,
+                    candidates().map(|(_, variable)| variable.field.name.as_str()),
+                ));
+            }
+        };
+        let factor = rename.and_then(|rename| rename.scale).unwrap_or(1.0);
+        if !factor.is_normal() {
+            return Err(format!("the scale cannot be {factor}; give a number other than 0"));
+        }
+        let convert = |from, to| {
+            Conversion::between(from, to)
+                .map_err(|error| format!("for `{name}`, {error}; correct the variable's units"))
+        };
+        let conversion = match direction {
+            Direction::In => convert(&field.units, &own.field.units)
+                .map(|c| Conversion { scale: c.scale * factor, shift: c.shift * factor }),
+            Direction::Out => {
+                convert(&own.field.units, &field.units).map(|c| Conversion { scale: c.scale / factor, ..c })
+            }
+        };
+        Ok(Some(Binding { variable, conversion: conversion?, counts: [true; 2] }))
+    }
+
+    /// As [`super::ComponentEntry::offers`], in the model's order. A renamed variable goes by its new name.
+    pub fn offers<'a>(&'a self, parts: &'a [Part], direction: Direction) -> Vec<(&'a str, &'a str)> {
+        let mut offers = Vec::new();
+        for (number, variable) in
+            self.description.variables.iter().enumerate().filter(|(_, v)| lists(v, direction))
+        {
+            let is_domain =
+                parts.iter().flat_map(|part| &part.domain).any(|(_, binding)| binding.variable == number);
+            let bound =
+                parts.iter().flat_map(|part| part.bindings(direction).iter().zip(part.fields(direction)));
+            let mut names: Vec<&str> = bound
+                .filter(|(binding, _)| binding.variable == number)
+                .map(|(_, field)| &*field.name)
+                .collect();
+            if names.is_empty() && !(is_domain && direction == Direction::In) {
+                names.push(&variable.field.name);
+            }
+            offers.extend(names.into_iter().map(|name| (name, &*variable.standard_name)));
+        }
+        offers
+    }
+
+    /// Adds the variable of that name to the part for its mesh, and gives that part and its column.
+    pub fn engage(
+        &self,
+        owner: &str,
+        name: &str,
+        direction: Direction,
+        parts: &mut Vec<Part>,
+        grids: &mut Vec<GridEntry>,
+    ) -> Option<(usize, usize)> {
+        let is_wanted = |variable: &Variable| variable.field.name == name && lists(variable, direction);
+        let variable = self.description.variables.iter().position(is_wanted)?;
+        let Variable { field, mesh, .. } = &self.description.variables[variable];
+        let place = self.part_for(*mesh, owner, parts, grids);
+        let part = &mut parts[place];
+        // An input is set once, under whichever name it has already.
+        let known =
+            part.inputs.iter().position(|binding| direction == Direction::In && binding.variable == variable);
+        if known.is_none() {
+            part.add(
+                field.clone(),
+                Binding { variable, conversion: Conversion::NONE, counts: [false; 2] },
+                direction,
+            );
+        }
+        Some((place, known.unwrap_or(part.fields(direction).len() - 1)))
+    }
+
+    /// Sees that a model which exchanges nothing has a part all the same, to be run and collected by.
+    pub fn settle(&self, owner: &str, parts: &mut Vec<Part>, grids: &mut Vec<GridEntry>) {
+        if parts.is_empty() {
+            self.part_for(self.main_mesh, owner, parts, grids);
+        }
+    }
+
+    fn part_for(&self, mesh: usize, owner: &str, parts: &mut Vec<Part>, grids: &mut Vec<GridEntry>) -> usize {
+        parts.iter().position(|part| part.mesh == mesh).unwrap_or_else(|| {
+            parts.push(Part { mesh, grid: self.grid_of(mesh, owner, grids), ..Part::default() });
+            parts.len() - 1
+        })
+    }
+
+    fn grid_of(&self, mesh: usize, name: &str, grids: &mut Vec<GridEntry>) -> usize {
+        self.grid.filter(|_| mesh == self.main_mesh).unwrap_or_else(|| {
+            let (key, name) =
+                (Key::from("component").join(name), format!("{name}.{}", self.description.meshes[mesh].name));
+            grids.push(GridEntry { name, key, source: GridSource::Mesh });
+            grids.len() - 1
+        })
+    }
+}
+
+impl Part {
+    pub fn bindings(&self, direction: Direction) -> &[Binding] {
+        if direction == Direction::In { &self.inputs } else { &self.outputs }
+    }
+
+    fn add(&mut self, field: Field, binding: Binding, direction: Direction) {
+        let (fields, bindings) = if direction == Direction::In {
+            (&mut self.imports, &mut self.inputs)
+        } else {
+            (&mut self.exports, &mut self.outputs)
+        };
+        fields.push(field);
+        bindings.push(binding);
+    }
+}

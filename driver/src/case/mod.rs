@@ -1,0 +1,88 @@
+//! The case file, parsed once into values that cannot be wrong.
+
+mod clock;
+mod components;
+mod draft;
+mod foreign;
+mod grids;
+mod history;
+mod links;
+mod run;
+pub mod schema;
+mod source;
+pub mod text;
+pub mod words;
+
+use std::collections::BTreeMap;
+use std::path::PathBuf;
+
+use component_api::cesm::Slot;
+
+pub use clock::{Clock, Segment, Trigger, multiple_of_step};
+pub use components::{Backing, ComponentEntry, Direction, Part, Socket};
+pub use draft::Draft;
+pub use foreign::Binding;
+pub use grids::{GridEntry, GridSource, WeightSource};
+pub use history::Stream;
+pub use links::{Link, Reduction};
+pub use run::{Reference, RunOptions, RunType};
+pub use source::{CaseArgs, Source};
+
+use crate::layout::Request;
+
+/// A case that has passed every check that needs no grid.
+pub struct Case {
+    pub name: String,
+    /// Whether it has CESM's sequence. If not, the order of work follows from the links.
+    pub is_cesm: bool,
+    pub clock: Clock,
+    pub run: RunOptions,
+    /// The case's own, and then the meshes of foreign models that something is exchanged on.
+    pub grids: Vec<GridEntry>,
+    pub components: Vec<ComponentEntry>,
+    pub links: Vec<Link>,
+    pub history: Vec<Stream>,
+    pub ocean_tight_coupling: bool,
+    /// The weights that the case chooses for the sequence's maps, by the map's name.
+    pub maps: BTreeMap<String, WeightSource>,
+    pub weight_cache: Option<PathBuf>,
+    pub layout: Request,
+}
+
+impl Case {
+    /// A case of built-in models from the text of its file.
+    #[cfg(test)]
+    pub fn parse(text: &str) -> Result<Self, component_api::Error> {
+        let args = CaseArgs { case: "case.toml".into(), layout: None, set: Vec::new() };
+        Draft::read(&Source::read(&args, |_| Ok(text.to_owned()))?, &crate::models())?.complete(Vec::new())
+    }
+
+    /// The slot of the CESM sequence that a component fills.
+    pub fn slot(&self, component: usize) -> Option<Slot> {
+        Slot::named(&self.components[component].name).filter(|_| self.is_cesm)
+    }
+
+    /// A component whose model cannot save its state, if there is one and the case steps through time.
+    pub fn unsaveable(&self) -> Option<&ComponentEntry> {
+        self.components.iter().find(|component| !component.can_save() && !self.clock.is_steady)
+    }
+
+    /// Whether a run can write a restart set.
+    pub fn can_restart(&self) -> bool {
+        !self.clock.is_steady && self.unsaveable().is_none()
+    }
+
+    /// The files that a run of it reads.
+    pub fn files(&self) -> Vec<PathBuf> {
+        let parts = self.components.iter().flat_map(|component| &component.parts);
+        let grids = parts.flat_map(|part| self.grids[part.grid].files());
+        let maps = self.maps.values().chain(self.links.iter().map(|link| &link.map));
+        let maps =
+            maps.filter_map(|map| if let WeightSource::File(path) = map { Some(path.clone()) } else { None });
+        let mut files: Vec<PathBuf> =
+            grids.chain(self.components.iter().flat_map(ComponentEntry::files)).chain(maps).collect();
+        files.sort();
+        files.dedup();
+        files
+    }
+}

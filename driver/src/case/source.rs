@@ -1,0 +1,182 @@
+//! The case as the user gave it, with its layout file and overrides, and the way back from a key to its line.
+
+use std::collections::BTreeMap;
+use std::path::{Path, PathBuf};
+
+use component_api::{Error, Key};
+use toml::de::{DeTable, DeValue};
+use toml::{Table, Value};
+
+/// The options that say which case is meant.
+#[derive(Clone, Debug, clap::Args)]
+pub struct CaseArgs {
+    /// The case file
+    #[arg(long, value_name = "FILE")]
+    pub case: PathBuf,
+    /// Take [layout] from this file instead
+    #[arg(long, value_name = "FILE")]
+    pub layout: Option<PathBuf>,
+    /// Override a key, as in clock.stop="5 days"; the value is read as TOML, else as a string
+    #[arg(long, value_name = "KEY=VALUE")]
+    pub set: Vec<String>,
+}
+
+struct Document {
+    path: PathBuf,
+    text: String,
+}
+
+impl Document {
+    fn parse(&self) -> Result<Table, String> {
+        self.text.parse().map_err(|error: toml::de::Error| {
+            let message = format!("this is not valid TOML: {}", error.message().trim_end());
+            let offset = error.span().map_or(0, |span| span.start);
+            // Word processors put in curly quotes and spaces that only look plain.
+            let line = self.text.get(offset..).and_then(|rest| rest.lines().next()).unwrap_or_default();
+            let remedy = match line.chars().take_while(|&c| c != '#').find(|c| !c.is_ascii()) {
+                Some(odd) => {
+                    format!("`{odd}` (U+{:04X}) is not a plain character; type it again", u32::from(odd))
+                }
+                None => {
+                    "write `key = value`, with text, dates and lengths of time in double quotes".to_owned()
+                }
+            };
+            format!("{message}\n{}\n   {remedy}", self.show(offset))
+        })
+    }
+
+    /// The byte at which `key` is written, or else the deepest of its parents that is.
+    fn find(&self, key: &[String]) -> Option<usize> {
+        let root = DeValue::Table(DeTable::parse(&self.text).ok()?.into_inner());
+        let (mut value, mut offset) = (&root, None);
+        for part in key {
+            let next = match value {
+                DeValue::Table(table) => {
+                    table.iter().find(|(name, _)| name.get_ref() == part).map(|(k, v)| (k.span(), v))
+                }
+                DeValue::Array(array) => {
+                    part.parse().ok().and_then(|i: usize| array.get(i)).map(|v| (v.span(), v))
+                }
+                _ => None,
+            };
+            let Some((span, next)) = next else { break };
+            (value, offset) = (next.get_ref(), Some(span.start));
+        }
+        offset
+    }
+
+    fn show(&self, offset: usize) -> String {
+        let number = self.text.bytes().take(offset).filter(|&byte| byte == b'\n').count() + 1;
+        let line: String = self.text.lines().nth(number - 1).unwrap_or_default().chars().take(200).collect();
+        format!("  --> {}:{number}\n{number:>5} | {line}", self.path.display())
+    }
+}
+
+/// The merged keys of a case, and where each came from.
+pub struct Source {
+    case: Document,
+    layout: Option<Document>,
+    overrides: Vec<(Key, String)>,
+    table: Table,
+}
+
+impl Source {
+    /// Reads the case with `read`, which gives a file's text.
+    pub fn read(args: &CaseArgs, read: impl Fn(&Path) -> Result<String, String>) -> Result<Self, String> {
+        let open = |path: &PathBuf| read(path).map(|text| Document { path: path.clone(), text });
+        let (case, layout) = (open(&args.case)?, args.layout.as_ref().map(open).transpose()?);
+        let mut table = case.parse()?;
+        if let Some(layout) = &layout {
+            let missing = || {
+                format!("{} has no [layout] table; add one, with a line a component", layout.path.display())
+            };
+            table.insert("layout".to_owned(), layout.parse()?.remove("layout").ok_or_else(missing)?);
+        }
+        let set = |setting: &String| match set(&mut table, setting) {
+            Ok(key) => Ok((key, setting.clone())),
+            Err(cause) => Err(format!("{cause}\n  --> --set {setting}")),
+        };
+        let overrides = args.set.iter().map(set).collect::<Result<_, _>>()?;
+        table.iter_mut().for_each(|(_, value)| dates_to_text(value));
+        Ok(Self { case, layout, overrides, table })
+    }
+
+    /// All keys, overrides included.
+    pub fn table(&self) -> &Table {
+        &self.table
+    }
+
+    /// The case file.
+    pub fn path(&self) -> &Path {
+        &self.case.path
+    }
+
+    /// The folder that the case's paths are relative to.
+    pub fn folder(&self) -> &Path {
+        self.case.path.parent().unwrap_or(Path::new(""))
+    }
+
+    /// Every value by its dotted key.
+    pub fn settings(&self) -> BTreeMap<String, String> {
+        fn flatten(key: &Key, table: &Table, into: &mut BTreeMap<String, String>) {
+            for (name, value) in table {
+                match value {
+                    Value::Table(inner) => flatten(&key.join(name), inner, into),
+                    _ => drop(into.insert(key.join(name).to_string(), value.to_string())),
+                }
+            }
+        }
+        let mut settings = BTreeMap::new();
+        flatten(&Key::default(), &self.table, &mut settings);
+        settings
+    }
+
+    /// The error's text, with the line or option that set its key.
+    pub fn explain(&self, error: &Error) -> String {
+        let key = error.key();
+        if key.0.is_empty() {
+            return error.to_string();
+        }
+        let document = self.layout.as_ref().filter(|_| key.0[0] == "layout").unwrap_or(&self.case);
+        let above = self.overrides.iter().rev().find(|(set, _)| key.0.starts_with(&set.0));
+        let below = self.overrides.iter().rev().find(|(set, _)| set.0.starts_with(&key.0));
+        let option = |(_, setting): &(Key, String)| format!("  --> --set {setting}");
+        let place = above.or(below).map(option).or_else(|| document.find(&key.0).map(|at| document.show(at)));
+        format!("{key}: {error}\n{}", place.unwrap_or_else(|| format!("  --> {}", document.path.display())))
+    }
+}
+
+/// Applies one `KEY=VALUE`.
+fn set(table: &mut Table, setting: &str) -> Result<Key, String> {
+    let usage = "write --set KEY=VALUE, as in --set clock.stop=\"5 days\"";
+    let (key, text) = setting.split_once('=').ok_or(usage)?;
+    let key = Key::from(key.trim());
+    let (first, rest) = key.0.split_first().ok_or(usage)?;
+    let empty = || Value::Table(Table::new());
+    let mut place = table.entry(first).or_insert_with(empty);
+    for (part, parent) in rest.iter().zip(&key.0) {
+        place = match place {
+            Value::Table(table) => table.entry(part).or_insert_with(empty),
+            Value::Array(array) => {
+                let count = array.len();
+                let item = part.parse().ok().and_then(|i: usize| array.get_mut(i));
+                item.ok_or_else(|| {
+                    format!("`{parent}` is a list of {count}; name an item by its number, from 0")
+                })?
+            }
+            _ => return Err(format!("`{parent}` is a value and has no key `{part}`; set `{parent}` itself")),
+        };
+    }
+    *place = text.trim().parse().unwrap_or_else(|_| Value::String(text.trim().to_owned()));
+    Ok(key)
+}
+
+/// A bare TOML date means the same as a quoted one; only the case's calendar can say what that is.
+fn dates_to_text(value: &mut Value) {
+    match value {
+        Value::Datetime(date) => *value = Value::String(date.to_string()),
+        Value::Array(items) => items.iter_mut().for_each(dates_to_text),
+        Value::Table(table) => table.iter_mut().for_each(|(_, value)| dates_to_text(value)),
+        _ => {}
+    }
+}

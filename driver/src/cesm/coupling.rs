@@ -1,0 +1,226 @@
+//! Everything that the coupler holds in the CESM sequence.
+
+use component_api::cesm::{
+    Air, Albedo, AtmExports, AtmImports, Discharge, Downward, GlcExports, GlcImports, IceExports, IceImports,
+    LndExports, LndImports, OcnExports, OcnImports, RofExports, RofImports, Slot, SurfaceFluxes, UnderIce,
+};
+use component_api::{Error, FieldSet, fields};
+
+use super::maps::{Ends, Maps};
+use super::seat::Seat;
+use crate::plan::{Action, Builder, ClockId, LineId, MapEnd, NumberId, Op, Over, Typed};
+
+fields! {
+    /// A part of each cell.
+    pub struct Share {
+        /// Share of the cell.
+        value: f64 = state("share", "1"),
+    }
+
+    /// How a sea cell is covered. Both are zero on land.
+    pub struct Cover {
+        /// Sea-ice fraction.
+        ice: f64 = state("ifrac", "1"),
+        /// Open-sea fraction.
+        open: f64 = state("ofrac", "1"),
+    }
+
+    /// New ice on its way from the ocean to the sea ice.
+    pub struct Freezing {
+        /// Heat of freezing.
+        q: f64 = flux("Fioo_q", "W m-2"),
+    }
+
+    /// The unit vector to a cell's centre.
+    pub struct Point {
+        /// Towards longitude 0.
+        x: f64 = state("x", "1"),
+        /// Towards 90 degrees east.
+        y: f64 = state("y", "1"),
+        /// Towards the north pole.
+        z: f64 = state("z", "1"),
+    }
+}
+
+/// A delay line, with the bundles that go into it and come out of it.
+pub struct Delayed<T> {
+    pub input: Typed<T>,
+    pub line: LineId,
+    /// The line's time integral.
+    pub sum: Typed<T>,
+    pub output: Typed<T>,
+    /// Whose periods the output is for.
+    pub clock: ClockId,
+    name: &'static str,
+}
+
+impl<T: FieldSet> Delayed<T> {
+    fn new(b: &mut Builder, name: &'static str, clock: ClockId, input: Typed<T>, output: Typed<T>) -> Self {
+        let line = b.line(&format!("{name}.sum"), input.id, None);
+        Self { input, line, sum: b.sum_of(line, input), output, clock, name }
+    }
+
+    fn on_grid(b: &mut Builder, name: &'static str, clock: ClockId, grid: usize) -> Self {
+        let (input, output) =
+            (b.scratch(&format!("{name}.new"), grid), b.scratch(&format!("{name}.mean"), grid));
+        Self::new(b, name, clock, input, output)
+    }
+
+    pub fn prime(&self) -> Action {
+        Action::coupler(
+            &format!("prime {}", self.name),
+            Op::Prime { from: self.input.id, line: self.line, clock: self.clock },
+        )
+    }
+
+    pub fn accumulate(&self, over: Over) -> Action {
+        Action::coupler(
+            &format!("accumulate {}", self.name),
+            Op::Accumulate { from: self.input.id, line: self.line, over },
+        )
+    }
+
+    pub fn average(&self) -> Action {
+        Action::coupler(
+            &format!("average {}", self.name),
+            Op::Average { line: self.line, to: self.output.id, clock: self.clock },
+        )
+    }
+}
+
+/// The same fields on the atmosphere's, the land's and the sea's grid.
+pub struct OnEach<T> {
+    pub atm: Typed<T>,
+    pub lnd: Typed<T>,
+    pub sea: Typed<T>,
+}
+
+impl<T: FieldSet> OnEach<T> {
+    fn new(b: &mut Builder, name: &str, ends: &Ends) -> Self {
+        let mut on = |place: &str, end: MapEnd| b.scratch(&format!("{name}@{place}"), end.grid);
+        Self { atm: on("atm", ends.atm), lnd: on("lnd", ends.lnd), sea: on("ocn", ends.sea) }
+    }
+}
+
+pub struct Coupling {
+    pub atm: Seat<AtmImports, AtmExports>,
+    pub lnd: Seat<LndImports, LndExports>,
+    pub ice: Seat<IceImports, IceExports>,
+    pub ocn: Seat<OcnImports, OcnExports>,
+    pub rof: Seat<RofImports, RofExports>,
+    pub glc: Seat<GlcImports, GlcExports>,
+    pub maps: Maps,
+    /// False in a case with land but neither ocean nor sea ice, where all is land.
+    pub has_sea: bool,
+
+    /// The land's share of each cell. It never changes.
+    pub land: OnEach<Share>,
+    pub land_on_rof: Typed<Share>,
+    pub land_on_glc: Typed<Share>,
+    /// The share of each land cell that the land-ice grid covers.
+    pub under_glc: Typed<Share>,
+    /// One on the land's grid, and what the land's map makes of that on the atmosphere's.
+    pub land_reach: [Typed<Share>; 2],
+    pub sea_points: Typed<Point>,
+    pub cover: Typed<Cover>,
+    pub sea_albedo: Typed<Albedo>,
+
+    pub air: OnEach<Air>,
+    /// What the atmosphere released in its last step. The surfaces get it in the next.
+    pub down: OnEach<Downward>,
+    pub air_sea: Typed<SurfaceFluxes>,
+    /// What the land and the sea bring to the atmosphere. The sea's is weighted with its fractions.
+    pub up: OnEach<AtmImports>,
+    /// What the ice released in its last step, per unit area of the cell.
+    pub under_ice: Typed<UnderIce>,
+
+    pub to_ocean: Delayed<OcnImports>,
+    pub freezing: Delayed<Freezing>,
+    /// On the land's grid, per unit area of the cell.
+    pub to_rivers: Delayed<RofImports>,
+    /// On the rivers' grid.
+    pub discharge: Delayed<Discharge>,
+    pub discharge_at_sea: Typed<Discharge>,
+    /// On the land's grid, per unit area of land.
+    pub to_land_ice: Delayed<GlcImports>,
+
+    /// Heat and water at the case's start: in each slot's store, and last in flight.
+    pub opening: Vec<[NumberId; 2]>,
+}
+
+impl Coupling {
+    pub fn new(b: &mut Builder) -> Result<Self, Error> {
+        use Slot::{Atm, Glc, Ice, Lnd, Ocn, Rof};
+        let case = b.case;
+        let grid = |slot: &Slot| case.components.iter().find(|c| c.name == slot.name()).map(|c| c.grid());
+        let first_of = |slots: &[Slot]| slots.iter().find_map(grid);
+        let atm_grid = first_of(&[Atm, Lnd, Ocn, Ice, Rof, Glc]);
+        let atm_grid =
+            atm_grid.ok_or_else(|| Error::at("sequence", "no component fills a slot; remove this key"))?;
+        let lnd_grid = first_of(&[Lnd]).unwrap_or(atm_grid);
+        let sea_grid = first_of(&[Ocn, Ice]);
+        let has_sea = sea_grid.is_some() || first_of(&[Lnd]).is_none();
+
+        let atm = Seat::new(b, Atm, atm_grid)?;
+        let lnd = Seat::new(b, Lnd, lnd_grid)?;
+        let ice = Seat::new(b, Ice, sea_grid.unwrap_or(atm_grid))?;
+        let ocn = Seat::new(b, Ocn, ice.grid)?;
+        let rof = Seat::new(b, Rof, lnd_grid)?;
+        let glc = Seat::new(b, Glc, lnd_grid)?;
+        let whole = |grid| MapEnd { grid, masked: false };
+        let sea = MapEnd { grid: ocn.grid, masked: true };
+        let ends = Ends {
+            atm: whole(atm.grid),
+            lnd: whole(lnd.grid),
+            sea,
+            rof: whole(rof.grid),
+            glc: whole(glc.grid),
+        };
+        let merged = b.scratch("x2ocn.new", ocn.grid);
+        let names = Slot::ALL.map(Slot::name).into_iter().chain(["flight"]);
+
+        let this = Self {
+            maps: Maps::new(b, &ends, has_sea && rof.filled.is_some())?,
+            has_sea,
+            land: OnEach::new(b, "lfrac", &ends),
+            land_on_rof: b.scratch("lfrac@rof", rof.grid),
+            land_on_glc: b.scratch("lfrac@glc", glc.grid),
+            under_glc: b.scratch("gfrac@lnd", lnd.grid),
+            land_reach: [b.scratch("reach@lnd", lnd.grid), b.scratch("reach@atm", atm.grid)],
+            sea_points: b.scratch("points@ocn", ocn.grid),
+            cover: b.saved("cover", ocn.grid),
+            sea_albedo: b.saved("sea_albedo", ocn.grid),
+            air: OnEach::new(b, "air", &ends),
+            down: OnEach::new(b, "down", &ends),
+            air_sea: b.scratch("air_sea", ocn.grid),
+            up: OnEach::new(b, "up", &ends),
+            under_ice: b.saved("under_ice", ocn.grid),
+            to_ocean: Delayed::new(b, "x2ocn", ocn.clock, merged, ocn.imports),
+            freezing: Delayed::on_grid(b, "freezing", ocn.clock, ocn.grid),
+            to_rivers: Delayed::on_grid(b, "runoff", rof.clock, lnd.grid),
+            discharge: Delayed::on_grid(b, "discharge", rof.clock, rof.grid),
+            discharge_at_sea: b.saved("discharge@ocn", ocn.grid),
+            to_land_ice: Delayed::on_grid(b, "land_ice", glc.clock, lnd.grid),
+            opening: names
+                .map(|name| ["heat", "water"].map(|what| b.number(&format!("{name}.opening_{what}"))))
+                .collect(),
+            atm,
+            lnd,
+            ice,
+            ocn,
+            rof,
+            glc,
+        };
+        // The slow components' inputs are booked only when their periods end, so they carry over too.
+        for bundle in [
+            this.air.atm.id,
+            this.down.atm.id,
+            this.freezing.output.id,
+            this.ocn.imports.id,
+            this.rof.imports.id,
+        ] {
+            b.save(bundle);
+        }
+        Ok(this)
+    }
+}

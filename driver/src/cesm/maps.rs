@@ -1,0 +1,105 @@
+//! The maps between the slots' grids.
+
+use component_api::{Error, Key};
+use mapping::Method::{Bilinear, Conservative, Nearest};
+
+use crate::case::WeightSource;
+use crate::case::words::unknown;
+use crate::plan::{Action, Builder, Cover, MapEnd, MapId, MapSpec, Op, Remap, Typed};
+
+/// Each slot's end of a map. Only the sea is masked: land and rivers are weighted by fractions instead.
+pub struct Ends {
+    pub atm: MapEnd,
+    pub lnd: MapEnd,
+    pub sea: MapEnd,
+    pub rof: MapEnd,
+    pub glc: MapEnd,
+}
+
+/// Named as in CESM, where `f` is for fluxes, `s` for states and `r` for runoff.
+pub struct Maps {
+    pub atm2ocn_fmap: MapId,
+    pub atm2ocn_smap: MapId,
+    pub ocn2atm_fmap: MapId,
+    pub atm2lnd_fmap: MapId,
+    pub lnd2atm_fmap: MapId,
+    pub lnd2rof_fmap: MapId,
+    pub lnd2glc_fmap: MapId,
+    pub glc2lnd_fmap: MapId,
+    /// Only where there are rivers and a sea.
+    pub rof2ocn_rmap: Option<MapId>,
+}
+
+impl Maps {
+    pub fn new(builder: &mut Builder, ends: &Ends, rivers_reach_sea: bool) -> Result<Self, Error> {
+        let Ends { atm, lnd, sea, rof, glc } = *ends;
+        let mut add = |name: &str, from: MapEnd, to: MapEnd, usual: WeightSource| {
+            // Runoff has to be moved to wet cells even within one grid.
+            let usual = (from.grid != to.grid || usual == WeightSource::Runoff).then_some(usual);
+            let weights = builder.case.maps.get(name).cloned().or(usual);
+            let cover = if name.starts_with("atm2ocn") { Cover::All } else { Cover::Any };
+            let chosen = builder.case.maps.contains_key(name).then(|| Key::from("coupler.map").join(name));
+            let key = chosen.unwrap_or_else(|| builder.case.grids[from.grid].key.clone());
+            builder.plan.maps.push(MapSpec { name: name.to_owned(), key, from, to, weights, cover });
+            MapId(builder.plan.maps.len() - 1)
+        };
+        let conservative = || WeightSource::Methods(vec![Conservative]);
+        let maps = Self {
+            atm2ocn_fmap: add("atm2ocn_fmap", atm, sea, conservative()),
+            atm2ocn_smap: add("atm2ocn_smap", atm, sea, WeightSource::Methods(vec![Bilinear, Nearest])),
+            ocn2atm_fmap: add("ocn2atm_fmap", sea, atm, conservative()),
+            atm2lnd_fmap: add("atm2lnd_fmap", atm, lnd, conservative()),
+            lnd2atm_fmap: add("lnd2atm_fmap", lnd, atm, conservative()),
+            lnd2rof_fmap: add("lnd2rof_fmap", lnd, rof, conservative()),
+            lnd2glc_fmap: add("lnd2glc_fmap", lnd, glc, conservative()),
+            glc2lnd_fmap: add("glc2lnd_fmap", glc, lnd, conservative()),
+            rof2ocn_rmap: rivers_reach_sea.then(|| add("rof2ocn_rmap", rof, sea, WeightSource::Runoff)),
+        };
+        let names = || builder.plan.maps.iter().map(|map| map.name.as_str());
+        match builder.case.maps.keys().find(|typed| names().all(|name| name != *typed)) {
+            Some(typed) => {
+                Err(Error::at(Key::from("coupler.map").join(typed), unknown("map", typed, names())))
+            }
+            None => Ok(maps),
+        }
+    }
+}
+
+impl Builder<'_> {
+    /// Maps a bundle. Winds and stresses go through three dimensions, so that they stay right near the poles.
+    pub fn map<T>(&self, map: MapId, from: Typed<T>, to: Typed<T>) -> Action {
+        self.remap(map, from, to, None)
+    }
+
+    /// Maps a bundle whose values hold for only a share of each source cell.
+    pub fn map_share<T>(
+        &self,
+        map: MapId,
+        from: Typed<T>,
+        to: Typed<T>,
+        share: Typed<super::Share>,
+    ) -> Action {
+        self.remap(map, from, to, Some(share))
+    }
+
+    fn remap<T>(
+        &self,
+        map: MapId,
+        from: Typed<T>,
+        to: Typed<T>,
+        share: Option<Typed<super::Share>>,
+    ) -> Action {
+        let source = self.plan.bundle(from.id);
+        let eastward = |name: &str| name == "u" || name.ends_with("taux");
+        let vectors = source
+            .fields
+            .iter()
+            .enumerate()
+            .filter(|(_, field)| eastward(&field.name))
+            .map(|(i, _)| i)
+            .collect();
+        let remap =
+            Remap { map, from: from.id, to: to.id, vectors, fraction: share.map(|share| (share.id, 0)) };
+        Action::coupler(&format!("map {} to {}", source.name, self.plan.bundle(to.id).name), Op::Map(remap))
+    }
+}

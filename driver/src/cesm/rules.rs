@@ -1,0 +1,113 @@
+//! What the CESM sequence demands of a case.
+
+use component_api::cesm::Slot;
+use component_api::{Error, Field, Key};
+
+use crate::case::words::{AtKey, unknown};
+use crate::case::{Case, ComponentEntry, Socket, multiple_of_step};
+
+/// The components' names in the order of [`Slot::ALL`]. One that fills no slot comes last, and must be linked.
+pub fn in_slot_order<'a>(
+    names: impl Iterator<Item = &'a String>,
+    is_linked: impl Fn(&str) -> bool,
+) -> Result<Vec<&'a str>, Error> {
+    let mut names: Vec<&str> = names.map(String::as_str).collect();
+    if let Some(name) = names.iter().find(|name| Slot::named(name).is_none() && !is_linked(name)) {
+        let fault = unknown("component of the CESM sequence", name, Slot::ALL.map(Slot::name));
+        return Err(Error::at(Key::from("component").join(name), fault + " (any other needs a [[link]])"));
+    }
+    names.sort_by_key(|name| Slot::named(name).map_or(Slot::ALL.len(), |slot| slot as usize));
+    Ok(names)
+}
+
+/// Checks that all periods fit the driver's step, which is that of the component `quickest`.
+pub fn check_periods(components: &[ComponentEntry], quickest: usize) -> Result<(), Error> {
+    let find = |slot: Slot| components.iter().find(|component| component.name == slot.name());
+    let length = |component: &ComponentEntry| component.clock.period().nominal_seconds();
+    let fault =
+        |component: &ComponentEntry, message: String| Err(Error::at(component.key().join("period"), message));
+    let has = |component: &ComponentEntry| format!("{} has {}", component.name, component.clock.period());
+
+    let fast: Vec<&ComponentEntry> = [Slot::Atm, Slot::Lnd, Slot::Ice].into_iter().filter_map(find).collect();
+    let shortest = &components[quickest];
+    if let Some(first) = fast.first() {
+        if let Some(other) = fast.iter().find(|other| other.clock.period() != first.clock.period()) {
+            return fault(
+                other,
+                format!(
+                    "atm, lnd and ice must share one period, but {} and {}; make them equal",
+                    has(first),
+                    has(other)
+                ),
+            );
+        }
+        if length(shortest) < length(first) {
+            return fault(
+                shortest,
+                format!("{}, and no period may be shorter, but {}; lengthen it", has(first), has(shortest)),
+            );
+        }
+    }
+    if let (Some(rof), Some(ocn)) = (find(Slot::Rof), find(Slot::Ocn))
+        && length(rof) > length(ocn)
+    {
+        return fault(
+            rof,
+            format!(
+                "runoff's period may not exceed the ocean's, but {} and {}; shorten it",
+                has(rof),
+                has(ocn)
+            ),
+        );
+    }
+    let step = shortest.clock.period();
+    for component in components {
+        multiple_of_step(component.clock.period(), step).at(component.key().join("period"))?;
+        multiple_of_step(component.clock.offset(), step).at(component.key().join("offset"))?;
+    }
+    Ok(())
+}
+
+/// Checks the grids and fields of the components that fill slots.
+pub fn check_slots(case: &Case) -> Result<(), Error> {
+    let seated = || (0..case.components.len()).filter_map(|c| Some((c, case.slot(c)?)));
+    let find = |wanted: Slot| seated().find(|&(_, slot)| slot == wanted).map(|(c, _)| &case.components[c]);
+    if let (Some(ice), Some(ocn)) = (find(Slot::Ice), find(Slot::Ocn))
+        && ice.grid() != ocn.grid()
+    {
+        return Err(Error::at(
+            ice.key().join("grid"),
+            "sea ice and ocean must share one grid; name the same for both",
+        ));
+    }
+    seated().try_for_each(|(c, slot)| check_fields(case, c, slot).at(case.components[c].key().join("model")))
+}
+
+fn check_fields(case: &Case, component: usize, slot: Slot) -> Result<(), String> {
+    let (model, part) = (&case.components[component].model_name, &case.components[component].parts[0]);
+    let (offered, used) = (slot.imports(), slot.exports());
+    let is_unfed = |&(column, field): &(usize, &Field)| {
+        offered.iter().all(|other| other.name != field.name)
+            && case.links.iter().all(|link| link.to != Socket { component, part: 0, column })
+    };
+    if let Some((_, field)) = part.imports.iter().enumerate().find(is_unfed) {
+        let names = offered.iter().map(|field| field.name.as_str());
+        return Err(format!(
+            "`{model}` does not fit {}: {}",
+            slot.name(),
+            unknown("import", &field.name, names)
+        ));
+    }
+    let agree = |own: &[Field], expected: &[Field]| {
+        let mut pairs =
+            own.iter().filter_map(|own| Some((own, expected.iter().find(|e| e.name == own.name)?)));
+        match pairs.find(|(own, expected)| (&own.units, own.kind) != (&expected.units, expected.kind)) {
+            None => Ok(()),
+            Some((own, expected)) => Err(format!(
+                "`{model}` has {} as a {:?} in `{}`, but the CESM sequence needs a {:?} in `{}`; convert it in the model",
+                own.name, own.kind, own.units, expected.kind, expected.units
+            )),
+        }
+    };
+    agree(&part.imports, &offered).and(agree(&part.exports, &used))
+}

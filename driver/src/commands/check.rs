@@ -1,0 +1,63 @@
+//! `driver check`.
+
+use std::num::NonZeroUsize;
+
+use component_api::{Error, Registry};
+
+use crate::case::{CaseArgs, Draft, Source};
+use crate::failure::Failure;
+use crate::job::Job;
+use crate::plan::proof;
+
+#[derive(clap::Args)]
+pub struct Args {
+    #[command(flatten)]
+    case: CaseArgs,
+    /// The ranks that the run will have [default: as many as the layout needs]
+    #[arg(long, value_name = "N")]
+    ranks: Option<NonZeroUsize>,
+}
+
+pub fn execute(args: &Args, models: &Registry) -> Result<(), Failure> {
+    Job::run(|job| {
+        let (source, draft) = job.read_case(&args.case, models)?;
+        let verdict = check(job, &source, draft, args.ranks).map_err(|error| job.failure(&error, &source))?;
+        job.world.barrier();
+        if job.world.is_root() { crate::log::print(verdict) } else { Ok(()) }
+    })
+}
+
+fn check(job: &Job, source: &Source, draft: Draft, ranks: Option<NonZeroUsize>) -> Result<String, Error> {
+    let layout = draft.outline.layout.resolve_or_least(ranks)?;
+    let (case, plan) = crate::run::rehearse(job, source, draft)?;
+    let scope =
+        proof::check(&case, &plan)?.map(|steps| format!(" in its first {steps} steps")).unwrap_or_default();
+    let mut lines = vec![format!("{}: no errors found", source.path().display())];
+    for component in &case.components {
+        let grids: Vec<&str> =
+            component.parts.iter().map(|part| case.grids[part.grid].name.as_str()).collect();
+        let period = if case.clock.is_steady {
+            String::new()
+        } else {
+            format!(", every {}", component.clock.period())
+        };
+        lines.push(format!(
+            "  {}: {} on grid {}{period}",
+            component.name,
+            component.model_name,
+            grids.join(" and ")
+        ));
+    }
+    lines.extend(
+        (!case.links.is_empty())
+            .then(|| format!("  {}, with units that convert", crate::log::count(case.links.len(), "link"))),
+    );
+    lines.extend(case.unfed_inputs().iter().map(|input| format!("  nothing feeds the input {input}")));
+    lines.push(format!("  grids, weights and models were set up, and the plan cannot deadlock{scope}"));
+    lines.push(format!("  the layout fits {}", crate::log::count(layout.ranks, "rank")));
+    lines.extend(
+        case.unsaveable()
+            .map(|c| format!("  {} cannot save its state, so no restart will be written", c.name)),
+    );
+    Ok(lines.join("\n") + "\n")
+}

@@ -1,0 +1,62 @@
+//! Reports who waits for whom when a wait goes on too long.
+
+use std::collections::BTreeMap;
+use std::rc::Rc;
+use std::time::{Duration, Instant};
+
+use mapping::comm::{Wait, watch_waits};
+
+use super::Alerts;
+use crate::failure::Failure;
+use crate::layout::{Layout, describe_ranks};
+
+/// After another rank has asked, this one leaves it this long to end the job.
+const DEFERENCE: Duration = Duration::from_secs(5);
+const MOST_LINES: usize = 20;
+
+/// Warns after each `report` of waiting, and ends the job after `limit`.
+pub fn start(alerts: Rc<Alerts>, report: Option<Duration>, limit: Option<Duration>, layout: Layout) {
+    let mut reported: Option<Instant> = None;
+    watch_waits(move |wait: &Wait| {
+        alerts.read(Some(wait));
+        let quiet =
+            |since: Option<Instant>, length: Duration| since.is_none_or(|since| since.elapsed() >= length);
+        let passed = |length: &Duration| wait.since.elapsed() >= *length;
+        let fatal = limit.filter(passed).filter(|_| quiet(alerts.last_asked(), DEFERENCE));
+        let due = report.filter(passed).filter(|&every| quiet(reported.max(alerts.last_asked()), every));
+        if fatal.is_none() && due.is_none() {
+            return;
+        }
+        let seconds = wait.since.elapsed().as_secs_f64();
+        let Some(answers) = alerts.survey(wait) else { return };
+        reported = Some(Instant::now());
+        let table = tabulate(&answers, &layout);
+        if fatal.is_some() {
+            let remedy =
+                "look at the ranks that are not waiting; if they only need longer, raise run.wait_limit";
+            alerts.end_job(&Failure::run(format!(
+                "a wait has lasted {seconds:.0} s, which is past the limit{table}\n  {remedy}"
+            )));
+        }
+        tracing::warn!("a wait has lasted {seconds:.0} s{table}");
+    });
+}
+
+/// A line for each set of ranks that are in the same position, those that hold up the rest first.
+fn tabulate(answers: &BTreeMap<usize, String>, layout: &Layout) -> String {
+    let mut alike: BTreeMap<(&str, Vec<&str>), Vec<usize>> = BTreeMap::new();
+    for rank in 0..layout.ranks {
+        let state = answers.get(&rank).map_or("not waiting: computing, or stuck", String::as_str);
+        alike.entry((state, layout.names_on(rank))).or_default().push(rank);
+    }
+    let hidden = alike.len().saturating_sub(MOST_LINES);
+    let line = |((state, names), ranks): ((&str, Vec<&str>), Vec<usize>)| {
+        format!(
+            "\n  {} ({}): {state}",
+            describe_ranks(ranks),
+            if names.is_empty() { "idle".to_owned() } else { names.join(", ") }
+        )
+    };
+    let more = (hidden > 0).then(|| format!("\n  and {hidden} more sets of waiting ranks"));
+    alike.into_iter().take(MOST_LINES).map(line).chain(more).collect()
+}

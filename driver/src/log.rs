@@ -1,0 +1,69 @@
+//! Sends log lines to standard error and to the run's log folder, and results to standard output.
+
+use std::fmt::{Debug, Display, Write as _};
+use std::io::{ErrorKind, Write};
+use std::path::PathBuf;
+use std::sync::LazyLock;
+
+use component_api::Log;
+use tracing::{Event, Level, Subscriber};
+use tracing_subscriber::filter::LevelFilter;
+use tracing_subscriber::layer::{Context, Layer, SubscriberExt};
+
+use crate::failure::Failure;
+
+static LOG: LazyLock<Log> = LazyLock::new(Log::default);
+
+struct Lines;
+
+impl<S: Subscriber> Layer<S> for Lines {
+    fn on_event(&self, event: &Event<'_>, _: Context<'_, S>) {
+        let mut line = String::from(match *event.metadata().level() {
+            Level::ERROR => "error: ",
+            Level::WARN => "warning: ",
+            _ => "",
+        });
+        event.record(&mut |field: &tracing::field::Field, value: &dyn Debug| {
+            let _ = if field.name() == "message" {
+                write!(line, "{value:?}")
+            } else {
+                write!(line, " {field}={value:?}")
+            };
+        });
+        line.push('\n');
+        // One write, so that lines of different ranks do not mix.
+        let _ = std::io::stderr().write_all(line.as_bytes());
+        LOG.append(line.as_bytes());
+    }
+}
+
+/// Shows messages from `info` up, unless the program has set up logging of its own.
+pub fn start() {
+    let _ = tracing::subscriber::set_global_default(
+        tracing_subscriber::registry().with(Lines.with_filter(LevelFilter::INFO)),
+    );
+}
+
+/// Adds this rank's lines, the earlier ones too, to a file.
+pub fn keep_in(path: PathBuf) {
+    LOG.keep_in(path);
+}
+
+/// Prints a result. A reader that has gone, as `head` does, is no fault.
+pub fn print(result: impl Display) -> Result<(), Failure> {
+    let text = result.to_string();
+    if LOG.path().is_some() {
+        LOG.append(text.as_bytes());
+    }
+    match std::io::stdout().write_all(text.as_bytes()).and_then(|()| std::io::stdout().flush()) {
+        Err(cause) if cause.kind() != ErrorKind::BrokenPipe => {
+            Err(Failure::run(format!("cannot print: {cause}")))
+        }
+        _ => Ok(()),
+    }
+}
+
+/// A number with its noun, as "1 rank" or "2 ranks".
+pub fn count(number: usize, noun: &str) -> String {
+    format!("{number} {noun}{}", if number == 1 { "" } else { "s" })
+}

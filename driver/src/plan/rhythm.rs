@@ -1,0 +1,73 @@
+//! How often a plan's clocks come round.
+
+use timemgr::Interval;
+
+use super::{Action, ClockId, Op, Plan, Step, When};
+use crate::case::{Case, Segment};
+
+/// A clock that would make the cycle longer than this many steps counts as rare.
+const LONGEST_CYCLE: u64 = 100;
+
+impl Plan {
+    /// A clock's period over the shortest; the mean, if it is in months.
+    pub fn steps_in(&self, case: &Case, clock: ClockId) -> f64 {
+        self.clocks[clock.0].period().nominal_seconds() / case.clock.step.nominal_seconds()
+    }
+
+    /// Whether a clock's period goes a whole number of times into that many of the shortest.
+    pub fn repeats_in(&self, case: &Case, clock: ClockId, steps: u64) -> bool {
+        let periods = steps as f64 / self.steps_in(case, clock);
+        (periods - periods.round()).abs() < 1e-9 * periods
+    }
+
+    /// How many of the shortest periods it takes for all clocks but the rare ones to be back where they were.
+    pub fn cycle(&self, case: &Case) -> u64 {
+        let mut clocks: Vec<ClockId> = (0..self.clocks.len()).map(ClockId).collect();
+        clocks.sort_by(|&a, &b| self.steps_in(case, a).total_cmp(&self.steps_in(case, b)));
+        clocks.into_iter().fold(1, |cycle, clock| {
+            (cycle..=LONGEST_CYCLE)
+                .step_by(cycle as usize)
+                .find(|&steps| self.repeats_in(case, clock, steps))
+                .unwrap_or(cycle)
+        })
+    }
+
+    /// The driver's steps in a cycle.
+    pub fn steps_in_cycle(&self, case: &Case) -> u64 {
+        let segment = Segment { done: 0, last: case.clock.later(0, self.cycle(case)) };
+        let mut step = Step::ending_at(1, case, self, segment);
+        let next = |&done: &u64| {
+            step.move_past(done, case, self);
+            (step.number < segment.last).then_some(step.number)
+        };
+        std::iter::successors(Some(0), next).take(100 * LONGEST_CYCLE as usize).count() as u64
+    }
+
+    /// Whether a component runs in the last step of each period, and not in the first.
+    pub fn runs_late(&self, component: usize) -> bool {
+        let late = |action: &Action| matches!((&action.op, action.when), (&Op::Run(c), When::Collects(_)) if c == component);
+        self.step.iter().any(late)
+    }
+
+    /// From a run's first instant to the end of the last period that a component is run for in it.
+    pub fn planned(&self, case: &Case, component: usize, segment: Segment) -> Interval {
+        let from = case.clock.master.time(segment.done);
+        Interval { from, to: self.covered(case, component, segment).to.max(from) }
+    }
+
+    /// The periods that a component is run for in some steps.
+    pub fn covered(&self, case: &Case, component: usize, steps: Segment) -> Interval {
+        let [from, to] = [steps.done, steps.last].map(|steps| self.reached(case, component, steps));
+        Interval { from, to }
+    }
+
+    /// The time that a component's model stands at after that many ticks.
+    pub fn reached(&self, case: &Case, component: usize, steps: u64) -> timemgr::Instant {
+        let now = case.clock.master.time(steps);
+        if let Some(order) = &self.order {
+            return order.reached(case, self, now)[component];
+        }
+        let period = self.clocks[component].period_after(now);
+        if period.from < now && !self.runs_late(component) { period.to } else { period.from }
+    }
+}

@@ -1,0 +1,146 @@
+//! The run folder: who may write it, and what `--overwrite` removes. For the leader alone.
+
+use std::fs;
+use std::io::{ErrorKind, Write};
+use std::path::{Path, PathBuf};
+
+use component_api::Error;
+use restart::{Lock, Sets};
+
+use super::origin::{Origin, Use};
+use super::{RunArgs, file_error, link_log};
+use crate::case::Case;
+use crate::{report, timing};
+
+pub const SUMMARY: &str = "summary.json";
+const LOGS: &str = "logs";
+
+pub struct Folder<'a> {
+    path: &'a Path,
+    args: &'a RunArgs,
+    lock: Option<Lock>,
+}
+
+impl<'a> Folder<'a> {
+    /// Refuses a folder that this run may not use. One that holds no results is left untouched for now, so that
+    /// a wrong case writes nothing.
+    pub fn inspect(path: &'a Path, args: &'a RunArgs) -> Result<Self, Error> {
+        if path.exists() && !path.is_dir() {
+            return Err(Error::new(format!("{} is a file; give a folder for --out", path.display())));
+        }
+        let mut folder = Self { path, args, lock: None };
+        if folder.holds_results() {
+            folder.check_flags()?;
+            folder.lock = Some(Lock::acquire(path).map_err(file_error)?);
+            if args.resume {
+                Sets::new(path).tidy().map_err(file_error)?;
+            }
+        }
+        Ok(folder)
+    }
+
+    /// Makes the folder ready to be written, once the case has proved sound.
+    pub fn open(&mut self, case: &Case, origin: Option<&Origin>, has_steps: bool) -> Result<(), Error> {
+        if self.lock.is_none() {
+            self.lock = Some(Lock::acquire(self.path).map_err(file_error)?);
+            if self.holds_results() {
+                return Err(Error::new(format!(
+                    "another job wrote {} while this one was starting; start it again",
+                    self.path.display()
+                )));
+            }
+        }
+        let sets = Sets::new(self.path);
+        sets.tidy().map_err(file_error)?;
+        if self.args.overwrite {
+            sets.remove_all().map_err(file_error)?;
+            let history = files_in(&self.path.join("history")).filter(|file| restart::is_history_file(file));
+            let logs = files_in(&self.path.join(LOGS)).filter(|file| is_log(file));
+            let models = case
+                .components
+                .iter()
+                .filter(|c| c.visitor().is_some())
+                .map(|c| model_log_file(self.path, &c.name));
+            let links =
+                files_in(&self.path.join(link_log::FOLDER)).filter(|file| link_log::is_link_log(file));
+            history.chain(logs).chain(models).chain(links).try_for_each(|file| remove(&file))?;
+        }
+        let continued = origin.filter(|origin| origin.usage == Use::Continue);
+        continued.iter().try_for_each(|origin| sets.point_to(&origin.stamp)).map_err(file_error)?;
+        // These stand for a run that ended well, and this one has not yet. The budgets so far outlast a run that fails,
+        // and one with nothing to do leaves the last one's timing.
+        let page = report::is_report(&self.path.join(report::FILE)).then_some(report::FILE);
+        let budgets = (continued.is_none() || !case.run.timing).then_some(report::overview::FILE);
+        let timed =
+            [timing::FILE, timing::TRACE].into_iter().chain(page).chain(budgets).filter(|_| has_steps);
+        timed.chain([SUMMARY]).try_for_each(|name| remove(&self.path.join(name)))?;
+        fs::create_dir_all(self.path.join(LOGS))
+            .map_err(|cause| cannot("create", &self.path.join(LOGS), &cause))
+    }
+
+    fn holds_results(&self) -> bool {
+        [SUMMARY, "rpointer.drv", timing::FILE, timing::TRACE]
+            .iter()
+            .any(|name| self.path.join(name).exists())
+            || ["history", "restart", link_log::FOLDER]
+                .iter()
+                .any(|name| files_in(&self.path.join(name)).next().is_some())
+    }
+
+    fn check_flags(&self) -> Result<(), Error> {
+        if self.args.resume || self.args.overwrite {
+            return Ok(());
+        }
+        let remedy = "add --continue to go on from them, --overwrite to replace them, or give another --out";
+        Err(Error::new(format!("{} holds results; {remedy}", self.path.display())))
+    }
+}
+
+/// Where a rank's log lines are kept.
+pub fn log_file(out: &Path, rank: usize, is_leader: bool) -> PathBuf {
+    out.join(LOGS).join(if is_leader { "driver.log".to_owned() } else { format!("rank-{rank}.log") })
+}
+
+/// Where the output of a foreign model in a process of its own is kept.
+pub fn model_log_file(out: &Path, component: &str) -> PathBuf {
+    out.join(LOGS).join(format!("{component}.log"))
+}
+
+fn is_log(file: &Path) -> bool {
+    let name = file.file_name().and_then(|name| name.to_str()).unwrap_or_default();
+    let rank = name.strip_prefix("rank-").and_then(|rest| rest.strip_suffix(".log"));
+    name == "driver.log" || rank.is_some_and(|rank| rank.parse::<usize>().is_ok())
+}
+
+/// Writes a file so that it appears whole or not at all.
+pub fn write_whole(path: &Path, contents: impl AsRef<[u8]>) -> Result<(), Error> {
+    let aside = path.with_added_extension("part");
+    let write = || {
+        let mut file = fs::File::create(&aside)?;
+        file.write_all(contents.as_ref())?;
+        file.sync_all()?;
+        fs::rename(&aside, path)
+    };
+    write().map_err(|cause| {
+        let _ = fs::remove_file(&aside);
+        cannot("write", path, &cause)
+    })
+}
+
+fn files_in(folder: &Path) -> impl Iterator<Item = PathBuf> + use<> {
+    fs::read_dir(folder).into_iter().flatten().flatten().map(|entry| entry.path())
+}
+
+fn remove(file: &Path) -> Result<(), Error> {
+    match fs::remove_file(file) {
+        Err(cause) if cause.kind() != ErrorKind::NotFound => Err(cannot("remove", file, &cause)),
+        _ => Ok(()),
+    }
+}
+
+fn cannot(verb: &str, path: &Path, cause: &std::io::Error) -> Error {
+    Error::new(format!(
+        "cannot {verb} {}: {cause}; see that the disk has room and may be written",
+        path.display()
+    ))
+}

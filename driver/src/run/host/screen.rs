@@ -1,0 +1,58 @@
+//! Keeps NaNs and infinities from passing between components.
+
+use std::sync::atomic::{AtomicBool, Ordering};
+
+use component_api::{Error, Field};
+use mapping::grid::{Element, Surface};
+use mapping::{Bundle, Grid, Threads};
+
+/// Zeroes the masked cells, whatever they hold, and refuses a NaN or an infinity in any other, in the columns that
+/// count.
+pub fn screen(
+    bundle: &mut Bundle,
+    (grid, threads): (&Grid, &Threads),
+    fields: &[Field],
+    counts: impl Fn(usize) -> bool,
+    verb: &str,
+) -> Result<(), Error> {
+    let (width, mask, is_suspect) = (bundle.width().max(1), grid.mask.as_slice(), AtomicBool::new(false));
+    threads.for_each_share(bundle.values_mut(), width, |first, share| {
+        // Adding one to an exponent of all ones carries into the sign. With no comparison this vectorises.
+        let carry = |all: u64, value: &f64| all | (value.abs().to_bits() + (1 << 52));
+        let mut carries = 0;
+        for (row, &is_active) in share.chunks_exact_mut(width).zip(&mask[first..]) {
+            if is_active { carries = row.iter().fold(carries, carry) } else { row.fill(0.0) }
+        }
+        if carries >> 63 != 0 {
+            is_suspect.store(true, Ordering::Relaxed);
+        }
+    });
+    if !is_suspect.into_inner() {
+        return Ok(());
+    }
+    let mut values = bundle.values().iter().enumerate();
+    values.find(|(at, value)| !value.is_finite() && counts(at % fields.len())).map_or(
+        Ok(()),
+        |(at, value)| {
+            let (field, cell) = (&fields[at % fields.len()].name, place(grid, at / fields.len()));
+            Err(Error::new(format!(
+                "it {verb} {field} = {value} in {cell}; look at the model and its inputs there"
+            )))
+        },
+    )
+}
+
+/// One of a rank's cells in words.
+pub fn place(grid: &Grid, i: usize) -> String {
+    describe_cell(grid, grid.decomposition.cells()[i].0, grid.centres[i])
+}
+
+pub fn describe_cell(grid: &Grid, cell: u64, centre: mapping::LonLat) -> String {
+    match (grid.geometry.element, grid.geometry.surface) {
+        (Element::Value, _) => format!("cell {cell}"),
+        (_, Surface::Plane) => format!("cell {cell} (x {}, y {})", centre.lon, centre.lat),
+        (_, Surface::Sphere) => {
+            format!("cell {cell} (longitude {:.3}, latitude {:.3})", centre.lon, centre.lat)
+        }
+    }
+}

@@ -1,0 +1,160 @@
+//! What a restart set records about its case, and whether another case can use the set.
+
+use std::collections::{BTreeMap, BTreeSet};
+
+use component_api::{Error, Key};
+use serde::{Deserialize, Serialize};
+
+use super::executor::Executor;
+use crate::case::{Link, Source};
+use crate::layout::Group;
+
+/// The `description` in a set's manifest. Sets of released versions must stay readable as this type.
+#[derive(Clone, Serialize, Deserialize)]
+pub struct Record {
+    pub calendar: String,
+    pub start: String,
+    pub components: BTreeMap<String, ComponentRecord>,
+    /// Every link, if any has no lag. They then decide how far each model has got at a time.
+    #[serde(default)]
+    pub waits: BTreeSet<String>,
+    /// Every key of the case, overrides included.
+    pub settings: BTreeMap<String, String>,
+    /// The layout that wrote the set. Nothing depends on it.
+    pub layout: String,
+}
+
+#[derive(Clone, Serialize, Deserialize)]
+pub struct ComponentRecord {
+    pub model: String,
+    pub period: String,
+    pub offset: String,
+    pub cells: u64,
+    /// A digest of the grid's centres and mask; for a foreign model, the sizes of its meshes.
+    pub grid: String,
+}
+
+impl Record {
+    /// The record of the running case, on the coupler's ranks, over which it is collective.
+    pub fn of(executor: &Executor, source: &Source) -> Option<Self> {
+        let (case, coupler) = (executor.case, executor.team(Group::Coupler)?);
+        let components = case.components.iter().map(|component| {
+            // Which of a foreign model's meshes are in use changes with the history, so only their sizes are noted.
+            let (cells, grid) = match component.visitor() {
+                Some(visitor) => {
+                    let sizes = || visitor.description.meshes.iter().map(|mesh| mesh.cells);
+                    (sizes().sum(), format!("{:?}", sizes().collect::<Vec<_>>()))
+                }
+                None => {
+                    let grid = coupler.grid(component.grid());
+                    (grid.decomposition.global_size(), format!("{:032x}", grid.fingerprint(&coupler.comm)))
+                }
+            };
+            let record = ComponentRecord {
+                model: component.model_name.clone(),
+                period: component.clock.period().to_string(),
+                offset: component.clock.offset().to_string(),
+                cells,
+                grid,
+            };
+            (component.name.clone(), record)
+        });
+        let describe = |link: &Link| {
+            format!(
+                "{} to {} (time = {}, lag = {})",
+                link.names[0],
+                link.names[1],
+                link.time.name(),
+                link.lag
+            )
+        };
+        Some(Self {
+            calendar: case.clock.calendar().to_string(),
+            start: case.clock.date(0).to_string(),
+            components: components.collect(),
+            waits: case
+                .links
+                .iter()
+                .filter(|_| case.links.iter().any(|link| !link.lag))
+                .map(describe)
+                .collect(),
+            settings: source.settings(),
+            layout: executor.layout.to_toml(),
+        })
+    }
+
+    /// Refuses a case whose clocks or components differ from those of `set`, so that it cannot go on exactly.
+    pub fn check_exact(&self, set: &Self) -> Result<(), Error> {
+        same("clock.calendar".into(), &self.calendar, &set.calendar)?;
+        same("clock.start".into(), &self.start, &set.start)?;
+        let kind = |record: &Self| {
+            if record.settings.contains_key("sequence") { "the CESM sequence" } else { "links alone" }
+        };
+        same("sequence".into(), kind(self), kind(set))?;
+        let names = |record: &Self| record.components.keys().cloned().collect::<Vec<_>>().join(", ");
+        same("component".into(), &names(self), &names(set))?;
+        for ((name, own), saved) in self.components.iter().zip(set.components.values()) {
+            let key = Key::from("component").join(name);
+            same(key.join("model"), &own.model, &saved.model)?;
+            same(key.join("period"), &own.period, &saved.period)?;
+            same(key.join("offset"), &own.offset, &saved.offset)?;
+        }
+        if let Some(link) = self.waits.symmetric_difference(&set.waits).next() {
+            let [own, saved] = [self, set].map(|record| {
+                if record.waits.contains(link) {
+                    format!("the link {link}")
+                } else {
+                    "no such link, or none that waits".to_owned()
+                }
+            });
+            same("link".into(), &own, &saved)?;
+        }
+        self.check_grids(set)
+    }
+
+    /// Refuses a case in which a model whose state is in `set` has another grid.
+    pub fn check_grids(&self, set: &Self) -> Result<(), Error> {
+        for (name, own) in &self.components {
+            if let Some(saved) =
+                set.components.get(name).filter(|saved| saved.model == own.model && saved.grid != own.grid)
+            {
+                let difference = match own.cells == saved.cells {
+                    true => "the restart set's grid has other centres or another mask".to_owned(),
+                    false => {
+                        format!("this grid has {} cells, and the restart set's {}", own.cells, saved.cells)
+                    }
+                };
+                let key = Key::from("component").join(name).join("grid");
+                return Err(Error::at(
+                    key,
+                    format!("{difference}; give the set's grid again, or start anew"),
+                ));
+            }
+        }
+        Ok(())
+    }
+
+    /// The settings that differ from those of `set`, apart from those that cannot change an answer.
+    pub fn changes_since(&self, set: &Self) -> Vec<String> {
+        let harmless = |key: &str| {
+            ["name", "clock", "run", "layout", "coupler.weight_cache"]
+                .iter()
+                .any(|free| Key::from(key).0.starts_with(&Key::from(*free).0))
+        };
+        let keys: BTreeSet<&String> = self.settings.keys().chain(set.settings.keys()).collect();
+        let change = |key: &String| {
+            let [before, now] =
+                [set, self].map(|record| record.settings.get(key).map_or("not set", String::as_str));
+            (before != now && !harmless(key)).then(|| format!("{key} was {before} and is now {now}"))
+        };
+        keys.into_iter().filter_map(change).collect()
+    }
+}
+
+fn same(key: Key, own: &str, saved: &str) -> Result<(), Error> {
+    if own == saved {
+        return Ok(());
+    }
+    let remedy = "put it back, or start a new case from the set's states with run.type = \"hybrid\"";
+    Err(Error::at(key, format!("the case has {own}, but the restart set has {saved}; {remedy}")))
+}

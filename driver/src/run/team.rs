@@ -1,0 +1,129 @@
+//! The ranks, threads and grids of the coupler or of one component.
+
+use std::rc::Rc;
+
+use component_api::Error;
+use mapping::grid::Surface;
+use mapping::{Comm, Grid, Mesh, Threads};
+
+use super::opening::Opened;
+use crate::case::words::AtKey;
+use crate::case::{Case, GridSource};
+use crate::layout::{Group, Layout};
+use crate::plan::Plan;
+
+/// This rank's part in a group.
+pub struct Team {
+    pub comm: Comm,
+    pub threads: Threads,
+    /// Its part of each of the case's grids that the group has a bundle on: a block, unless its model has chosen.
+    pub grids: Vec<Option<Rc<Grid>>>,
+}
+
+impl Team {
+    /// A team for each group that this rank is in, in the order of [`Group::all`]. Collective.
+    pub fn form_all(
+        world: &Comm,
+        case: &Case,
+        plan: &Plan,
+        layout: &Layout,
+        opened: &mut Opened,
+    ) -> Result<Vec<Option<Self>>, Error> {
+        let mut teams: Vec<Option<Self>> = Vec::new();
+        for (group, comm) in Group::all(case.components.len()).zip(&opened.comms) {
+            let form = |comm: &Comm| {
+                let twin = teams
+                    .first()
+                    .and_then(Option::as_ref)
+                    .filter(|_| layout.of(group).has_ranks_of(layout.of(Group::Coupler)));
+                let is_foreign =
+                    matches!(group, Group::Component(c) if case.components[c].visitor().is_some());
+                let grid = |(index, entry): (usize, &crate::case::GridEntry)| match (&entry.source, twin) {
+                    _ if is_foreign
+                        || !plan
+                            .bundles
+                            .iter()
+                            .any(|bundle| (bundle.group, bundle.grid) == (group, index)) =>
+                    {
+                        Ok(None)
+                    }
+                    (GridSource::Mesh, _) => Ok(None),
+                    (_, Some(coupler)) => Ok(coupler.grids[index].clone()),
+                    (GridSource::Spec(spec), None) => {
+                        Grid::load(spec, comm).map(|grid| Some(Rc::new(grid))).at(entry.key.clone())
+                    }
+                };
+                let grids = case.grids.iter().enumerate().map(grid).collect::<Result<_, Error>>()?;
+                Ok::<_, Error>(Self {
+                    threads: Threads::new(layout.of(group).nthreads)?,
+                    grids,
+                    comm: comm.clone(),
+                })
+            };
+            let team = comm.as_ref().map(form).transpose()?;
+            teams.push(team);
+        }
+        for (c, entry) in case.components.iter().enumerate().filter(|(_, entry)| entry.visitor().is_some()) {
+            let take = |part| take_mesh(world, case, layout, (c, part), opened, &mut teams);
+            (0..entry.parts.len()).try_for_each(take).map_err(|error| error.within(&entry.key()))?;
+        }
+        Ok(teams)
+    }
+
+    pub fn grid(&self, grid: usize) -> &Grid {
+        self.grids[grid].as_ref().expect("a team has every grid that its bundles are on")
+    }
+}
+
+/// Makes the grid of a foreign component's part from its mesh: on its own ranks as it holds it, and on the coupler's
+/// in blocks, unless the case gives that grid. Collective.
+fn take_mesh(
+    world: &Comm,
+    case: &Case,
+    layout: &Layout,
+    (c, number): (usize, usize),
+    opened: &mut Opened,
+    teams: &mut [Option<Team>],
+) -> Result<(), Error> {
+    let (entry, group) = (&case.components[c], Group::Component(c));
+    let (part, description) = (&entry.parts[number], &entry.visitor().expect("a foreign model").description);
+    let (outline, is_given) =
+        (&description.meshes[part.mesh], matches!(case.grids[part.grid].source, GridSource::Spec(_)));
+    let unusable =
+        |cause: mapping::Error| Error::new(format!("its grid {} cannot be used: {cause}", outline.name));
+    let mut mesh = None;
+    if let (Some(visit), Some(team)) = (&mut opened.visits[c], &mut teams[group.index()]) {
+        let grid = match is_given {
+            true => visit.cells(&team.comm, part.mesh)?,
+            false => Grid::from_mesh(&team.comm, mesh.insert(visit.guest.mesh(part.mesh)?).clone())
+                .map_err(unusable)?,
+        };
+        team.grids[part.grid] = Some(Rc::new(grid));
+    }
+    let takers: Vec<usize> = layout.of(Group::Coupler).ranks().collect();
+    let block =
+        if is_given { None } else { Mesh::spread(world, mesh.as_ref(), &takers).map_err(unusable)? };
+    let Some(coupler) = &mut teams[Group::Coupler.index()] else { return Ok(()) };
+    if let Some(block) = block {
+        coupler.grids[part.grid] = Some(Rc::new(Grid::from_mesh(&coupler.comm, block).map_err(unusable)?));
+    }
+    let (grid, name) = (coupler.grid(part.grid), &case.grids[part.grid].name);
+    let (cells, own) = (grid.decomposition.global_size(), outline.cells);
+    if cells != own {
+        return Err(Error::at(
+            "grid",
+            format!(
+                "`{name}` has {cells} cells, but the model's {} has {own}; give a grid of its size",
+                outline.name
+            ),
+        ));
+    }
+    if number == 0 && case.slot(c).is_some() && grid.geometry != mapping::grid::Geometry::default() {
+        let kind = if grid.geometry.surface == Surface::Plane { "lies in the plane" } else { "has no areas" };
+        return Err(Error::new(format!(
+            "the model's {} {kind}, and a slot needs cells on the sphere; name one of the case's in `grid`",
+            outline.name
+        )));
+    }
+    Ok(())
+}

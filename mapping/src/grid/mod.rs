@@ -1,0 +1,205 @@
+//! Grids as cells with corners, areas, masks and neighbours.
+
+mod axes;
+mod file;
+mod from_mesh;
+mod lonlat;
+mod mesh;
+mod neighbours;
+mod point;
+mod polygons;
+mod relief;
+mod same;
+mod spread;
+mod structured;
+mod voronoi;
+
+use std::path::PathBuf;
+
+use bytemuck::{Pod, Zeroable};
+
+pub use axes::Axes;
+pub(crate) use axes::Line;
+pub use file::Reading;
+pub use mesh::{Element, Geometry, Mesh, Surface};
+pub use point::LonLat;
+pub(crate) use polygons::{distinct_corners, reach};
+
+use crate::search::Site;
+use crate::{Comm, Decomposition, Error, GlobalCell, Ragged};
+
+/// A variable in a NetCDF file.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct FileVariable {
+    /// The file.
+    pub path: PathBuf,
+    /// The variable's name. It may be left out where the file allows one choice only.
+    pub variable: Option<String>,
+}
+
+/// Where a grid's cells come from.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub enum Cells {
+    /// A global grid of equal steps: cells east from longitude 0, then rows north from the south pole.
+    LonLat {
+        /// Cells along a latitude circle.
+        nx: usize,
+        /// Rows.
+        ny: usize,
+    },
+    /// The grid of a file, with the variable's missing values as its mask.
+    File(FileVariable),
+}
+
+/// How to make a grid.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct GridSpec {
+    /// Its cells.
+    pub cells: Cells,
+    /// Heights above sea level in metres, on any grid. They give [`Grid::heights`] and, unless the cells bring
+    /// a mask of their own, the mask: a cell is sea if most of it is below sea level.
+    pub relief: Option<FileVariable>,
+}
+
+/// How the cells are arranged in files. The last dimension runs fastest in the global numbering.
+#[derive(Clone, Debug, PartialEq)]
+pub enum Shape {
+    /// Rows of one latitude and columns of one longitude. Edges follow meridians and latitude circles.
+    LonLat(Axes),
+    /// Rows and columns that bend. Edges are great circles.
+    Curvilinear {
+        /// Columns.
+        nx: usize,
+        /// Rows.
+        ny: usize,
+    },
+    /// A list of cells. Edges are great circles.
+    Unstructured,
+}
+
+/// A cell across one of a cell's edges. Both cells see the same `edge` and `distance`, to the bit.
+#[derive(Clone, Copy, Debug, PartialEq, Pod, Zeroable)]
+#[repr(C)]
+pub struct Neighbour {
+    /// The cell on the other side.
+    pub cell: GlobalCell,
+    /// The length of the shared edge, in radians.
+    pub edge: f64,
+    /// The distance between the two centres, in radians.
+    pub distance: f64,
+    /// The unit vector that points out across the edge, as eastward and northward parts.
+    pub normal: [f64; 2],
+}
+
+/// This rank's part of a grid on the unit sphere or in the plane. Every list has an entry for each of the rank's cells.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct Grid {
+    /// The arrangement of the whole grid.
+    pub shape: Shape,
+    /// The kind of its cells. In the plane `lon` and `lat` stand for x and y, and areas are in their units.
+    pub geometry: Geometry,
+    /// Which cells these are.
+    pub decomposition: Decomposition,
+    /// Cell centres.
+    pub centres: Vec<LonLat>,
+    /// Cell corners: a polygon's anticlockwise seen from outside, a polyline's in order, and none for the others.
+    pub corners: Ragged<LonLat>,
+    /// Cell sizes: a polygon's area (in steradians on the sphere), a polyline's length, and 1 for the others.
+    /// A file's cell that only repeats another has none, no neighbours, and is masked.
+    pub areas: Vec<f64>,
+    /// Which cells count. As loaded, these are the sea cells, or the cells where the file has data.
+    pub mask: Vec<bool>,
+    /// The mean height of each cell's land in metres; zero without relief or without land.
+    pub heights: Vec<f64>,
+    /// The cells that share an edge, masked ones too, in ascending order.
+    pub neighbours: Ragged<Neighbour>,
+}
+
+impl Grid {
+    /// Makes this rank's block of a grid. Collective.
+    ///
+    /// # Errors
+    /// On every rank, if the grid or a file that it needs is wrong.
+    pub fn load(spec: &GridSpec, comm: &Comm) -> Result<Self, Error> {
+        let mut grid = Self::from_cells(comm, &spec.cells, Reading { mask: true, neighbours: true })?;
+        if let Some(relief) = &spec.relief {
+            grid.take_relief(comm, relief)?;
+        }
+        Ok(grid)
+    }
+
+    /// As [`Grid::load`] without relief, and with a choice of what to leave out. Collective.
+    ///
+    /// # Errors
+    /// On every rank, if the grid or its file is wrong.
+    pub fn from_cells(comm: &Comm, cells: &Cells, reading: Reading) -> Result<Self, Error> {
+        match cells {
+            &Cells::LonLat { nx, ny } => Self::equal_steps(nx, ny, comm, reading.neighbours),
+            Cells::File(source) => Self::read(comm, source, reading),
+        }
+    }
+
+    /// The centres of the chosen cells.
+    pub(crate) fn sites(&self, chosen: &[bool]) -> impl Iterator<Item = Site> {
+        let cells = self.decomposition.cells().iter().zip(&self.centres).zip(chosen);
+        cells
+            .filter(|(_, chosen)| **chosen)
+            .map(|((&cell, &centre), _)| Site { position: centre.into(), cell })
+    }
+
+    /// The number of this rank's cells.
+    pub fn len(&self) -> usize {
+        self.decomposition.len()
+    }
+
+    /// Whether this rank has none.
+    pub fn is_empty(&self) -> bool {
+        self.decomposition.is_empty()
+    }
+
+    /// The same grid with every cell that has an area counting.
+    #[must_use]
+    pub fn unmasked(&self) -> Self {
+        Self { mask: self.areas.iter().map(|&area| area > 0.0).collect(), ..self.clone() }
+    }
+
+    /// A digest of the whole grid's cells and mask that is the same on any number of ranks. Collective.
+    ///
+    /// It takes in only values that are read or got by plain arithmetic, so it is the same on any machine.
+    pub fn fingerprint(&self, comm: &Comm) -> u128 {
+        let mut parts = [0i64; 4];
+        let mut bytes = Vec::new();
+        for (i, cell) in self.decomposition.cells().iter().enumerate() {
+            bytes.clear();
+            bytes.extend(cell.0.to_le_bytes());
+            bytes.push(u8::from(self.mask[i]));
+            // Single precision, so that centres computed with another machine's last bits still agree.
+            bytes.extend(
+                [self.centres[i].lon, self.centres[i].lat].iter().flat_map(|&x| (x as f32).to_le_bytes()),
+            );
+            let hash = xxhash_rust::xxh3::xxh3_128(&bytes);
+            for (k, part) in parts.iter_mut().enumerate() {
+                *part = (*part + i64::from((hash >> (32 * k)) as u32)) & i64::from(u32::MAX);
+            }
+        }
+        comm.sum_each(&mut parts);
+        parts.iter().fold(0, |digest, &part| digest << 32 | u128::from(part as u32))
+    }
+}
+
+/// Refuses a grid whose blocks the system would not give memory for, which would otherwise abort the job.
+fn check_room(cells: u64, comm: &Comm) -> Result<(), Error> {
+    const BYTES_A_CELL: u64 = 128;
+    let ranks = comm.size();
+    let bytes =
+        usize::try_from(cells.div_ceil(ranks as u64).saturating_mul(BYTES_A_CELL)).unwrap_or(usize::MAX);
+    let mut trial = Vec::<u8>::new();
+    let room = trial.try_reserve_exact(bytes);
+    std::hint::black_box(trial);
+    comm.agree(room.map_err(|_| {
+        Error::new(format!(
+            "a grid of {cells} cells does not fit in the memory of {ranks} rank(s); check its size or use more ranks"
+        ))
+    }))
+}

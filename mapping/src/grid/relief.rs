@@ -1,0 +1,48 @@
+//! Coasts and heights from a file of relief.
+
+use super::{FileVariable, Grid, Reading};
+use crate::input::Field;
+use crate::post::look_up;
+use crate::weights::overlap::overlaps;
+use crate::{Comm, Error, Threads};
+
+impl Grid {
+    /// Sets the heights and, unless some cell is masked already, the mask. Collective.
+    pub(super) fn take_relief(&mut self, comm: &Comm, relief: &FileVariable) -> Result<(), Error> {
+        let field = Field::open(comm, relief)?;
+        let units = field.attribute("units").unwrap_or_else(|| "m".into());
+        let metres = match units.to_lowercase().as_str() {
+            "m" | "meter" | "meters" | "metre" | "metres" => 1.0,
+            "km" => 1000.0,
+            _ => return Err(field.error(format!("its units are `{units}`; relief is to be in metres"))),
+        };
+        let down = field.attribute("positive").is_some_and(|way| way.eq_ignore_ascii_case("down"));
+        let up = if down { -metres } else { metres };
+        let mut fine = Self::read(comm, relief, Reading { mask: false, neighbours: false })?;
+        let values = field.read(comm, &fine, 0)?;
+        fine.mask.iter_mut().zip(&values).for_each(|(counts, value)| *counts &= !value.is_nan());
+
+        let has_own_mask = comm.any(self.mask.iter().zip(&self.areas).any(|(sea, &area)| !sea && area > 0.0));
+        let parts = overlaps::<1>(comm, &Threads::default(), &fine, &self.unmasked())?;
+        let value = look_up(comm, &fine.decomposition, &values, parts.items().iter().map(|part| part.cell))?;
+        let bare = (0..self.len()).find(|&i| self.areas[i] > 0.0 && parts[i].is_empty());
+        comm.agree(bare.map_or(Ok(()), |i| {
+            let place = self.centres[i];
+            Err(field
+                .error(format!("it has no height for the cell at {place}; give relief that covers the grid")))
+        }))?;
+        for (i, parts) in parts.rows().enumerate() {
+            let (mut sea, mut land, mut volume) = (0.0, 0.0, 0.0);
+            for part in parts {
+                match up * value(part.cell) {
+                    ..0.0 => sea += part.area(),
+                    height => (land, volume) = (land + part.area(), volume + part.area() * height),
+                }
+            }
+            self.heights[i] = if land > 0.0 { volume / land } else { 0.0 };
+            // A cell that is half sea is land, whichever way the last bit falls on this machine.
+            self.mask[i] &= has_own_mask || sea > land * (1.0 + 1e-9);
+        }
+        Ok(())
+    }
+}

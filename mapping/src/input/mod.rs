@@ -1,0 +1,41 @@
+//! Reads NetCDF files: each rank the part that it needs.
+
+mod classic;
+mod field;
+pub(crate) mod layout;
+pub(crate) mod values;
+
+use std::fmt::Display;
+use std::path::Path;
+
+pub use field::Field;
+
+use crate::Error;
+
+/// Opens a NetCDF file on this rank, having checked that all of it is there. Not collective.
+///
+/// # Errors
+/// If it cannot be read, is not NetCDF or is cut short.
+pub fn open(path: &Path) -> Result<netcdf::File, Error> {
+    let unreadable =
+        |cause| fault(path, format!("cannot read it: {cause}; check the path and its permissions"));
+    let about = std::fs::metadata(path).map_err(unreadable)?;
+    if !about.is_file() {
+        return Err(fault(path, "it is not a file; give the path of a NetCDF file"));
+    }
+    let (file, length) = (std::fs::File::open(path).map_err(unreadable)?, about.len());
+    let cause = match classic::needed_length(file, length) {
+        Ok(Some(needed)) if needed > length => format!("it is truncated: it has {length} of {needed} bytes"),
+        Err(_) => format!("it is truncated or damaged: its {length} bytes hold no whole NetCDF header"),
+        Ok(_) => match netcdf::open(path) {
+            Ok(file) => return Ok(file),
+            Err(cause) => format!("it is not NetCDF, or is truncated or damaged ({cause})"),
+        },
+    };
+    Err(fault(path, format!("{cause}; copy or make the file again")))
+}
+
+/// An error that names the file.
+pub(crate) fn fault(path: &Path, cause: impl Display) -> Error {
+    Error::new(format!("{}: {cause}", path.display()))
+}

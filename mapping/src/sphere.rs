@@ -1,0 +1,174 @@
+//! Vectors, arcs and polygons on the unit sphere.
+//!
+//! Products are taken of differences between corners, so small cells keep their precision.
+
+use std::ops::{Add, Mul, Sub};
+
+use bytemuck::{Pod, Zeroable};
+
+use crate::LonLat;
+
+/// A vector in space: x towards (0°, 0°), z towards the north pole.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Pod, Zeroable)]
+#[repr(transparent)]
+pub(crate) struct Vector(pub [f64; 3]);
+
+impl Add for Vector {
+    type Output = Self;
+
+    fn add(self, other: Self) -> Self {
+        Self(std::array::from_fn(|i| self.0[i] + other.0[i]))
+    }
+}
+
+impl Sub for Vector {
+    type Output = Self;
+
+    fn sub(self, other: Self) -> Self {
+        Self(std::array::from_fn(|i| self.0[i] - other.0[i]))
+    }
+}
+
+impl Mul<f64> for Vector {
+    type Output = Self;
+
+    fn mul(self, factor: f64) -> Self {
+        Self(self.0.map(|part| part * factor))
+    }
+}
+
+impl std::iter::Sum for Vector {
+    fn sum<I: Iterator<Item = Self>>(terms: I) -> Self {
+        terms.fold(Self::default(), Add::add)
+    }
+}
+
+impl From<LonLat> for Vector {
+    fn from(point: LonLat) -> Self {
+        // Both special cases make every spelling of a point give the same bits.
+        if point.lat.abs() == 90.0 {
+            return Self([0.0, 0.0, point.lat.signum()]);
+        }
+        Self(LonLat { lon: wrap(point.lon), lat: point.lat }.unit_vector())
+    }
+}
+
+impl From<Vector> for LonLat {
+    fn from(Vector([x, y, z]): Vector) -> Self {
+        Self { lon: y.atan2(x).to_degrees(), lat: z.atan2(x.hypot(y)).to_degrees() }
+    }
+}
+
+impl Vector {
+    pub fn z(self) -> f64 {
+        self.0[2]
+    }
+
+    pub fn dot(self, other: Self) -> f64 {
+        self.0[0] * other.0[0] + self.0[1] * other.0[1] + self.0[2] * other.0[2]
+    }
+
+    pub fn cross(self, other: Self) -> Self {
+        let (Self([a, b, c]), Self([x, y, z])) = (self, other);
+        Self([b * z - c * y, c * x - a * z, a * y - b * x])
+    }
+
+    pub fn length(self) -> f64 {
+        self.dot(self).sqrt()
+    }
+
+    /// The same direction with length 1. Zero stays zero.
+    pub fn unit(self) -> Self {
+        let length = self.length();
+        if length > 0.0 { self * length.recip() } else { self }
+    }
+
+    /// The angle between two unit vectors, with the same bits either way round.
+    pub fn angle(self, other: Self) -> f64 {
+        2.0 * ((self - other).length() / 2.0).min(1.0).asin()
+    }
+
+    /// A normal of the great circle to `other`, pointing to the left of the way there.
+    pub fn left_of_arc(self, other: Self) -> Self {
+        self.cross(other - self)
+    }
+
+    /// Two unit vectors along the sphere at this point, the second a quarter turn anticlockwise from the first.
+    pub fn tangents(self) -> [Self; 2] {
+        let axis = if self.z().abs() < 0.9 { [0.0, 0.0, 1.0] } else { [1.0, 0.0, 0.0] };
+        let first = Self(axis).cross(self).unit();
+        [first, self.cross(first)]
+    }
+}
+
+/// The same longitude from -180 up to 180 degrees. Nothing is rounded.
+pub(crate) fn wrap(degrees: f64) -> f64 {
+    match if degrees.abs() < 540.0 { degrees } else { degrees % 360.0 } {
+        east if east >= 180.0 => east - 360.0,
+        west if west < -180.0 => west + 360.0,
+        within => within,
+    }
+}
+
+/// sin(north) - sin(south) for latitudes in degrees, to a few ulps even in a thin zone at a pole.
+pub(crate) fn zone_height(south: f64, north: f64) -> f64 {
+    let side = (south + north).signum();
+    let colatitude = ((90.0 - side * south) + (90.0 - side * north)) / 2.0;
+    2.0 * colatitude.to_radians().sin() * ((north - south) / 2.0).to_radians().sin()
+}
+
+/// Each corner with the next.
+pub(crate) fn edges<T: Copy>(corners: &[T]) -> impl Iterator<Item = (T, T)> + Clone {
+    (0..corners.len()).map(|i| (corners[i], corners[if i + 1 == corners.len() { 0 } else { i + 1 }]))
+}
+
+/// The area within great circles between the corners; negative if they run clockwise.
+pub(crate) fn area(corners: &[Vector]) -> f64 {
+    let [a, rest @ ..] = corners else { return 0.0 };
+    let half = |b: Vector, c: Vector| {
+        let (across, along) = (a.dot((b - *a).cross(c - *a)), 1.0 + a.dot(b) + b.dot(c) + c.dot(*a));
+        angle_of(across, along)
+    };
+    2.0 * rest.windows(2).map(|pair| half(pair[0], pair[1])).sum::<f64>()
+}
+
+/// `y.atan2(x)`, quickly for the small angles that nearly all cells give.
+pub(crate) fn angle_of(y: f64, x: f64) -> f64 {
+    if y.abs() < 0.01 * x {
+        let (tangent, square) = (y / x, (y / x).powi(2));
+        tangent - tangent * square * (1.0 / 3.0 - square * (0.2 - square / 7.0))
+    } else {
+        y.atan2(x)
+    }
+}
+
+/// The integral of the position over a polygon. It points to the centroid.
+pub(crate) fn moment(corners: &[Vector]) -> Vector {
+    edges(corners).map(|(a, b)| a.left_of_arc(b).unit() * (a.angle(b) / 2.0)).sum()
+}
+
+/// Puts into `kept` the part of a polygon where `height`, a linear function of position, is not negative.
+pub(crate) fn clip(corners: &[Vector], height: impl Fn(Vector) -> f64, kept: &mut Vec<Vector>) {
+    const EDGES: usize = 8;
+    let Some(&last) = corners.last() else { return kept.clear() };
+    // Which corners stay cannot be predicted, so each is written and then counted or not. The crossings, of which
+    // there are two as a rule, get their places now and their values afterwards, side by side.
+    kept.resize(2 * corners.len(), Vector::default());
+    let (mut count, mut before) = (0, height(last));
+    for (first, some) in (0..).step_by(EDGES).zip(corners.chunks(EDGES)) {
+        let (mut crossings, mut found) = ([(0, 0, 0.0, 0.0); EDGES], 0);
+        for (i, &corner) in (first..).zip(some) {
+            let after = height(corner);
+            let crosses = usize::from(before * after < 0.0);
+            crossings[found % EDGES] = (count, i, before, after);
+            (found, count) = (found + crosses, count + crosses);
+            kept[count] = corner;
+            (count, before) = (count + usize::from(after >= 0.0), after);
+        }
+        for &(place, i, before, after) in &crossings[..found] {
+            let (from, to) = (corners[if i == 0 { corners.len() - 1 } else { i - 1 }], corners[i]);
+            kept[place] = (from + (to - from) * (before / (before - after))).unit();
+        }
+    }
+    kept.truncate(count);
+}

@@ -1,0 +1,175 @@
+//! Writes weights for other tools.
+
+use std::path::Path;
+
+use netcdf::FileMut;
+
+use super::writer::{SLAB, Writer, slabs};
+use super::{Format, Normalisation};
+use crate::grid::Shape;
+use crate::input::fault;
+use crate::post::look_up;
+use crate::weights::output::{draft_beside, in_rank_order};
+use crate::weights::{Link, Method, Weights, row_sum};
+use crate::{Comm, Error, Grid, Threads};
+
+/// The global attributes, in the words by which CDO and NCO know the method and the format.
+fn attributes(
+    format: Format,
+    normalisation: Normalisation,
+    methods: &[Method],
+    grids: [&Grid; 2],
+) -> Vec<(&'static str, String)> {
+    let method = match methods.first() {
+        Some(Method::Conservative | Method::SecondOrder) => "Conservative remapping",
+        _ if format == Format::Esmf => "Bilinear remapping",
+        Some(Method::Nearest) => "Nearest neighbor",
+        Some(Method::InverseDistance) => "Distance weighted avg of nearest neighbors",
+        _ => "Bilinear remapping",
+    };
+    let normalisation = match normalisation {
+        _ if format == Format::Scrip && !method.starts_with("Conservative") => "none",
+        Normalisation::DestinationArea => "destarea",
+        Normalisation::CoveredArea => "fracarea",
+    };
+    let [from, to] = grids.map(|grid| match grid.shape {
+        Shape::LonLat(_) => "lonlat",
+        Shape::Curvilinear { .. } => "curvilinear",
+        Shape::Unstructured => "unstructured",
+    });
+    let own = match format {
+        Format::Esmf => [("conventions", "NCAR-CSM"), ("domain_a", from), ("domain_b", to)],
+        Format::Scrip => [("conventions", "SCRIP"), ("source_grid", from), ("dest_grid", to)],
+    };
+    let methods = methods.iter().map(Method::to_string).collect::<Vec<_>>().join(",");
+    let shared = [
+        ("title", "Remapping weights"),
+        ("map_method", method),
+        ("normalization", normalisation),
+        ("methods", &methods),
+    ];
+    shared.into_iter().chain(own).map(|(name, text)| (name, text.to_owned())).collect()
+}
+
+/// The mask as a data file has it: a repeated cell has data if its original has. CDO checks the one by the other.
+fn data_mask(comm: &Comm, grid: &Grid) -> Result<Vec<i32>, Error> {
+    if !comm.any(grid.areas.contains(&0.0)) {
+        return Ok(grid.mask.iter().map(|&counts| counts.into()).collect());
+    }
+    let (originals, mask) =
+        (grid.originals(comm), grid.mask.iter().map(|&counts| counts.into()).collect::<Vec<i64>>());
+    let counts = look_up(comm, &grid.decomposition, &mask, originals.iter().copied())?;
+    Ok(originals.iter().map(|&cell| counts(cell) as i32).collect())
+}
+
+impl Weights {
+    /// Writes weights that `methods` made between these grids. The file appears whole or not at all. Collective.
+    ///
+    /// The normalisation matters only if the first method is conservative.
+    ///
+    /// # Errors
+    /// On every rank, if there is no link or the file cannot be written.
+    pub fn write(
+        &self,
+        comm: &Comm,
+        path: &Path,
+        grids: [&Grid; 2],
+        methods: &[Method],
+        format: Format,
+        normalisation: Normalisation,
+    ) -> Result<(), Error> {
+        self.write_and_tally(comm, &Threads::default(), path, grids, methods, (format, normalisation))
+            .map(drop)
+    }
+
+    /// As [`Weights::write`], and gives [`Weights::delivered`] if the file holds that, as a conservative one does.
+    ///
+    /// # Errors
+    /// As [`Weights::write`].
+    pub fn write_and_tally(
+        &self,
+        comm: &Comm,
+        threads: &Threads,
+        path: &Path,
+        [source, destination]: [&Grid; 2],
+        methods: &[Method],
+        (format, normalisation): (Format, Normalisation),
+    ) -> Result<Option<Vec<f64>>, Error> {
+        let links = comm.count(self.rows.items().len());
+        if links == 0 {
+            return Err(fault(
+                path,
+                "there are no weights to write; check that the grids' unmasked cells meet",
+            ));
+        }
+        if !in_rank_order(comm, source) || !in_rank_order(comm, destination) {
+            return Err(fault(
+                path,
+                "the grids' cells are out of order; write weights from grids as they are loaded",
+            ));
+        }
+        let conservative = methods.first().is_some_and(|method| method.is_conservative());
+        let fraction = |row: &[Link]| if conservative { row_sum(row) } else { f64::from(!row.is_empty()) };
+        let covered: Vec<f64> = self.rows.rows().map(fraction).collect();
+        let deliver = |comm: &Comm| match conservative {
+            true => self.delivered(comm, source, destination),
+            false => Ok(vec![0.0; source.len()]),
+        };
+        let masks =
+            [data_mask(comm, source)?, destination.mask.iter().map(|&counts| counts.into()).collect()];
+
+        let unwritable = |cause: &dyn std::fmt::Display| {
+            fault(
+                path,
+                format!("cannot write it: {cause}; check its folder, the permissions and the free space"),
+            )
+        };
+        let draft = comm.is_root().then(|| draft_beside(path).map(|draft| draft.into_temp_path()));
+        let draft = comm.agree(draft.transpose().map_err(|cause| unwritable(&cause.kind())))?;
+        let mut writer = Writer { comm, file: draft.as_ref().map(netcdf::create), defining: true };
+        for (name, text) in attributes(format, normalisation, methods, [source, destination]) {
+            writer.change(|file| file.add_attribute(name, text).map(drop));
+        }
+        let [from, to] = format.sides();
+        let dimensions: &[&str] = if format == Format::Esmf { &["n_s"] } else { &["num_links", "num_wgts"] };
+        let divisor =
+            |part: f64| if normalisation == Normalisation::CoveredArea && part > 0.0 { part } else { 1.0 };
+        let contents = |writer: &mut Writer| {
+            writer.grid(format, &from, source, &masks[0]);
+            writer.grid(format, &to, destination, &masks[1]);
+            dimensions.iter().zip([links, 1]).for_each(|(name, length)| writer.dimension(name, length));
+            let cells = self.rows.items().chunks(SLAB).map(|some| some.iter().map(|link| link.source.0));
+            writer.addresses(&from, dimensions[0], source, cells);
+            let rows = self.rows.rows().zip(destination.decomposition.cells());
+            writer.addresses(
+                &to,
+                dimensions[0],
+                destination,
+                rows.map(|(row, cell)| row.iter().map(|_| cell.0)),
+            );
+            let rows = self.rows.rows().zip(covered.iter().copied().map(divisor));
+            let weights = rows.map(|(row, by)| row.iter().map(move |link| link.weight / by));
+            writer.variable(format.matrix(), dimensions, "", weights);
+        };
+        let fractions = |writer: &mut Writer, delivered: &[f64]| {
+            writer.variable(&from.fraction, &[&from.cells], "unitless", slabs(delivered));
+            writer.variable(&to.fraction, &[&to.cells], "unitless", slabs(&covered));
+        };
+        contents(&mut writer);
+        fractions(&mut writer, &[]);
+        writer.defining = false;
+        let delivered = if comm.size() == 1 {
+            threads.beside(|| contents(&mut writer), || deliver(&Comm::alone()))?
+        } else {
+            contents(&mut writer);
+            deliver(comm)?
+        };
+        fractions(&mut writer, &delivered);
+
+        comm.agree(writer.file.zip(draft).map_or(Ok(()), |(file, draft)| {
+            file.and_then(FileMut::close).map_err(|cause| unwritable(&cause))?;
+            draft.persist(path).map_err(|cause| unwritable(&cause.error))
+        }))?;
+        Ok(conservative.then_some(delivered))
+    }
+}

@@ -1,0 +1,144 @@
+//! The fast paths of maps and rearrangers under real MPI: large arrays, large indices, and no allocation.
+
+use std::alloc::{GlobalAlloc, Layout, System};
+use std::cell::Cell;
+
+use mapping::weights::Link;
+use mapping::{Comm, Decomposition, GlobalCell, Map, Mpi, Rearranger, Threads, Weights};
+use mpi_test::on_ranks;
+
+thread_local! {
+    static ALLOCATIONS: Cell<usize> = const { Cell::new(0) };
+}
+
+struct Counting;
+
+#[allow(unsafe_code)]
+// SAFETY: it passes every call on to the system's allocator.
+unsafe impl GlobalAlloc for Counting {
+    unsafe fn alloc(&self, layout: Layout) -> *mut u8 {
+        ALLOCATIONS.set(ALLOCATIONS.get() + 1);
+        // SAFETY: the caller's promise.
+        unsafe { System.alloc(layout) }
+    }
+
+    unsafe fn dealloc(&self, pointer: *mut u8, layout: Layout) {
+        // SAFETY: the caller's promise.
+        unsafe { System.dealloc(pointer, layout) }
+    }
+}
+
+#[global_allocator]
+static ALLOCATOR: Counting = Counting;
+
+/// Each value tells its cell and field.
+fn values(cells: &[GlobalCell], width: usize) -> Vec<f64> {
+    cells.iter().flat_map(|cell| (0..width).map(|field| (cell.0 * 64 + field as u64) as f64)).collect()
+}
+
+fn block_cyclic(size: u64, segment: u64, comm: &Comm) -> Vec<GlobalCell> {
+    (0..size).filter(|cell| (cell / segment) as usize % comm.size() == comm.rank()).map(GlobalCell).collect()
+}
+
+/// Each cell is half of one source cell and twice another.
+fn weights(
+    destination: &Decomposition,
+    sources: impl Fn(u64) -> [u64; 2],
+) -> (Weights, impl Fn(usize) -> Vec<f64>) {
+    let pairs: Vec<_> = destination.cells().iter().map(|cell| sources(cell.0).map(GlobalCell)).collect();
+    let row =
+        |&[a, b]: &[GlobalCell; 2]| vec![Link { source: a, weight: 0.5 }, Link { source: b, weight: 2.0 }];
+    (Weights::from_rows(pairs.iter().map(row)), move |width| {
+        let [a, b] = [0, 1].map(|k| values(&pairs.iter().map(|pair| pair[k]).collect::<Vec<_>>(), width));
+        a.into_iter().zip(b).map(|(a, b)| 0.5 * a + 2.0 * b).collect()
+    })
+}
+
+#[test]
+fn runs_of_any_length_and_arrays_beyond_the_caches_arrive() {
+    on_ranks(&[1, 3], || {
+        let mpi = Mpi::start();
+        let comm = mpi.world();
+        let small = (1..=18).map(|segment| (500, segment, 1));
+        for (size, segment, width) in small.chain([(250_001, 15, 21)]) {
+            let (block, cyclic) = (Decomposition::block(size, comm), block_cyclic(size, segment, comm));
+            let cyclic = Decomposition::new(size, cyclic);
+            for (held, wanted) in [(&block, cyclic.cells()), (&cyclic, block.cells())] {
+                let mut arrived = vec![f64::NAN; wanted.len() * width];
+                let mut rearranger = Rearranger::new(comm, held, wanted).unwrap();
+                rearranger.apply(&values(held.cells(), width), &mut arrived, width);
+                assert!(arrived == values(wanted, width), "segments of {segment}");
+            }
+        }
+    });
+}
+
+#[test]
+fn a_large_message_may_be_settled_before_it_is_finished_or_never_be_finished() {
+    on_ranks(&[2], || {
+        let mpi = Mpi::start();
+        let comm = mpi.world();
+        let held = Decomposition::block(20_000, comm);
+        let wanted: Vec<GlobalCell> =
+            held.cells().iter().map(|c| GlobalCell((c.0 + 10_000) % 20_000)).collect();
+        let mut rearranger = Rearranger::new(comm, &held, &wanted).unwrap();
+        for settles in [false, true] {
+            let (mut source, mut arrived) = (values(held.cells(), 2), vec![f64::NAN; 2 * wanted.len()]);
+            rearranger.start(&vec![-1.0; 3 * held.len()], 3);
+            rearranger.start(&source, 2);
+            source.fill(-2.0);
+            if settles {
+                rearranger.settle();
+            }
+            rearranger.finish(&source, &mut arrived, 2);
+            assert!(arrived == values(&wanted, 2));
+        }
+        rearranger.start(&values(held.cells(), 1), 1);
+        rearranger.settle();
+    });
+}
+
+#[test]
+fn cells_past_32_bits_are_mapped() {
+    on_ranks(&[3], || {
+        let mpi = Mpi::start();
+        let comm = mpi.world();
+        // The ranks' cells lie across 2^31, across 2^32 and across 2^33.
+        let cell = |number: u64| (1 << (31 + number / 200 % 3)) - 100 + number % 200;
+        let destination = Decomposition::block(600, comm);
+        let own = destination.cells().iter().map(|number| GlobalCell(cell(number.0)));
+        let source = Decomposition::new(1 << 34, own.collect());
+        let (weights, expected) = weights(&destination, |number| [cell(number), cell(number + 50)]);
+        let (mut map, mut mapped) = (Map::new(comm, &source, &weights).unwrap(), vec![f64::NAN; 200 * 5]);
+        map.apply(&values(source.cells(), 5), &mut mapped, 5, &Threads::default());
+        assert_eq!(mapped, expected(5));
+    });
+}
+
+#[test]
+fn a_steady_exchange_allocates_nothing() {
+    on_ranks(&[1, 2], || {
+        let mpi = Mpi::start();
+        let (comm, size, threads) = (mpi.world(), 60_000, Threads::default());
+        let block = Decomposition::block(size, comm);
+        let (weights, expected) = weights(&block, |cell| [cell, (cell + size / 4) % size]);
+        let mut map = Map::new(comm, &block, &weights).unwrap();
+        let mut rearranger = Rearranger::new(comm, &block, &block_cyclic(size, 1, comm)).unwrap();
+        let widths = [19, 1, 4];
+        let sources = widths.map(|width| values(block.cells(), width));
+        let mut results = sources.clone();
+        let mut step = || {
+            let before = ALLOCATIONS.get();
+            for ((source, result), width) in sources.iter().zip(&mut results).zip(widths) {
+                rearranger.apply(source, result, width);
+                map.apply(source, result, width, &threads);
+            }
+            ALLOCATIONS.get() - before
+        };
+        assert_eq!(step() > 0, comm.size() > 1, "the first step makes the buffers for other ranks");
+        // However long a rank has to wait.
+        std::thread::sleep(std::time::Duration::from_millis(60 * comm.rank() as u64));
+        assert_eq!([step(), step()], [0, 0]);
+        assert!(results == widths.map(expected));
+    });
+}

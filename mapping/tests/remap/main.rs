@@ -1,0 +1,15 @@
+//! Grids and weights, checked against geometry, CDO and NCO. One program, so that it is linked once.
+
+mod bad_files;
+mod cache;
+mod files;
+mod formats;
+mod layouts;
+mod lonlat;
+mod meshes;
+mod methods;
+mod real_grids;
+mod shapes;
+mod shapes_at_random;
+mod support;
+mod weight_files;

@@ -1,0 +1,156 @@
+//! Writes history on other threads while the run goes on.
+//!
+//! A lane is a thread on every rank with a communicator of their own, whose root does the writing. Each series
+//! of files keeps to one lane, and has at most one file unfinished: that bounds the memory.
+
+use std::panic::{AssertUnwindSafe, catch_unwind};
+use std::sync::{Arc, Once};
+use std::thread::JoinHandle;
+use std::time::{Duration, Instant};
+
+use crossbeam_channel::{Receiver, Sender, TryRecvError};
+use mapping::Comm;
+use mapping::comm::until;
+
+use super::{HistoryFile, Snapshot};
+use crate::error::{Error, Result};
+
+/// The most files that are written at once. A collective write already has every rank at work.
+const LANES: usize = if cfg!(feature = "parallel-io") { 1 } else { 4 };
+/// How long a rank that gives up waits for the files that it has handed over.
+const GRACE: Duration = Duration::from_secs(2);
+
+type Task = (Result<Snapshot>, Sender<Result<()>>);
+type Alarm = dyn Fn(&Comm, &Error) + Send + Sync;
+
+struct Lane {
+    tasks: Sender<Task>,
+    thread: JoinHandle<()>,
+}
+
+struct Series {
+    name: String,
+    unfinished: Option<Receiver<Result<()>>>,
+}
+
+/// Takes copies of history files and writes them behind the run.
+///
+/// Under an MPI that allows calls from one thread only, it writes each file before it returns.
+pub struct Historian {
+    comm: Comm,
+    alarm: Arc<Alarm>,
+    /// Started as they are needed; `None` where MPI allows no threads.
+    lanes: Vec<Option<Lane>>,
+    series: Vec<Series>,
+}
+
+impl Historian {
+    /// Starts nothing yet. Not collective.
+    ///
+    /// `alarm` hears of the first failure in the background at once, whatever the run is doing: on another
+    /// thread of the root, and before any rank is given the error. It may end the job through that `Comm`.
+    pub fn new(comm: &Comm, alarm: impl Fn(&Comm, &Error) + Send + Sync + 'static) -> Self {
+        let once = Once::new();
+        let alarm = Arc::new(move |comm: &Comm, error: &Error| once.call_once(|| alarm(comm, error)));
+        Self { comm: comm.clone(), alarm, lanes: Vec::new(), series: Vec::new() }
+    }
+
+    /// Waits until the last file of this series is on the disk, and hands over a copy of the next. Collective.
+    ///
+    /// A series is any name for files that follow one another, such as those of one component and stream.
+    ///
+    /// # Errors
+    /// On every rank, if the last file could not be written. The next is then left out.
+    pub fn write(&mut self, series: &str, file: &HistoryFile) -> Result<()> {
+        let number = self.series.iter().position(|known| known.name == series).unwrap_or_else(|| {
+            self.series.push(Series { name: series.into(), unfinished: None });
+            self.series.len() - 1
+        });
+        self.series[number].finish()?;
+        let lanes = LANES.min(self.comm.size());
+        if self.lanes.len() == number % lanes {
+            // The ranks that write are spread out, from the last, as the first leads the run.
+            let writer = self.comm.size() - 1 - self.lanes.len() * self.comm.size() / lanes;
+            self.lanes.push(self.start_lane(writer)?);
+        }
+        let Some(lane) = &self.lanes[number % lanes] else { return file.write(&self.comm) };
+        let (reply, outcome) = crossbeam_channel::bounded(1);
+        // If the lane has ended, the reply goes with the task, and `finish` says so.
+        let _ = lane.tasks.send((file.copy(), reply));
+        self.series[number].unfinished = Some(outcome);
+        Ok(())
+    }
+
+    /// Waits until every file is on the disk under its name. Collective.
+    ///
+    /// # Errors
+    /// On every rank, if one could not be written.
+    pub fn flush(&mut self) -> Result<()> {
+        let outcomes: Vec<Result<()>> = self.series.iter_mut().map(Series::finish).collect();
+        outcomes.into_iter().collect()
+    }
+
+    fn start_lane(&self, writer: usize) -> Result<Option<Lane>> {
+        let ranks: Vec<usize> = (writer..self.comm.size()).chain(0..writer).collect();
+        let Some(detached) = self.comm.detached(&ranks) else { return Ok(None) };
+        let (tasks, queue) = crossbeam_channel::unbounded();
+        let (alarm, speaks) = (Arc::clone(&self.alarm), self.comm.is_root());
+        let thread = std::thread::Builder::new()
+            .name("history".into())
+            .spawn(move || serve(&detached.attach(), &queue, &*alarm, speaks))
+            .map_err(|cause| {
+                format!("cannot start a thread for history: {cause}; raise the limit (ulimit -u)")
+            });
+        Ok(Some(Lane { tasks, thread: self.comm.agree(thread)? }))
+    }
+}
+
+fn serve(comm: &Comm, queue: &Receiver<Task>, alarm: &Alarm, speaks: bool) {
+    for (snapshot, reply) in queue {
+        let Ok(outcome) = catch_unwind(AssertUnwindSafe(|| comm.agree(snapshot)?.write(comm))) else {
+            // The other ranks know nothing of it, so this one has to speak.
+            return alarm(comm, &panicked());
+        };
+        if let Err(error) = &outcome {
+            if speaks {
+                alarm(comm, error);
+            }
+            comm.barrier();
+        }
+        // Nobody listens once the run has given up.
+        let _ = reply.send(outcome);
+    }
+}
+
+fn panicked() -> Error {
+    String::from("the thread that writes history panicked; this is a fault in the driver").into()
+}
+
+impl Series {
+    fn has_finished(&mut self) -> Option<Result<()>> {
+        let outcome = match self.unfinished.as_ref().map_or(Ok(Ok(())), Receiver::try_recv) {
+            Err(TryRecvError::Empty) => return None,
+            other => other.unwrap_or_else(|_| Err(panicked())),
+        };
+        self.unfinished = None;
+        Some(outcome)
+    }
+
+    fn finish(&mut self) -> Result<()> {
+        let mut outcome = Ok(());
+        until(|| self.has_finished().map(|found| outcome = found).is_some(), Vec::new);
+        outcome
+    }
+}
+
+impl Drop for Historian {
+    /// Waits for other ranks only briefly: a rank that is failing must get as far as its message.
+    fn drop(&mut self) {
+        let threads: Vec<JoinHandle<()>> = self.lanes.drain(..).flatten().map(|lane| lane.thread).collect();
+        let since = Instant::now();
+        let is_late = || self.comm.size() > 1 && since.elapsed() > GRACE;
+        while !threads.iter().all(JoinHandle::is_finished) && !is_late() {
+            std::thread::sleep(Duration::from_micros(200));
+        }
+    }
+}

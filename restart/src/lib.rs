@@ -1,0 +1,30 @@
+//! Restart sets and history files: what is saved, publishing it whole or not at all, and comparing.
+//!
+//! Files hold values in global order, so they know nothing of the layout that wrote them. The functions that
+//! take a communicator are collective and fail on every rank or on none. `docs/files.md` has the formats.
+
+mod classic;
+mod columns;
+mod compare;
+mod disk;
+mod error;
+mod history;
+mod legal;
+mod lock;
+mod names;
+mod nc;
+mod opaque;
+#[cfg(feature = "parallel-io")]
+mod parallel;
+mod sets;
+mod slabs;
+mod state;
+mod writer;
+
+pub use columns::{Attributes, Columns, Variable};
+pub use compare::{Comparison, compare, compare_after};
+pub use error::Error;
+pub use history::{Historian, HistoryFile, Record, is_history_file, write_history};
+pub use lock::Lock;
+pub use sets::{FileRecord, Input, Manifest, Set, Sets};
+pub use state::{StateFile, write_state, write_state_with_bytes};

@@ -1,0 +1,139 @@
+//! A model that gives simple known values and exports what it was given, so that history shows both.
+
+use std::collections::BTreeMap;
+
+use component_api::cesm::Slot;
+use component_api::{Bundle, Component, Config, Error, Field, Interval, Kind, Model, Setup};
+use mapping::LonLat;
+use serde::Deserialize;
+use timemgr::Instant;
+
+#[derive(Clone, Copy, Default, Deserialize)]
+#[serde(rename_all = "kebab-case")]
+enum Shape {
+    #[default]
+    Uniform,
+    /// One in the northern hemisphere, else zero.
+    North,
+    /// The parts of a flow that turns about the axis through (0°, 0°), straight over the poles.
+    RollEast,
+    RollNorth,
+}
+
+/// `(value + per_hour * hours since the start) * shape`, at the end of each period.
+#[derive(Clone, Copy, Default, Deserialize)]
+#[serde(default, deny_unknown_fields)]
+struct Signal {
+    value: f64,
+    per_hour: f64,
+    shape: Shape,
+}
+
+impl Signal {
+    fn at(self, hours: f64, point: LonLat) -> f64 {
+        let (lon, lat) = (point.lon.to_radians(), point.lat.to_radians());
+        (self.value + self.per_hour * hours)
+            * match self.shape {
+                Shape::Uniform => 1.0,
+                Shape::North => f64::from(u8::from(lat > 0.0)),
+                Shape::RollEast => -lat.sin() * lon.cos(),
+                Shape::RollNorth => lon.sin(),
+            }
+    }
+}
+
+#[derive(Clone, Default, Deserialize)]
+#[serde(default, deny_unknown_fields)]
+struct Params {
+    gives: BTreeMap<String, Signal>,
+    /// Each comes back as the export `got_NAME`.
+    takes: Vec<String>,
+    /// Its cells' areas over the grid's.
+    area_factor: Option<f64>,
+}
+
+pub struct Probe {
+    params: Params,
+    slot: Option<Slot>,
+}
+
+impl Probe {
+    pub fn new(config: &Config) -> Result<Self, Error> {
+        Ok(Self { params: config.params()?, slot: Slot::named(&config.name) })
+    }
+}
+
+fn described(name: &str, known: &[Field]) -> Field {
+    known
+        .iter()
+        .find(|field| field.name == name)
+        .cloned()
+        .unwrap_or_else(|| Field::new(name, "1", name, Kind::State))
+}
+
+impl Model for Probe {
+    fn imports(&self) -> Vec<Field> {
+        self.params
+            .takes
+            .iter()
+            .map(|name| described(name, &self.slot.map(Slot::imports).unwrap_or_default()))
+            .collect()
+    }
+
+    fn exports(&self) -> Vec<Field> {
+        let echoes = self.params.takes.iter().map(|name| format!("got_{name}"));
+        let names =
+            self.params.gives.keys().cloned().chain(echoes).chain(["from_hour", "to_hour"].map(String::from));
+        names.map(|name| described(&name, &self.slot.map(Slot::exports).unwrap_or_default())).collect()
+    }
+
+    fn state(&self) -> Option<Vec<Field>> {
+        Some(Vec::new())
+    }
+
+    fn start(&self, setup: Setup) -> Result<Box<dyn Component>, Error> {
+        let areas =
+            self.params.area_factor.map(|factor| setup.grid.areas.iter().map(|area| area * factor).collect());
+        Ok(Box::new(Running { params: self.params.clone(), setup, areas }))
+    }
+}
+
+struct Running {
+    params: Params,
+    setup: Setup,
+    areas: Option<Vec<f64>>,
+}
+
+impl Component for Running {
+    fn initial_exports(&mut self, exports: &mut Bundle) -> Result<(), Error> {
+        let nothing = Bundle::zeros(exports.len(), self.params.takes.len());
+        self.advance(Interval { from: self.setup.start, to: self.setup.start }, &nothing, exports)
+    }
+
+    fn advance(&mut self, interval: Interval, imports: &Bundle, exports: &mut Bundle) -> Result<(), Error> {
+        let hours = |time: Instant| (time - self.setup.start).seconds() / 3600.0;
+        for (i, row) in exports.rows_mut().enumerate() {
+            let given = self
+                .params
+                .gives
+                .values()
+                .map(|signal| signal.at(hours(interval.to), self.setup.grid.centres[i]));
+            let echoes = imports.values()[i * imports.width()..][..imports.width()].iter().copied();
+            let values = given.chain(echoes).chain([hours(interval.from), hours(interval.to)]);
+            row.iter_mut().zip(values).for_each(|(out, value)| *out = value);
+        }
+        Ok(())
+    }
+
+    fn save(&mut self, _: &mut Bundle) -> Result<(), Error> {
+        Ok(())
+    }
+
+    fn restore(&mut self, _: &Bundle) -> Result<(), Error> {
+        Ok(())
+    }
+
+    fn areas(&self) -> Option<&[f64]> {
+        self.areas.as_deref()
+    }
+}

@@ -1,0 +1,59 @@
+//! The shipped cases that have foreign models, built as their users build them, and the manual's example.
+
+use system_tests::{Sandbox, repository, values};
+
+/// A folder with a copy of a case and of the earth case beside it, and that copy's case file.
+fn built(name: &str) -> (Sandbox, String) {
+    let sandbox = Sandbox::new("");
+    let cases = repository().join("cases");
+    sandbox.shell(&format!(
+        "cp -R {:?} {:?} . && make -C {name} clean && make -C {name}",
+        cases.join(name),
+        cases.join("earth")
+    ));
+    (sandbox, format!("{name}/case.toml"))
+}
+
+#[track_caller]
+fn verify(sandbox: &Sandbox, case: &str, steps: &str) {
+    let outcome = sandbox.driver(&["verify", "--case", case, "--steps", steps]);
+    assert!(outcome.out.contains("11 of 11 tests passed"), "{outcome:?}");
+}
+
+#[test]
+fn the_watershed_passes_verify_and_its_runoff_all_reaches_the_channel() {
+    let (sandbox, case) = built("watershed");
+    verify(&sandbox, &case, "150");
+    let settings =
+        ["link.2.log=true", "link.2.lag=false", "history={ every = 'end', fields = ['soil.runoff'] }"];
+    let mut run = vec!["--case", &case, "--out", "run"];
+    run.extend(settings.iter().flat_map(|setting| ["--set", setting]));
+    sandbox.driver(&run).succeeds();
+    let log = sandbox.path("run/links/watershed.soil.runoff-channel.lateral_inflow.link.nc");
+    let arrived = values(&log, "value").iter().sum::<f64>() / values(&log, "time").len() as f64;
+    let left: f64 = sandbox.history("run", "soil", "runoff")[0].iter().sum();
+    // History has the soil's last 30 minutes for only one of the three steps that the channel has them for.
+    assert!(left > 1.0 && (arrived / left - 1.0).abs() < 0.01, "{arrived} of {left} m3 s-1");
+}
+
+#[test]
+fn the_earth_with_a_fortran_ocean_passes_verify_and_closes_its_budgets() {
+    let (sandbox, case) = built("fortran-ocean");
+    let text = sandbox.read(&case).replace("[72, 36]", "[12, 7]").replace("[144, 72]", "[18, 9]");
+    sandbox.write(&case, text);
+    verify(&sandbox, &case, "18");
+    sandbox.driver(&["--case", &case, "--out", "run", "--set", "clock.stop=2 days"]).succeeds();
+    assert!(
+        sandbox.residuals("run").iter().all(|&residual| residual < 1e-12),
+        "{:?}",
+        sandbox.residuals("run")
+    );
+}
+
+#[test]
+fn the_manuals_example_runs() {
+    let manual = std::fs::read_to_string(repository().join("docs/links.md")).unwrap();
+    Sandbox::new(manual.split("```").find_map(|block| block.strip_prefix("toml")).unwrap())
+        .run(2, "run", &[])
+        .succeeds();
+}

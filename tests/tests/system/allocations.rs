@@ -1,0 +1,47 @@
+//! A steady step allocates nothing.
+
+use system_tests::{Outcome, Sandbox};
+
+/// How many more allocations all ranks make in a run of 1500 steps than in one of 300.
+fn more_allocations(sandbox: &Sandbox, ranks: usize) -> i64 {
+    let count = |steps: usize| -> i64 {
+        let stop = format!("clock.stop={steps} steps");
+        // The report's samples of the budgets are few, and do allocate.
+        let options = [
+            &stop,
+            "--overwrite",
+            "history.every=10 years",
+            "run.timing=false",
+            "clock.restart=never",
+            "coupler.weight_cache=none",
+        ];
+        let outcome = Outcome::from(
+            sandbox
+                .run_command(ranks, &format!("{steps:04}"), &options)
+                .env("COUNT_ALLOCATIONS", "1")
+                .output()
+                .unwrap(),
+        );
+        outcome.succeeds();
+        let counts: Vec<i64> =
+            outcome.err.lines().filter_map(|line| line.strip_prefix("allocations: ")?.parse().ok()).collect();
+        assert_eq!(counts.len(), ranks);
+        counts.iter().sum()
+    };
+    count(1500) - count(300)
+}
+
+#[test]
+fn more_steps_make_no_more_allocations() {
+    let linked = "name = 'x'\nclock.stop = '1 h'\ngrid = { g.lonlat = [3, 2], h.lonlat = [2, 2] }\n\
+        component.a = { model = 'synthetic', grid = 'g', period = '2 h' }\n\
+        component.b = { model = 'synthetic', grid = 'h', period = '5 h' }\n\
+        link = [{ from = 'a.output', to = 'b.input', time = 'average', lag = false }, { from = 'a.output', to = 'a.input' }]";
+    for sandbox in [Sandbox::small_earth(""), Sandbox::new(linked)] {
+        // The two runs print other numbers, and on a slow machine one has lines of progress and long waits.
+        for (ranks, allowance) in [(1, 50), (2, 300)] {
+            let more = more_allocations(&sandbox, ranks);
+            assert!(more < allowance, "{more} more on {ranks} ranks");
+        }
+    }
+}
