@@ -115,6 +115,10 @@ pub struct Description {
     pub time: Vec<(String, String)>,
     /// How it is saved.
     pub saving: Saving,
+    /// Whether it can undo a period by itself, with [`Guest::rewind`]. Another guest is iterated by saving and
+    /// restoring it.
+    #[serde(default)]
+    pub rewinds: bool,
     /// Where it departs from its interface's standard, and what is done about it; a sentence each.
     pub findings: Vec<String>,
 }
@@ -129,6 +133,23 @@ pub struct Agenda {
     pub inputs: Vec<usize>,
     /// The variables that are got after each period.
     pub outputs: Vec<usize>,
+    /// Whether it is iterated, so that a period may be undone and [`Guest::outcome`] is heeded. If not, a period that
+    /// the model rejects is an error of [`Guest::advance`].
+    pub is_iterated: bool,
+    /// Whether a period may be covered in several shorter steps, of any length.
+    pub steps_vary: bool,
+}
+
+/// What a model thinks of its last advance.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
+pub enum Outcome {
+    /// It is content.
+    #[default]
+    Done,
+    /// It has values, but wants another pass.
+    Unsettled,
+    /// It could not do a step so long, and its values mean nothing. They are not got.
+    Rejected,
 }
 
 /// An open foreign model on one rank. All its ranks get the same calls in the same order, from one thread.
@@ -169,6 +190,29 @@ pub trait Guest {
     /// # Errors
     /// If the model fails, or its clock ends elsewhere.
     fn advance(&mut self, interval: Option<Interval>) -> Result<(), Error>;
+
+    /// What the model thinks of the last [`Guest::advance`].
+    fn outcome(&self) -> Outcome {
+        Outcome::Done
+    }
+
+    /// Undoes the last [`Guest::advance`], if [`Description::rewinds`]. Only `get` and `outcome` are called between
+    /// the two, so any other call says that the advance stands. A steady solution is never undone.
+    ///
+    /// # Errors
+    /// If the model fails.
+    fn rewind(&mut self) -> Result<(), Error> {
+        Err(Error::new("the model cannot undo a step"))
+    }
+
+    /// The length in seconds that the model would like its next step to have, if it has a wish. Asked only where
+    /// [`Agenda::steps_vary`].
+    ///
+    /// # Errors
+    /// If the model fails.
+    fn suggest_step(&mut self) -> Result<Option<f64>, Error> {
+        Ok(None)
+    }
 
     /// This rank's state, if the guest saves [`Saving::Bytes`].
     ///

@@ -10,6 +10,7 @@
 extern crate self as component_api;
 
 pub mod cesm;
+mod child;
 mod component;
 mod config;
 pub mod constants;
@@ -23,6 +24,7 @@ pub mod units;
 
 #[doc(hidden)]
 pub use bytemuck;
+pub use child::Child;
 pub use component::{Component, Model, Setup};
 pub use config::{Config, expand_path, nearest, read_table};
 pub use error::{Error, Key};

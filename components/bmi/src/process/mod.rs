@@ -1,10 +1,8 @@
 //! A model in a process of its own.
 //!
 //! The driver's end is a [`Proxy`]. At the other end is this program again (`serve`) or a Python interpreter
-//! (`worker.py`), and `wire` has what passes between them. `child` knows nothing of BMI: it is the one way to
-//! run a process that must log its output and end with the driver.
+//! (`worker.py`), and `wire` has what passes between them.
 
-mod child;
 mod marker;
 mod proxy;
 mod serve;

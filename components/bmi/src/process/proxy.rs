@@ -10,10 +10,9 @@ use std::process::{Command, ExitStatus};
 use std::time::Duration;
 
 use bytemuck::Pod;
-use component_api::{Error, Log};
+use component_api::{Child, Error, Log};
 use serde::Serialize;
 
-use super::child::Child;
 use super::marker;
 use super::wire::{self, Head, Message, status, verb};
 use crate::interface::{About, Answer, Array, Bmi, Cause, Fault, Function, Route, Stride, Wanted};

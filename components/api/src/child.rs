@@ -9,7 +9,7 @@ use std::process::{Command, ExitStatus, Stdio};
 use std::thread::JoinHandle;
 use std::time::{Duration, Instant};
 
-use component_api::Log;
+use crate::Log;
 
 /// Linux's number for the `fcntl` that chooses the signal of `O_ASYNC`.
 const F_SETSIG: c_int = 10;
@@ -45,7 +45,7 @@ const LAUNCHERS: [&str; 23] = [
 const NOT_THE_LAUNCHERS: &str = "OMPI_MCA_ess_singleton";
 
 /// A running process, the leader of a group of its own. Dropping it kills the group.
-pub(crate) struct Child {
+pub struct Child {
     process: std::process::Child,
     status: Option<ExitStatus>,
     reader: JoinHandle<()>,
@@ -56,6 +56,9 @@ pub(crate) struct Child {
 
 impl Child {
     /// Starts `command`, which inherits the descriptors `shared`. The calling thread must outlive it.
+    ///
+    /// # Errors
+    /// If the system cannot start it.
     pub fn start(mut command: Command, shared: &[RawFd], log: &Log) -> io::Result<Self> {
         for (name, _) in std::env::vars_os() {
             let starts = |prefix: &&str| name.as_encoded_bytes().starts_with(prefix.as_bytes());
