@@ -19,6 +19,7 @@ pub mod field;
 pub mod guest;
 mod log;
 mod registry;
+mod serial;
 mod sun;
 pub mod units;
 
@@ -32,5 +33,6 @@ pub use field::{Field, FieldSet, Kind};
 pub use log::Log;
 pub use mapping::{self, Bundle};
 pub use registry::Registry;
+pub use serial::open_serial;
 pub use sun::Sun;
 pub use timemgr::{self, Interval};

@@ -5,10 +5,10 @@ use std::os::unix::ffi::OsStrExt;
 use std::path::{Path, PathBuf};
 
 use component_api::guest::{Foreign, Guest, Opening};
-use component_api::{Config, Error, expand_path};
+use component_api::{Config, Error, expand_path, open_serial};
 
 use crate::abi::{Abi, Source};
-use crate::host::{self, Host, Idle, Team};
+use crate::host::{self, Host, Team};
 use crate::interface::{Bmi, Cause};
 use crate::keys::{Keys, LibraryKeys, Parallel, PythonKeys};
 use crate::process::{self, Class};
@@ -171,8 +171,6 @@ impl Foreign for Model {
         if self.parallel.is_some() {
             return Ok(Box::new(self.host(&opening, Team::of(comm))?));
         }
-        let host = comm.agree(comm.is_root().then(|| self.host(&opening, Team::ALONE)).transpose())?;
-        let idle = Idle::beside(host.as_ref(), comm)?;
-        Ok(host.map_or(Box::new(idle), |host| Box::new(host)))
+        open_serial(comm, || self.host(&opening, Team::ALONE))
     }
 }

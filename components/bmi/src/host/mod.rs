@@ -25,7 +25,7 @@ use facts::{Found, Lists};
 use port::Port;
 use sheet::{Sheet, Sheets};
 use spread::Spread;
-pub(crate) use team::{Idle, Team};
+pub(crate) use team::Team;
 pub(crate) use unit::Unit;
 
 /// A variable's name, which the case gives at `key`, for C.

@@ -31,8 +31,8 @@ enum Held {
 /// One mesh of the guest.
 pub(super) struct Sheet {
     pub outline: Outline,
-    pub geometry: Geometry,
-    pub shape: Option<[usize; 2]>,
+    geometry: Geometry,
+    shape: Option<[usize; 2]>,
     layout: Rc<Layout>,
     per_layer: usize,
     held: Held,

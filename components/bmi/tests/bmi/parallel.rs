@@ -62,7 +62,9 @@ fn a_serial_model_runs_on_the_first_of_its_ranks() {
         assert_eq!(case.comm.broadcast_text(0, description.clone()), description);
         let (mesh, held) = (run.mesh("level"), if case.comm.is_root() { 6 } else { 0 });
         assert_eq!((mesh.decomposition.len(), mesh.decomposition.global_size()), (held, 6));
-        assert_eq!((mesh.geometry.element, mesh.rows_and_columns), (Element::Polygon, Some([2, 3])));
+        let grid = mapping::Grid::from_mesh(&case.comm, mesh).unwrap();
+        let shape = mapping::grid::Shape::Curvilinear { nx: 3, ny: 2 };
+        assert_eq!((grid.geometry.element, grid.shape), (Element::Polygon, shape));
         run.set("inflow", &vec![0.25; held]).unwrap();
         run.advance(1).unwrap();
         assert_eq!(run.get("level"), [0.25, 1.0, 1.75, 2.5, 3.25, 4.0][..held]);
