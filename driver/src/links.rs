@@ -47,14 +47,10 @@ pub fn join_sequence(b: &mut Builder, first: usize) -> Result<(), Error> {
     let (mut before, mut after, mut waiting) = ([Vec::new(), Vec::new()], Vec::new(), Vec::new());
     for c in Order::of(b.case, first)?.levels.concat() {
         let (runs, collects) = (When::Runs(ClockId(c)), When::Collects(ClockId(c)));
-        if b.case.links.iter().any(|link| link.to.component == c && !link.lag) {
+        let waits = || b.case.waits().map(|(_, ends)| ends);
+        if waits().any(|[_, to]| to == c) {
             waiting.extend(collects.then([b.supply(c), b.run(c), b.collect(c)].concat()));
-        } else if b
-            .case
-            .links
-            .iter()
-            .any(|link| link.from.component == c && link.to.component < first && !link.lag)
-        {
+        } else if waits().any(|[from, to]| from == c && to < first) {
             before[0]
                 .extend([runs.then([b.supply(c), b.run(c)].concat()), collects.then(b.collect(c))].concat());
         } else {
@@ -99,7 +95,14 @@ pub fn connect_from(b: &mut Builder, first: usize) {
             adds: case.links[..number].iter().any(|other| other.to == link.to),
         });
         // What a queue holds depends on the reduction and the lag, so a restart can tell by its name.
-        let rule = format!("{}{}", link.time.name(), if link.lag { "" } else { "_now" });
+        let manner = if link.iteration.is_some() {
+            "_iterated"
+        } else if link.lag {
+            ""
+        } else {
+            "_now"
+        };
+        let rule = format!("{}{manner}", link.time.name());
         plan.queues.push(QueueSpec {
             name: format!("link.{}.{}.{rule}", link.names[0], link.names[1]),
             like: values[0],
@@ -108,6 +111,7 @@ pub fn connect_from(b: &mut Builder, first: usize) {
         let (key, weights) = (link.key.clone(), Some(link.map.clone()));
         plan.maps.push(MapSpec { name, key, from: ends[0], to: ends[1], weights, cover: Cover::Some });
     }
+    b.connect_iterations();
 }
 
 /// Starts, begins and resumes the components from `first` on, and tells every part that has no slot its cells.

@@ -63,10 +63,14 @@ pub fn origin(table: Option<&schema::Clock>) -> Result<(Calendar, Instant), Erro
 }
 
 /// The tick of a case with links alone. It does not depend on the alarms, which may change from run to run.
-pub fn tick(components: &[ComponentEntry]) -> Span {
+pub fn tick(components: &[ComponentEntry], steps_vary: bool) -> Span {
     let mut spans =
         components.iter().flat_map(|component| [component.clock.period(), component.clock.offset()]);
-    if spans.all(|span| span.is_multiple_of(SECOND)) { SECOND } else { Span::Fixed(Duration::from_micros(1)) }
+    if !steps_vary && spans.all(|span| span.is_multiple_of(SECOND)) {
+        SECOND
+    } else {
+        Span::Fixed(Duration::from_micros(1))
+    }
 }
 
 impl Clock {

@@ -97,6 +97,11 @@ impl ComponentEntry {
         }
     }
 
+    /// Whether it can go back to the start of a period.
+    pub fn can_repeat(&self) -> bool {
+        self.can_save() || self.visitor().is_some_and(|visitor| visitor.description.rewinds)
+    }
+
     /// The files that its model reads.
     pub fn files(&self) -> Vec<PathBuf> {
         match &self.backing {

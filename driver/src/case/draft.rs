@@ -8,7 +8,7 @@ use component_api::{Error, Key, Registry, expand_path, read_table};
 use super::components::{Backing, Surroundings};
 use super::words::{AtKey, choose, file_safe};
 use super::{
-    Case, Clock, ComponentEntry, GridEntry, RunOptions, Source, WeightSource, clock, history, schema,
+    Case, Clock, ComponentEntry, GridEntry, RunOptions, Source, WeightSource, clock, history, iterate, schema,
 };
 use crate::cesm;
 use crate::layout::{COUPLER, Request};
@@ -18,6 +18,7 @@ pub struct Draft {
     pub outline: Case,
     links: Vec<schema::Link>,
     link_standard_names: bool,
+    iterations: Vec<schema::Iterate>,
     history: Option<schema::History>,
     folder: PathBuf,
 }
@@ -54,13 +55,13 @@ impl Draft {
         let tick = if is_cesm {
             cesm::rules::check_periods(&components, quickest).map(|()| step)?
         } else {
-            clock::tick(&components)
+            clock::tick(&components, file.iterate.iter().any(iterate::asks_for_steps))
         };
 
         let map = |(name, value): (&String, _)| {
             Ok((name.clone(), WeightSource::read(value, &Key::from("coupler.map").join(name), folder)?))
         };
-        let outline = Case {
+        let mut outline = Case {
             name,
             is_cesm,
             clock: Clock::read(file.clock.as_ref(), timemgr::MasterClock::new(calendar, start, tick)?, step)?,
@@ -69,14 +70,23 @@ impl Draft {
             grids,
             components,
             links: Vec::new(),
+            iterations: Vec::new(),
             history: Vec::new(),
             ocean_tight_coupling: file.coupler.ocean_tight_coupling,
             maps: file.coupler.map.iter().map(map).collect::<Result<_, Error>>()?,
             weight_cache: weight_cache(file.coupler.weight_cache.as_deref(), folder)
                 .at("coupler.weight_cache")?,
         };
+        file.iterate.iter().try_for_each(|table| outline.add_iteration(table))?;
         let (links, link_standard_names) = (file.link, file.coupler.link_standard_names);
-        Ok(Self { outline, links, link_standard_names, history: file.history, folder: folder.to_owned() })
+        Ok(Self {
+            outline,
+            links,
+            link_standard_names,
+            iterations: file.iterate,
+            history: file.history,
+            folder: folder.to_owned(),
+        })
     }
 
     pub fn has_foreign_models(&self) -> bool {
@@ -102,6 +112,9 @@ impl Draft {
         }
         if self.link_standard_names {
             case.link_standard_names(&self.folder)?;
+        }
+        for (number, table) in self.iterations.iter().enumerate() {
+            case.watch_fields(number, table).map_err(|error| error.within(&case.iterations[number].key))?;
         }
         case.history = history::read(self.history, &mut case)?;
         for ComponentEntry { backing, name, parts, .. } in &mut case.components {

@@ -6,7 +6,7 @@ use component_api::units::Conversion;
 use component_api::{Error, Field, Key};
 
 use super::components::{Direction, Socket};
-use super::words::{AtKey, choose, unknown};
+use super::words::{AtKey, choose};
 use super::{Case, WeightSource, schema};
 
 /// How a source's values over time become one for a period of the target.
@@ -33,6 +33,11 @@ const REDUCTIONS: [(&str, Reduction); 7] = [
 ];
 
 impl Reduction {
+    /// Whether it goes by the values at the ends of periods, and not by all within a window.
+    pub fn is_point(self) -> bool {
+        matches!(self, Self::Latest | Self::Linear | Self::Extrapolate(_))
+    }
+
     pub fn name(self) -> &'static str {
         let same =
             |(_, other): &&(&str, Self)| std::mem::discriminant(other) == std::mem::discriminant(&self);
@@ -49,6 +54,8 @@ pub struct Link {
     pub to: Socket,
     pub time: Reduction,
     pub lag: bool,
+    /// The iteration in each of whose passes it is fed anew.
+    pub iteration: Option<usize>,
     pub map: WeightSource,
     /// To the target's units, before mapping.
     pub units: Conversion,
@@ -61,6 +68,17 @@ impl Case {
     /// The field at one end of a link.
     pub fn field(&self, socket: Socket, direction: Direction) -> &Field {
         &self.components[socket.component].parts[socket.part].fields(direction)[socket.column]
+    }
+
+    /// Each link that has a say in the order of work, with the [`Case::unit`] at either end.
+    pub fn ordering_links(&self) -> impl Iterator<Item = (usize, [usize; 2])> {
+        let links = self.links.iter().enumerate().filter(|(_, link)| link.iteration.is_none());
+        links.map(|(number, link)| (number, [link.from, link.to].map(|end| self.unit(end.component))))
+    }
+
+    /// Those of them whose target waits for the source.
+    pub fn waits(&self) -> impl Iterator<Item = (usize, [usize; 2])> {
+        self.ordering_links().filter(|&(link, _)| !self.links[link].lag)
     }
 
     /// Each input, as `component.field`, that neither a link nor the sequence feeds.
@@ -95,7 +113,10 @@ impl Case {
         if self.links.iter().any(|link| (link.from, link.to) == (from, to)) {
             return Err(Error::at(key, format!("{source} is linked to {target} already; keep one link")));
         }
-        let (time, lag) = self.timing(table).map_err(|error| error.within(&key))?;
+        let shared =
+            self.iteration_of(from.component).filter(|&own| self.iteration_of(to.component) == Some(own));
+        let (time, lag) = self.timing(table, shared.is_some()).map_err(|error| error.within(&key))?;
+        let iteration = shared.filter(|_| !lag);
         let own = &self.field(from, Direction::Out).units;
         let (given, wanted) = (table.units.as_ref().unwrap_or(own), &self.field(to, Direction::In).units);
         let units = Conversion::between(given, wanted).map_err(|error| {
@@ -115,11 +136,21 @@ impl Case {
         };
         let map =
             table.map.as_ref().map(|map| WeightSource::read(map, &key.join("map"), folder)).transpose()?;
-        if let Some(binding) = self.components[from.component].parts[from.part].outputs.get_mut(from.column) {
-            binding.counts = [binding.counts[0] || lag || time == Reduction::Linear, true];
-        }
+        self.count_on(from, lag || time == Reduction::Linear && iteration.is_none() && !self.clock.is_steady);
         let (names, map) = ([source, target], map.unwrap_or(WeightSource::Usual));
-        self.links.push(Link { key, names, from, to, time, lag, map, units, adjustment, log: table.log });
+        self.links.push(Link {
+            key,
+            names,
+            from,
+            to,
+            time,
+            lag,
+            iteration,
+            map,
+            units,
+            adjustment,
+            log: table.log,
+        });
         Ok(())
     }
 
@@ -150,21 +181,29 @@ impl Case {
         tables.iter().try_for_each(|table| self.add_link(table, key.clone(), folder).at(key.clone()))
     }
 
-    fn socket(&mut self, text: &str, direction: Direction) -> Result<(Socket, String), String> {
+    /// Notes that an output's values are used after each period, and perhaps also its initial ones.
+    pub(super) fn count_on(&mut self, output: Socket, initially: bool) {
+        if let Some(binding) =
+            self.components[output.component].parts[output.part].outputs.get_mut(output.column)
+        {
+            binding.counts = [binding.counts[0] || initially, true];
+        }
+    }
+
+    pub(super) fn socket(&mut self, text: &str, direction: Direction) -> Result<(Socket, String), String> {
         let usage = || format!("`{text}` names no field; write component.field, as in \"river.discharge\"");
         let (owner, name) =
             text.split_once('.').map(|(owner, name)| (owner.trim(), name.trim())).ok_or_else(usage)?;
-        let names = || self.components.iter().map(|component| component.name.as_str());
-        let c = names().position(|name| name == owner).ok_or_else(|| unknown("component", owner, names()))?;
+        let c = self.component_named(owner)?;
         Ok((self.components[c].engage(c, name, direction, &mut self.grids)?, format!("{owner}.{name}")))
     }
 
-    fn timing(&self, table: &schema::Link) -> Result<(Reduction, bool), Error> {
+    fn timing(&self, table: &schema::Link, is_within_iteration: bool) -> Result<(Reduction, bool), Error> {
         let spellings =
             [("mean", Reduction::Average), ("minimum", Reduction::Min), ("maximum", Reduction::Max)];
         let typed = table.time.as_deref().unwrap_or("latest");
         let time = choose(typed, &spellings).or_else(|_| choose(typed, &REDUCTIONS)).at("time")?;
-        let lag = table.lag.unwrap_or(!self.clock.is_steady);
+        let lag = table.lag.unwrap_or(!self.clock.is_steady && !is_within_iteration);
         let (key, fault) = match (time, table.relaxation) {
             _ if lag && self.clock.is_steady => {
                 ("lag", "a steady case has no earlier values; remove this key, or add a [clock]")

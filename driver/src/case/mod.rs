@@ -6,6 +6,7 @@ mod draft;
 mod foreign;
 mod grids;
 mod history;
+mod iterate;
 mod links;
 mod run;
 pub mod schema;
@@ -24,6 +25,7 @@ pub use draft::Draft;
 pub use foreign::Binding;
 pub use grids::{GridEntry, GridSource, WeightSource};
 pub use history::Stream;
+pub use iterate::{Acceleration, Iteration, Watched};
 pub use links::{Link, Reduction};
 pub use run::{Reference, RunOptions, RunType};
 pub use source::{CaseArgs, Source};
@@ -41,6 +43,7 @@ pub struct Case {
     pub grids: Vec<GridEntry>,
     pub components: Vec<ComponentEntry>,
     pub links: Vec<Link>,
+    pub iterations: Vec<Iteration>,
     pub history: Vec<Stream>,
     pub ocean_tight_coupling: bool,
     /// The weights that the case chooses for the sequence's maps, by the map's name.
@@ -55,6 +58,12 @@ impl Case {
     pub fn parse(text: &str) -> Result<Self, component_api::Error> {
         let args = CaseArgs { case: "case.toml".into(), layout: None, set: Vec::new() };
         Draft::read(&Source::read(&args, |_| Ok(text.to_owned()))?, &crate::models())?.complete(Vec::new())
+    }
+
+    /// The place of the component of that name.
+    pub fn component_named(&self, typed: &str) -> Result<usize, String> {
+        let names = || self.components.iter().map(|component| component.name.as_str());
+        names().position(|name| name == typed).ok_or_else(|| words::unknown("component", typed, names()))
     }
 
     /// The slot of the CESM sequence that a component fills.

@@ -24,6 +24,8 @@ pub struct CaseFile {
     #[serde(default)]
     pub link: Vec<Link>,
     #[serde(default)]
+    pub iterate: Vec<Iterate>,
+    #[serde(default)]
     pub layout: BTreeMap<String, Placement>,
 }
 
@@ -105,6 +107,31 @@ pub struct Link {
     pub shift: Option<f64>,
     #[serde(default)]
     pub log: bool,
+}
+
+#[derive(Deserialize)]
+#[serde(deny_unknown_fields, expecting = "an [[iterate]] table")]
+pub struct Iterate {
+    pub components: Vec<String>,
+    #[serde(default)]
+    pub concurrent: bool,
+    pub converge: Option<Vec<Measure>>,
+    pub passes: Option<usize>,
+    pub unconverged: Option<String>,
+    pub method: Option<String>,
+    pub relaxation: Option<f64>,
+    #[serde(default)]
+    pub first_guess: BTreeMap<String, f64>,
+    pub steps: Option<String>,
+    pub shortest_step: Option<Text>,
+}
+
+#[derive(Deserialize)]
+#[serde(deny_unknown_fields, expecting = "a table such as { field = \"heat.temperature\", absolute = 0.01 }")]
+pub struct Measure {
+    pub field: String,
+    pub absolute: Option<f64>,
+    pub relative: Option<f64>,
 }
 
 /// The driver's keys of a component. The model checks the rest.

@@ -18,8 +18,9 @@ impl Status {
         Self { rank, doing: RefCell::new(("driver".into(), "set up".into())), time: Cell::new(None) }
     }
 
-    pub fn begin(&self, who: &Rc<str>, what: &Rc<str>) {
-        self.doing.replace((Rc::clone(who), Rc::clone(what)));
+    /// Gives what it was doing before.
+    pub fn begin(&self, who: &Rc<str>, what: &Rc<str>) -> (Rc<str>, Rc<str>) {
+        self.doing.replace((Rc::clone(who), Rc::clone(what)))
     }
 
     /// Notes work of the driver's own. It allocates, so it is not for every step.

@@ -28,6 +28,8 @@ pub enum When {
     Collects(ClockId),
     /// When the step ends inside a period.
     Within(ClockId),
+    /// Whenever a period gets further: on its last step, and once in each of its others.
+    Covers(ClockId),
     /// When the step counts in a history stream's means.
     Samples(usize),
     /// When a history stream is due.
@@ -103,6 +105,14 @@ pub enum Op {
     },
     /// Makes a link's values for its target's period, maps them and puts them among the target's imports.
     Feed(usize),
+    /// Begins a step of an iteration: agrees on its length, and notes the state to come back to.
+    Attempt(usize),
+    /// As `Feed`, in a pass. A link within the iteration brings new values, and any other those of its period.
+    Refeed(usize),
+    /// Goes on to an iteration's `Judge` if a model has rejected the step.
+    Poll(usize),
+    /// Ends a pass, and goes back for another pass or step unless the iteration has covered its time.
+    Judge(usize),
     /// As `Keep`, for exports that may be collected before the driver's time has reached their period's end.
     Hold {
         from: BundleId,

@@ -114,8 +114,9 @@ impl Action {
 }
 
 impl When {
-    /// Puts actions behind this alarm.
+    /// Puts behind this alarm those of the actions that have none yet.
     pub fn then(self, actions: impl IntoIterator<Item = Action>) -> Vec<Action> {
-        actions.into_iter().map(|action| Action { when: self, ..action }).collect()
+        let when = |own| if own == Self::Always { self } else { own };
+        actions.into_iter().map(|action| Action { when: when(action.when), ..action }).collect()
     }
 }

@@ -124,8 +124,7 @@ impl Timing {
     /// Takes in the source's values for one of its periods.
     pub fn keep(&self, queue: &mut Queue, interval: Interval, values: impl Iterator<Item = f64>) {
         if let Some(held) = queue.held.back_mut().filter(|_| self.is_dense) {
-            let is_point =
-                matches!(self.reduction, Reduction::Latest | Reduction::Linear | Reduction::Extrapolate(_));
+            let is_point = self.reduction.is_point();
             if is_point && !self.is_wanted(interval) {
                 return;
             }

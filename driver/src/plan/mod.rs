@@ -6,6 +6,7 @@
 mod action;
 mod builder;
 mod history;
+mod iterate;
 mod kernel;
 mod link;
 mod port;
@@ -23,6 +24,7 @@ use timemgr::ComponentClock;
 
 pub use action::{Action, Op, Over, Remap, When};
 pub use builder::Builder;
+use iterate::IterationSpec;
 pub use kernel::{Context, DelayLine, Store};
 pub use link::Timing;
 pub use port::Port;
@@ -177,6 +179,8 @@ pub struct Plan {
     pub queues: Vec<QueueSpec>,
     /// For each link of the case.
     pub links: Vec<LinkSpec>,
+    /// For each iteration of the case.
+    pub iterations: Vec<IterationSpec>,
     /// For each part of each component of the case, its routes.
     pub ports: Vec<Vec<Port>>,
     /// Set where components wait for one another within a step, which then takes one round of its actions or more.

@@ -67,23 +67,33 @@ impl Builder<'_> {
     }
 
     /// Adds what links bring to its imports, and sends them.
+    ///
+    /// Here and below, the first member of an iteration stands for all of it.
     pub fn supply(&self, c: usize) -> Vec<Action> {
+        if let Some(iteration) = self.case.iteration_of(c) {
+            return self.supply_iteration(iteration);
+        }
         let links = self.case.links.iter().enumerate().filter(|(_, link)| link.to.component == c);
-        let feeds = links.map(|(number, link)| {
-            Action::coupler(&format!("feed {} from {}", link.names[1], link.names[0]), Op::Feed(number))
-        });
+        let feeds = links.map(|(number, link)| Action::coupler(&feed_label(link), Op::Feed(number)));
         feeds.chain(self.sends(c, |port| port.imports)).collect()
     }
 
     /// The component's own part. It sends its result at once, so that its ranks are free until the next period.
     pub fn run(&self, c: usize) -> Vec<Action> {
+        if self.case.iteration_of(c).is_some() { Vec::new() } else { self.run_alone(c) }
+    }
+
+    pub(super) fn run_alone(&self, c: usize) -> Vec<Action> {
         [self.receives(c, |port| port.imports), own(c, "run", Op::Run(c)), self.sends(c, |port| port.exports)]
             .concat()
     }
 
     /// Takes in its result, and keeps what links need of it.
     pub fn collect(&self, c: usize) -> Vec<Action> {
-        [self.receives(c, |port| port.exports), self.keeps(c, Some(ClockId(c)))].concat()
+        match self.case.iteration_of(c) {
+            Some(iteration) => self.iterate(iteration),
+            None => [self.receives(c, |port| port.exports), self.keeps(c, Some(ClockId(c)))].concat(),
+        }
     }
 
     /// After a restart inside its period, sends again the result that was waiting to be collected.
@@ -91,8 +101,13 @@ impl Builder<'_> {
         When::Within(ClockId(c)).then(self.sends(c, |port| port.exports))
     }
 
-    fn keeps(&self, c: usize, clock: Option<ClockId>) -> Vec<Action> {
-        let links = self.case.links.iter().enumerate().filter(|(_, link)| link.from.component == c);
+    pub(super) fn keeps(&self, c: usize, clock: Option<ClockId>) -> Vec<Action> {
+        let links = self
+            .case
+            .links
+            .iter()
+            .enumerate()
+            .filter(|(_, link)| link.from.component == c && link.iteration.is_none());
         let keep = |(link, entry): (usize, &crate::case::Link)| {
             Action::coupler(
                 &format!("keep {} for {}", entry.names[0], entry.names[1]),
@@ -102,7 +117,7 @@ impl Builder<'_> {
         links.map(keep).collect()
     }
 
-    fn sends(&self, c: usize, route: fn(Port) -> RouteId) -> Vec<Action> {
+    pub(super) fn sends(&self, c: usize, route: fn(Port) -> RouteId) -> Vec<Action> {
         self.routes(c, route)
             .map(|(route, cargo)| {
                 Action::new(self.plan.ends(route)[0], &format!("send {cargo}"), Op::Send(route))
@@ -110,7 +125,7 @@ impl Builder<'_> {
             .collect()
     }
 
-    fn receives(&self, c: usize, route: fn(Port) -> RouteId) -> Vec<Action> {
+    pub(super) fn receives(&self, c: usize, route: fn(Port) -> RouteId) -> Vec<Action> {
         self.routes(c, route)
             .map(|(route, cargo)| {
                 Action::new(self.plan.ends(route)[1], &format!("receive {cargo}"), Op::Receive(route))
@@ -131,6 +146,10 @@ impl Builder<'_> {
                 .then(|| (route(port), format!("{} {}{place}", component.name, far.name)))
         })
     }
+}
+
+pub(super) fn feed_label(link: &crate::case::Link) -> String {
+    format!("feed {} from {}", link.names[1], link.names[0])
 }
 
 fn own(component: usize, label: &str, op: Op) -> Vec<Action> {

@@ -45,7 +45,7 @@ impl Plan {
 
     /// Whether a component runs in the last step of each period, and not in the first.
     pub fn runs_late(&self, component: usize) -> bool {
-        let late = |action: &Action| matches!((&action.op, action.when), (&Op::Run(c), When::Collects(_)) if c == component);
+        let late = |action: &Action| matches!((&action.op, action.when), (&Op::Run(c), When::Collects(_) | When::Covers(_)) if c == component);
         self.step.iter().any(late)
     }
 
@@ -64,8 +64,17 @@ impl Plan {
     /// The time that a component's model stands at after that many ticks.
     pub fn reached(&self, case: &Case, component: usize, steps: u64) -> timemgr::Instant {
         let now = case.clock.master.time(steps);
+        if let Some(iteration) = case.iteration_of(component) {
+            let collected = match &self.order {
+                Some(order) => order.last_collected(case, self, component, now).to,
+                None => self.clocks[component].period_after(now).from,
+            };
+            let keeps_up = case.iterations[iteration].steps_vary()
+                && self.order.as_ref().is_none_or(|order| order.reached(case, self, component, now) >= now);
+            return if keeps_up { collected.max(now) } else { collected };
+        }
         if let Some(order) = &self.order {
-            return order.reached(case, self, now)[component];
+            return order.reached(case, self, component, now);
         }
         let period = self.clocks[component].period_after(now);
         if period.from < now && !self.runs_late(component) { period.to } else { period.from }

@@ -3,7 +3,7 @@
 //! Each component is due at some time in its period: at the start or, if it waits for sources that finish only then,
 //! at the end. What is due pulls its sources as far ahead as it needs, and they pull theirs. How far each has got
 //! after a step therefore follows from the time alone. The step goes through its actions in rounds, in each of which
-//! a component runs at most one period, until all are there.
+//! a component runs at most one period, until all are there. The members of an iteration move as one.
 
 use component_api::Error;
 use timemgr::{Duration, Instant, Interval};
@@ -13,7 +13,7 @@ use super::link::{boundary_at_or_after, boundary_at_or_before};
 use crate::case::Case;
 
 pub struct Order {
-    /// The components, each level waiting only for those before it.
+    /// The components, each level waiting only for those before it. An iteration is there as its first member.
     pub levels: Vec<Vec<usize>>,
     /// For each component, whether it is due at its period's end.
     late: Vec<bool>,
@@ -58,14 +58,12 @@ impl Order {
     /// The order among the components from `first` on.
     pub fn of(case: &Case, first: usize) -> Result<Self, Error> {
         let count = case.components.len();
-        let waits =
-            || case.links.iter().enumerate().filter(|(_, link)| !link.lag && link.from.component >= first);
-        let (mut levels, mut left) = (Vec::new(), (first..count).collect::<Vec<_>>());
+        let waits = || case.waits().filter(|(_, [from, _])| *from >= first);
+        let (mut levels, mut left) =
+            (Vec::new(), (first..count).filter(|&c| case.unit(c) == c).collect::<Vec<_>>());
         while !left.is_empty() {
             let blocker = |c: usize| {
-                waits()
-                    .find(|(_, link)| link.to.component == c && left.contains(&link.from.component))
-                    .map(|(number, _)| number)
+                waits().find(|(_, [from, to])| *to == c && left.contains(from)).map(|(link, _)| link)
             };
             let (level, rest): (Vec<usize>, Vec<usize>) = left.iter().partition(|&&c| blocker(c).is_none());
             if level.is_empty() {
@@ -77,19 +75,19 @@ impl Order {
         let mut late = vec![false; count];
         for &c in levels.iter().flatten() {
             let own = &case.components[c].clock;
-            let sources =
-                waits().filter(|(_, link)| link.to.component == c).map(|(_, link)| link.from.component);
+            let sources = waits().filter(|(_, [_, to])| *to == c).map(|(_, [from, _])| from);
             late[c] = sources.into_iter().any(|source| {
                 late[source]
                     || !super::link::nests(own, &case.components[source].clock, case.clock.master.start())
             });
         }
         let awaited: Vec<bool> =
-            (0..count).map(|c| waits().any(|(_, link)| link.from.component == c)).collect();
+            (0..count).map(|c| waits().any(|(_, [from, _])| from == case.unit(c))).collect();
         let mut pulled = awaited.clone();
         for _ in 0..count {
-            case.links.iter().for_each(|link| pulled[link.from.component] |= pulled[link.to.component]);
+            case.ordering_links().for_each(|(_, [from, to])| pulled[from] |= pulled[to]);
         }
+        share(case, &mut pulled);
         Ok(Self { levels, late, awaited, pulled })
     }
 
@@ -98,9 +96,9 @@ impl Order {
         self.pulled[component]
     }
 
-    /// How far each component has run once the driver has reached `time`.
-    pub fn reached(&self, case: &Case, plan: &Plan, time: Instant) -> Vec<Instant> {
-        Rounds::at(self, case, plan, time).goals.iter().map(|goal| goal.run).collect()
+    /// How far a component has run once the driver has reached `time`.
+    pub fn reached(&self, case: &Case, plan: &Plan, component: usize, time: Instant) -> Instant {
+        Rounds::at(self, case, plan, time).goals[component].run
     }
 
     /// The last period of a component that has been collected once the driver has reached `time`.
@@ -119,10 +117,9 @@ impl Order {
         // A chain of pulls that came back to a component for more would be a cycle, which the rounds find.
         for _ in 0..=goals.len() {
             let mut has_grown = false;
-            for (link, spec) in case.links.iter().zip(&plan.links) {
-                let (target, source) = (link.to.component, link.from.component);
+            for (link, [source, target]) in case.ordering_links() {
                 if goals[target].run > case.clock.master.start() {
-                    let need = spec.timing.need(period_before(plan, target, goals[target].run));
+                    let need = plan.links[link].timing.need(period_before(plan, target, goals[target].run));
                     has_grown |= need > goals[source].run;
                     goals[source] = Progress {
                         run: goals[source].run.max(need),
@@ -134,6 +131,14 @@ impl Order {
                 break;
             }
         }
+        share(case, goals);
+    }
+}
+
+/// Gives every member of an iteration the value of its first.
+fn share<T: Copy>(case: &Case, values: &mut [T]) {
+    for members in case.iterations.iter().map(|iteration| &iteration.members) {
+        members.iter().for_each(|&c| values[c] = values[members[0]]);
     }
 }
 
@@ -180,6 +185,7 @@ impl Rounds {
             level.iter().filter(|&&c| order.awaited[c]).for_each(|&c| self.collect(c));
         }
         (0..self.members.len()).filter(|&c| !order.awaited[c]).for_each(|c| self.collect(c));
+        share(case, &mut self.members);
 
         let behind = (0..self.members.len()).find(|&c| self.members[c].now != self.goals[c]);
         self.is_last = behind.is_none();
@@ -195,9 +201,10 @@ impl Rounds {
     /// A link that does not have what a component's next period needs.
     fn blocker(&self, case: &Case, plan: &Plan, c: usize) -> Option<usize> {
         let next = plan.clocks[c].period_after(self.members[c].now.run);
-        case.links.iter().zip(&plan.links).position(|(link, spec)| {
-            link.to.component == c && self.members[link.from.component].now.collected < spec.timing.need(next)
-        })
+        let lacks = |&(link, [from, to]): &(usize, [usize; 2])| {
+            to == c && self.members[from].now.collected < plan.links[link].timing.need(next)
+        };
+        case.ordering_links().find(lacks).map(|(link, _)| link)
     }
 
     fn collect(&mut self, c: usize) {
@@ -212,10 +219,10 @@ impl Rounds {
 /// Follows the links that hold components up, from one of them, until they come round.
 fn cycle(case: &Case, from: usize, blocker: impl Fn(usize) -> Option<usize>, when: &str) -> Error {
     let mut links: Vec<usize> = Vec::new();
-    let mut next = blocker(from);
+    let mut next = blocker(case.unit(from));
     while let Some(link) = next.filter(|link| !links.contains(link)) {
         links.push(link);
-        next = blocker(case.links[link].from.component);
+        next = blocker(case.unit(case.links[link].from.component));
     }
     let round = &links[links.iter().position(|&link| Some(link) == next).unwrap_or(0)..];
     let waits: Vec<String> = round
@@ -223,8 +230,10 @@ fn cycle(case: &Case, from: usize, blocker: impl Fn(usize) -> Option<usize>, whe
         .map(|&link| format!("{} waits for {}", case.links[link].names[1], case.links[link].names[0]))
         .collect();
     let remedy = match case.clock.is_steady {
-        true => "remove one of these links",
-        false => "give one of those without a lag `lag = true`",
+        true => "name their components in one [[iterate]] table, or remove one of these links",
+        false => {
+            "give one of those without a lag `lag = true`, or name their components in one [[iterate]] table"
+        }
     };
     let culprit = round.iter().map(|&link| &case.links[link]).find(|link| !link.lag);
     let key = culprit.map_or_else(|| "link".into(), |link| link.key.clone());

@@ -131,6 +131,9 @@ impl Step {
             (When::Runs(clock), Some(rounds)) => rounds.members[clock.0].runs,
             (When::Collects(clock), Some(rounds)) => rounds.members[clock.0].collects,
             (When::Within(clock), Some(rounds)) => rounds.members[clock.0].is_out(),
+            (When::Covers(clock), _) => {
+                self.rings(When::Collects(clock)) || self.is_last_round() && self.rings(When::Within(clock))
+            }
             (When::History(stream), _) => self.history[stream] && self.is_last_round(),
             // A step that only a stop or another alarm ends does not count, so that those change no mean.
             (When::Samples(stream), _) => {
@@ -138,6 +141,19 @@ impl Step {
                     && (self.history[stream]
                         || self.periods.iter().any(|period| period.to == self.interval.to))
             }
+        }
+    }
+
+    /// The part of a clock's period that is due when [`When::Covers`] rings.
+    pub fn part_of_period(&self, clock: ClockId) -> Interval {
+        let period = self.period(clock);
+        Interval {
+            from: if self.rings(When::Runs(clock)) {
+                period.from
+            } else {
+                period.from.max(self.interval.from)
+            },
+            to: if self.rings(When::Collects(clock)) { period.to } else { self.interval.to },
         }
     }
 

@@ -10,6 +10,7 @@ use mapping::{Bundle, Decomposition, Rearranger};
 use timemgr::Duration;
 
 use super::host::{Ends, GuestHost, Host, NativeHost, Visit};
+use super::iterate::Repeater;
 use super::link_log::LinkLog;
 use super::opening::Opened;
 use super::remap::Mapper;
@@ -37,7 +38,9 @@ pub struct Executor<'a> {
     pub history: history::Behind,
     /// In the order of [`Group::all`].
     pub(super) teams: Vec<Option<Team>>,
-    names: Vec<Rc<str>>,
+    pub(super) names: Vec<Rc<str>>,
+    /// For each iteration that this rank takes part in.
+    pub(super) repeaters: Vec<Option<Repeater>>,
     /// The foreign models that are open and not yet started, and then all models.
     visits: Vec<Option<Visit>>,
     pub hosts: Vec<Option<Box<dyn Host + 'a>>>,
@@ -91,6 +94,11 @@ impl<'a> Executor<'a> {
         };
         Ok(Self {
             names: layout.groups.iter().map(|(name, _)| name.as_str().into()).collect(),
+            repeaters: case
+                .iterations
+                .iter()
+                .map(|iteration| Repeater::new(world, layout, iteration))
+                .collect(),
             hosts: case.components.iter().map(|_| None).collect(),
             model_logs: opened
                 .visits
@@ -120,20 +128,32 @@ impl<'a> Executor<'a> {
         self.teams[group.index()].as_ref()
     }
 
+    /// This rank's part in the coupler, for work that only the coupler's ranks do.
+    pub fn coupler(&self) -> &Team {
+        self.team(Group::Coupler).expect("one of the coupler's ranks")
+    }
+
     pub fn is_leader(&self) -> bool {
         self.job.world.rank() == self.layout.leader()
     }
 
     /// Does those of `actions` that are this rank's and whose alarms ring.
     pub fn perform(&mut self, actions: &[Action], step: &Step) -> Result<(), Error> {
-        for (place, action) in actions.iter().enumerate() {
+        let mut next = 0;
+        while let Some(action) = actions.get(next) {
+            let place = next;
+            next += 1;
             let takes_part = match action.op {
                 Op::Send(route) => self.plan.ends(route).iter().any(|&end| self.team(end).is_some()),
+                Op::Attempt(i) | Op::Poll(i) | Op::Judge(i) => self.repeaters[i].is_some(),
                 _ => self.team(action.group).is_some(),
             };
             if takes_part && step.rings(action.when) {
                 self.job.status.begin(&self.names[action.group.index()], &action.label);
-                self.act(&action.op, step)?;
+                match action.op {
+                    Op::Poll(_) | Op::Judge(_) => next = self.steer(actions, place, step)?,
+                    ref op => self.act(op, step)?,
+                }
                 if let Some(recorder) = &mut self.recorder {
                     recorder.lap(place);
                 }
@@ -184,12 +204,11 @@ impl<'a> Executor<'a> {
 
     /// One of the coupler's delay lines.
     pub fn line(&self, line: LineId) -> DelayLine<'_> {
-        self.store.line(self.plan, line, &self.team(Group::Coupler).expect("lines are the coupler's").threads)
+        self.store.line(self.plan, line, &self.coupler().threads)
     }
 
     fn context<'s>(&'s self, step: &'s Step) -> Context<'s> {
-        let Team { comm, threads, grids } =
-            self.team(Group::Coupler).expect("only the coupler's ranks compute");
+        let Team { comm, threads, grids } = self.coupler();
         Context { store: &self.store, step, master: &self.case.clock.master, comm, threads, grids }
     }
 
@@ -202,9 +221,12 @@ impl<'a> Executor<'a> {
                 let (case, entry) = (self.case, &self.case.components[c]);
                 let team =
                     self.teams[Group::Component(c).index()].as_mut().expect("only its own ranks start it");
+                let iteration = case.iteration_of(c).map(|number| &case.iterations[number]);
                 let mut start = || -> Result<Box<dyn Host>, Error> {
                     Ok(match self.visits[c].take() {
-                        Some(visit) => Box::new(GuestHost::start(case, entry, visit, team, ends(c))?),
+                        Some(visit) => {
+                            Box::new(GuestHost::start(case, (entry, iteration), visit, team, ends(c))?)
+                        }
                         None => Box::new(NativeHost::start(
                             case,
                             entry,
@@ -219,7 +241,9 @@ impl<'a> Executor<'a> {
             Op::Initial(c) => started(&mut self.hosts[c]).initial(ends(c))?,
             Op::Run(c) => {
                 let host = started(&mut self.hosts[c]);
-                self.progress.during(|| host.run(step.period(ClockId(c)), ends(c)))?;
+                let repeater = self.case.iteration_of(c).and_then(|number| self.repeaters[number].as_mut());
+                let period = repeater.map_or_else(|| step.period(ClockId(c)), |repeater| repeater.admit(c));
+                self.progress.during(|| host.run(period, ends(c)))?;
             }
             Op::Send(route) => {
                 let from = store.read(own_end(route).from);
@@ -272,7 +296,10 @@ impl<'a> Executor<'a> {
                     line.take_all(period.length(), &mut store.write(to));
                 }
             }
-            Op::Keep { link, clock } => self.keep(link, clock, step),
+            Op::Keep { link, clock } => self.keep(link, self.stands_for(clock, step)),
+            Op::Attempt(iteration) => self.attempt(iteration, step)?,
+            Op::Refeed(link) => self.refeed(link, step),
+            Op::Poll(_) | Op::Judge(_) => unreachable!("these choose the next action"),
             Op::Feed(link) => self.feed(link, step)?,
             Op::Hold { from, queue, clock } => self.hold(from, queue, clock, step),
             Op::Release { queue, to } => self.release(queue, to, step),

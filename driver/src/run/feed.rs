@@ -1,64 +1,110 @@
 //! The coupler's work on links, and on exports that arrive before their time.
 
+use std::cell::Ref;
+
 use component_api::Error;
 use component_api::units::Conversion;
+use mapping::Bundle;
 use timemgr::Interval;
 
 use super::executor::Executor;
 use super::link_log::LinkLog;
+use crate::case::{Reduction, Socket};
 use crate::layout::Group;
 use crate::plan::{BundleId, ClockId, QueueId, Step};
 
 impl Executor<'_> {
     /// The time that values stand for which are collected for a clock's period or, with no clock, at the start.
-    fn stands_for(&self, clock: Option<ClockId>, step: &Step) -> Interval {
+    pub(super) fn stands_for(&self, clock: Option<ClockId>, step: &Step) -> Interval {
         let start = self.case.clock.master.start();
         clock.map_or(Interval { from: start, to: start }, |clock| step.period(clock))
     }
 
-    pub(super) fn keep(&self, link: usize, clock: Option<ClockId>, step: &Step) {
+    pub(super) fn keep(&self, link: usize, interval: Interval) {
         let Self { case, plan, store, .. } = self;
         let (entry, spec) = (&case.links[link], &plan.links[link]);
-        let exports = store.read(plan.collected(plan.ports[entry.from.component][entry.from.part]));
+        let exports = self.exports(entry.from);
         let values = exports.column(entry.from.column).map(converter(entry.units));
-        spec.timing.keep(&mut store.queues[spec.queue.0].borrow_mut(), self.stands_for(clock, step), values);
+        spec.timing.keep(&mut store.queues[spec.queue.0].borrow_mut(), interval, values);
     }
 
     pub(super) fn feed(&mut self, link: usize, step: &Step) -> Result<(), Error> {
-        let (case, plan, store) = (self.case, self.plan, &self.store);
+        let (case, plan) = (self.case, self.plan);
         let (entry, spec) = (&case.links[link], &plan.links[link]);
-        let (period, mut queue) =
-            (step.period(ClockId(entry.to.component)), store.queues[spec.queue.0].borrow_mut());
+        let (period, queue) = (step.period(ClockId(entry.to.component)), &self.store.queues[spec.queue.0]);
         if case.is_cesm && !entry.lag {
-            let collected = queue.held.back().map_or(period.from, |held| held.interval.to);
+            let collected = queue.borrow().held.back().map_or(period.from, |held| held.interval.to);
             crate::links::check_need(case, plan, step, link, collected)?;
         }
-        let coupler = self.teams[Group::Coupler.index()].as_ref().expect("links are the coupler's work");
+        self.make(link, |values| spec.timing.take(&mut queue.borrow_mut(), period, values));
+        self.deliver(link, 1.0);
+        self.log_link(link, period)
+    }
+
+    pub(super) fn refeed(&self, link: usize, step: &Step) {
+        let Self { case, plan, store, .. } = self;
+        let (entry, target) = (&case.links[link], case.links[link].to.component);
+        let Some(number) = entry.iteration else {
+            let repeater = case.iteration_of(target).and_then(|number| self.repeaters[number].as_ref());
+            let [part, whole] = [repeater.expect("the coupler's").interval, step.period(ClockId(target))];
+            let share = part.length().seconds() / whole.length().seconds();
+            return self.deliver(link, if entry.time == Reduction::Sum { share } else { 1.0 });
+        };
+        let iteration = &case.iterations[number];
+        let guess = iteration.watched.iter().position(|field| field.socket == entry.from);
+        let (source, column) = match guess.filter(|_| iteration.goes_back(entry.from.component, target)) {
+            Some(guess) => (store.read(plan.iterations[number].guesses[guess]), 0),
+            None => (self.exports(entry.from), entry.from.column),
+        };
+        let values = source.column(column).map(converter(entry.units));
+        self.make(link, |into| into.iter_mut().zip(values).for_each(|(into, value)| *into = value));
+        self.deliver(link, 1.0);
+    }
+
+    /// The coupler's bundle that has an output.
+    pub(super) fn exports(&self, output: Socket) -> Ref<'_, Bundle> {
+        self.store.read(self.plan.collected(self.plan.ports[output.component][output.part]))
+    }
+
+    /// Makes a link's values for its target, from those that `fill` gives on the source's grid.
+    fn make(&self, link: usize, fill: impl FnOnce(&mut [f64])) {
+        let (entry, spec) = (&self.case.links[link], &self.plan.links[link]);
         let (mut mapper, [mut source, mut values]) =
-            (self.mappers[spec.map.0].borrow_mut(), spec.values.map(|id| store.write(id)));
+            (self.mappers[spec.map.0].borrow_mut(), spec.values.map(|id| self.store.write(id)));
         if mapper.changes_nothing() {
-            spec.timing.take(&mut queue, period, values.values_mut());
+            fill(values.values_mut());
         } else {
-            spec.timing.take(&mut queue, period, source.values_mut());
-            mapper.apply(&source, &mut values, &[], None, &coupler.threads);
+            fill(source.values_mut());
+            mapper.apply(&source, &mut values, &[], None, &self.coupler().threads);
         }
         if entry.adjustment != Conversion::NONE {
             values.values_mut().iter_mut().for_each(|value| *value = entry.adjustment.apply(*value));
         }
-        let mut imports =
-            store.write(plan.routes[plan.ports[entry.to.component][entry.to.part].imports.0].from);
-        for (row, value) in imports.rows_mut().zip(values.values()) {
-            row[entry.to.column] = if spec.adds { row[entry.to.column] + value } else { *value };
+    }
+
+    /// Puts that share of a link's values among its target's imports.
+    fn deliver(&self, link: usize, share: f64) {
+        let Self { case, plan, store, .. } = self;
+        let (to, spec) = (case.links[link].to, &plan.links[link]);
+        let mut imports = store.write(plan.routes[plan.ports[to.component][to.part].imports.0].from);
+        for (row, value) in imports.rows_mut().zip(store.read(spec.values[1]).values()) {
+            row[to.column] = if spec.adds { row[to.column] + share * value } else { share * value };
         }
-        if entry.log {
-            let place = (&coupler.comm, coupler.grid(plan.bundle(spec.values[1]).grid));
-            let log = match &mut self.link_logs[link] {
-                Some(log) => log,
-                none => none.insert(LinkLog::open(self.out, case, link, place, period)?),
-            };
-            log.write(case, &coupler.comm, period, values.values())?;
+    }
+
+    /// Writes the values that a link last made, if it is logged.
+    pub(super) fn log_link(&mut self, link: usize, period: Interval) -> Result<(), Error> {
+        if !self.case.links[link].log {
+            return Ok(());
         }
-        Ok(())
+        let values = self.plan.links[link].values[1];
+        let coupler = self.teams[Group::Coupler.index()].as_ref().expect("links are the coupler's work");
+        let place = (&coupler.comm, coupler.grid(self.plan.bundle(values).grid));
+        let log = match &mut self.link_logs[link] {
+            Some(log) => log,
+            none => none.insert(LinkLog::open(self.out, self.case, link, place, period)?),
+        };
+        log.write(self.case, &coupler.comm, period, self.store.read(values).values())
     }
 
     pub(super) fn hold(&self, from: BundleId, queue: QueueId, clock: Option<ClockId>, step: &Step) {

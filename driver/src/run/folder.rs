@@ -101,15 +101,22 @@ pub fn log_file(out: &Path, rank: usize, is_leader: bool) -> PathBuf {
     out.join(LOGS).join(if is_leader { "driver.log".to_owned() } else { format!("rank-{rank}.log") })
 }
 
-/// Where the output of a foreign model in a process of its own is kept.
+/// Where the output of a foreign model is kept.
 pub fn model_log_file(out: &Path, component: &str) -> PathBuf {
-    out.join(LOGS).join(format!("{component}.log"))
+    let file = out.join(LOGS).join(format!("{}.log", component.replace(['/', '\0'], "_")));
+    if is_log(&file) { file.with_extension("model.log") } else { file }
 }
 
+/// Where the passes of the iteration at that place are listed.
+pub fn iteration_log_file(out: &Path, iteration: usize) -> PathBuf {
+    out.join(LOGS).join(format!("iterate-{iteration}.log"))
+}
+
+/// Whether a file has the name of one of the driver's own logs.
 fn is_log(file: &Path) -> bool {
     let name = file.file_name().and_then(|name| name.to_str()).unwrap_or_default();
-    let rank = name.strip_prefix("rank-").and_then(|rest| rest.strip_suffix(".log"));
-    name == "driver.log" || rank.is_some_and(|rank| rank.parse::<usize>().is_ok())
+    let number = |start| name.strip_prefix(start)?.strip_suffix(".log")?.parse::<usize>().ok();
+    name == "driver.log" || number("rank-").or(number("iterate-")).is_some()
 }
 
 /// Writes a file so that it appears whole or not at all.

@@ -6,6 +6,7 @@ mod feed;
 mod folder;
 mod history;
 mod host;
+mod iterate;
 mod link_log;
 mod opening;
 mod origin;
@@ -125,6 +126,9 @@ pub fn run(
     for (c, log) in &executor.model_logs {
         log.keep_in(folder::model_log_file(&out, &case.components[*c].name));
     }
+    for (number, repeater) in executor.repeaters.iter().flatten().enumerate().filter(|_| is_leader) {
+        repeater.diary.log.keep_in(folder::iteration_log_file(&out, number));
+    }
 
     let init = began.elapsed();
     let mut pace = Pace::new(&job.world, layout.leader(), signals, deadline(case, &plan, began, init));
@@ -160,6 +164,7 @@ pub fn run(
         init,
         run,
         budgets,
+        iterations: executor.repeaters.iter().flatten().map(|it| it.diary.convergence.clone()).collect(),
         timing: None,
         peak_memory: summary::peak_memory(&job.world),
     };

@@ -61,7 +61,8 @@ impl Keeper {
             return;
         }
         summary.budgets.iter().for_each(|budgets| self.add(executor, summary.steps[1], budgets));
-        let overview = Overview::new(self.series, exports(executor));
+        let mut overview = Overview::new(self.series, exports(executor));
+        overview.iterations.clone_from(&summary.iterations);
         if !executor.is_leader() {
             return;
         }

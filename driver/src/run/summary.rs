@@ -11,6 +11,7 @@ use crate::budget::Budgets;
 use crate::case::{Case, Clock};
 use crate::layout::Layout;
 use crate::log::count;
+use crate::report::overview::Convergence;
 use crate::timing::{self, Table};
 
 /// The speed of the steps between `from` and `to`.
@@ -37,6 +38,7 @@ pub struct Summary<'a> {
     pub init: Duration,
     pub run: Duration,
     pub budgets: Option<Budgets>,
+    pub iterations: Vec<Convergence>,
     pub timing: Option<Table>,
     pub peak_memory: Option<u64>,
 }
@@ -70,6 +72,7 @@ impl Summary<'_> {
             "sypd": self.sypd(),
             "peak_memory_bytes": self.peak_memory,
             "budget": self.budgets.as_ref().map(Budgets::to_json),
+            "iterations": self.iterations.iter().map(Convergence::to_json).collect::<Vec<_>>(),
         });
         format!("{summary:#}\n")
     }
@@ -81,6 +84,7 @@ impl fmt::Display for Summary<'_> {
             writeln!(f, "{budget}")?;
         }
         self.timing.iter().try_for_each(|table| writeln!(f, "{table}"))?;
+        self.iterations.iter().filter(|it| it.steps > 0).try_for_each(|it| writeln!(f, "Iterated {it}"))?;
         let [from, to] = self.steps.map(|steps| self.case.clock.date(steps));
         let (name, steps, ranks) = (&self.case.name, self.count, self.layout.ranks);
         if steps == 0 {

@@ -14,6 +14,8 @@ struct Entry {
     group: usize,
     /// For a send or a receive, the group at the other end.
     partner: Option<usize>,
+    /// For an action in an iteration, the seconds of its period. Its price is that of all the passes of one.
+    period: Option<f64>,
     /// For an exchange within the same ranks, and then for one between others; else twice the same.
     curves: Option<[Curve; 2]>,
 }
@@ -32,21 +34,26 @@ fn cores(placement: Placement) -> usize {
 
 impl Costs {
     pub fn fit(case: &Case, plan: &Plan, profiles: &[Profile]) -> Self {
+        let mut within = None;
         let planned = plan.step.iter().map(|action| {
+            if let Op::Attempt(iteration) = action.op {
+                within = Some(plan.clocks[case.iterations[iteration].members[0]].period().nominal_seconds());
+            }
+            let period = if matches!(action.op, Op::Judge(_)) { within.take() } else { within };
             let partner = match action.op {
                 Op::Send(route) => Some(plan.ends(route)[1].index()),
                 Op::Receive(route) => Some(plan.ends(route)[0].index()),
                 _ => None,
             };
-            (action.group, &*action.label, partner)
+            (action.group, &*action.label, partner, period)
         });
         let mut entries: Vec<Entry> = Vec::new();
-        for (group, label, partner) in
-            planned.chain(Chore::ALL.map(|chore| (Group::Coupler, chore.label(), None)))
+        for (group, label, partner, period) in
+            planned.chain(Chore::ALL.map(|chore| (Group::Coupler, chore.label(), None, None)))
         {
             let name = (group.name(&case.components).to_owned(), label.to_owned());
             let repeat = entries.iter().filter(|entry| entry.name == name).count();
-            let mut entry = Entry { name, group: group.index(), partner, curves: None };
+            let mut entry = Entry { name, group: group.index(), partner, period, curves: None };
             entry.curves = entry.fit(profiles, repeat);
             entries.push(entry);
         }
@@ -120,7 +127,9 @@ impl Entry {
             let amount = match action.work {
                 Work::Model => action.simulated_seconds,
                 _ if is_chore && action.label != Chore::Restart.label() => profile.about.steps as f64,
-                _ => action.calls as f64,
+                _ => {
+                    self.period.map_or(action.calls as f64, |period| profile.about.simulated_seconds / period)
+                }
             };
             if matches!(action.work, Work::Output | Work::Driver) {
                 guess = Guess::Stays;

@@ -4,7 +4,7 @@ use system_tests::{Sandbox, assert_same_run, file_names, values};
 
 use crate::{assert_near, delivered, link};
 
-fn sandbox(case: &str, models: &[&str]) -> Sandbox {
+pub fn sandbox(case: &str, models: &[&str]) -> Sandbox {
     let case = format!("name = 'x'\n{case}")
         .replace("'bmi-python'", &format!("'bmi-python'\npython = {:?}", test_models::python()));
     let sandbox = Sandbox::new(&case);

@@ -3,8 +3,10 @@
 mod bad_input;
 mod cases;
 mod foreign;
+mod iteration;
 mod order;
 mod sequence;
+mod steps;
 mod values;
 
 use serde_json::Value;

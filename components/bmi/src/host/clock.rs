@@ -29,6 +29,8 @@ pub(super) struct Clock {
     anchor: (Instant, f64),
     /// Whether the model has been restored since it last advanced.
     is_restored: bool,
+    /// Whether the log has been told that restoring leaves its clock behind. An iteration would say so in each pass.
+    has_noted: bool,
 }
 
 impl Clock {
@@ -85,6 +87,7 @@ impl Clock {
             is_readable: now.is_some(),
             anchor: (opening.start, reading),
             is_restored: false,
+            has_noted: false,
         })
     }
 
@@ -129,6 +132,21 @@ impl Clock {
     fn steps_in(&self, length: f64) -> Option<u64> {
         let steps = length / self.step?;
         (steps >= 0.5 && (steps - steps.round()).abs() <= ROUNDING * steps).then_some(steps.round() as u64)
+    }
+
+    /// Makes ready for steps of any length.
+    pub fn allow_any_step(&mut self) -> Result<(), Error> {
+        if self.is_chosen && self.stepping != Stepping::Until {
+            return Err(Error::at("time.stepping", "suggested steps can have any length; use \"until\""));
+        }
+        (self.stepping, self.is_chosen) = (Stepping::Until, true);
+        Ok(())
+    }
+
+    /// The model's present step in seconds, if it has one.
+    pub fn suggest(&self, model: &mut dyn Bmi) -> Result<Option<f64>, Error> {
+        let step = offered(model.time(Function::TimeStep))?.filter(|&step| step > 0.0).or(self.step);
+        Ok(step.zip(self.unit()?).map(|(step, unit)| step * unit.nominal_seconds()))
     }
 
     /// Refuses periods that the model cannot keep to.
@@ -241,7 +259,7 @@ impl Clock {
         let (reading, due) = (model.time(Function::CurrentTime)?, self.anchor.1 + passed);
         let has_drifted = self.stepping == Stepping::Fixed && self.agrees(reading, due, passed.abs());
         let agrees = self.agrees(reading, due, length);
-        if !agrees && !has_drifted {
+        if !agrees && !has_drifted && !std::mem::replace(&mut self.has_noted, true) {
             let (reading, due) = (self.said(reading), self.said(due));
             let note = format!(
                 "driver: the restored model's clock reads {reading}, not {due}; it goes on from there\n"

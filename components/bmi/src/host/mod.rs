@@ -170,6 +170,9 @@ impl Guest for Host {
         agenda.outputs.iter().for_each(|&output| self.slots[output].is_to_be_wanted = true);
         self.wanted =
             Wanted { clock: self.clock.is_readable && agenda.periods.is_some(), arrays: Vec::new() };
+        if agenda.steps_vary {
+            self.clock.allow_any_step()?;
+        }
         agenda.periods.map_or(Ok(()), |(period, offset)| self.clock.prepare(period, offset))
     }
 
@@ -200,6 +203,10 @@ impl Guest for Host {
 
     fn advance(&mut self, interval: Option<Interval>) -> Result<(), Error> {
         self.clock.advance(&mut *self.model, interval, &self.wanted)
+    }
+
+    fn suggest_step(&mut self) -> Result<Option<f64>, Error> {
+        self.clock.suggest(&mut *self.model)
     }
 
     fn save(&mut self) -> Result<Vec<u8>, Error> {

@@ -12,6 +12,7 @@ fn describe(case: &Case, plan: &Plan, number: usize) -> String {
     let mut words = vec![link.time.name().to_owned()];
     words.push(match plan.links[number].timing.describe_delay() {
         Some(delay) => format!("delayed by {delay}"),
+        None if link.iteration.is_some() => "iterated".to_owned(),
         None => if link.lag { "lagged" } else { "waited for" }.to_owned(),
     });
     words.extend(match &link.map {

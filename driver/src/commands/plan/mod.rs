@@ -174,7 +174,7 @@ fn condition(case: &Case, plan: &Plan, when: When) -> String {
         case.components.get(clock.0).map(|c| format!("when a period of {} {words}", c.name))
     };
     match when {
-        When::Always | When::Samples(_) => None,
+        When::Always | When::Samples(_) | When::Covers(_) => None,
         When::Runs(clock) if plan.order.is_some() => of(clock, "is due or needed"),
         When::Collects(clock) if plan.order.is_some() => of(clock, "ends or is needed"),
         When::Runs(clock) => of(clock, "begins"),

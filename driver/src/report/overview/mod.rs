@@ -2,6 +2,7 @@
 //! `docs/report.md` has the file's format.
 
 mod choice;
+mod convergence;
 mod cover;
 mod frame;
 mod picture;
@@ -15,6 +16,7 @@ use std::path::Path;
 
 use serde::{Deserialize, Serialize};
 
+pub use convergence::{Convergence, Measure};
 pub use frame::{Frame, shorter};
 pub use picture::{Picture, Scale};
 pub use raster::draw;
@@ -29,6 +31,8 @@ pub struct Overview {
     format: u32,
     pub budgets: Series,
     pub exports: Vec<Exports>,
+    #[serde(default)]
+    pub iterations: Vec<Convergence>,
 }
 
 /// The main fields that a component last gave the coupler, on one grid.
@@ -67,7 +71,7 @@ pub struct Number {
 
 impl Overview {
     pub fn new(budgets: Series, exports: Vec<Exports>) -> Self {
-        Self { format: FORMAT, budgets, exports }
+        Self { format: FORMAT, budgets, exports, iterations: Vec::new() }
     }
 
     pub fn to_json(&self) -> String {

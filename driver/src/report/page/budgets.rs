@@ -1,22 +1,13 @@
 //! Budgets over time, of one run or of several on shared axes.
 
-use super::chart::{Axis, drawing, key, label, legend, polyline};
-use super::markup::{Tag, tag};
+use super::curves::{Across, Curve, Up, chart};
+use super::markup::Tag;
 use super::parts::Palette;
 use crate::report::Run;
 use crate::report::overview::{Means, Series};
 
-const SIZE: [f64; 2] = [530.0, 250.0];
-const DAY: f64 = 86_400.0;
 /// Smaller residuals, zero among them, are drawn at this one.
 const LEAST_RESIDUAL: f64 = 1e-18;
-
-struct Curve {
-    name: String,
-    colour: &'static str,
-    /// Seconds since the case's start, and values.
-    points: Vec<[f64; 2]>,
-}
 
 /// The rate between each sample and the next, at the middle of that time, from means since the case's start.
 fn rates(means: impl Iterator<Item = [f64; 2]>) -> Vec<[f64; 2]> {
@@ -46,44 +37,14 @@ fn residuals(series: &Series, quantity: usize) -> Vec<[f64; 2]> {
     series.samples.iter().map(|sample| [sample.seconds, power(&sample.means[quantity])]).collect()
 }
 
-fn chart(title: String, units: &str, curves: &[Curve], powers: bool) -> Tag {
-    let points = || curves.iter().flat_map(|curve| &curve.points);
-    let age = points().map(|point| point[0]).fold(0.0, f64::max);
-    let spans = [("years", 365.0 * DAY), ("days", DAY), ("hours", 3600.0)];
-    let (unit, length) =
-        spans.into_iter().find(|(_, length)| age >= 3.0 * length).unwrap_or(("seconds", 1.0));
-    let (low, high) = points().fold((f64::MAX, f64::MIN), |(low, high), p| (low.min(p[1]), high.max(p[1])));
-    let range = match powers {
-        true => [low.floor().min(-17.0), high.ceil().max(-12.0)],
-        false => [low.min(0.0) - 0.04 * (high - low), high.max(0.0) + 0.04 * (high - low)],
-    };
-    let x = Axis::new([0.0, age / length], [56.0, SIZE[0] - 14.0]);
-    let y = Axis::new(range, [SIZE[1] - 40.0, 8.0]);
-    let mut ticks = y.ticks(y.step(7.0));
-    if powers {
-        ticks =
-            y.ticks(y.step(7.0).max(1.0)).into_iter().map(|(at, text)| (at, format!("1e{text}"))).collect();
-    }
-    let lines = curves.iter().map(|curve| {
-        let points = || curve.points.iter().map(|&[seconds, value]| [x.at(seconds / length), y.at(value)]);
-        let dots = points().filter(|_| powers && curve.points.len() <= 40);
-        tag("g")
-            .class(format!("curve {}", curve.colour))
-            .hint(&curve.name)
-            .with(polyline(points()))
-            .all(dots.map(|[x, y]| tag("circle").at([("cx", x), ("cy", y), ("r", 2.5)])))
-    });
-    let picture = drawing(SIZE, &title)
-        .with(y.rule_rows(ticks, x.pixels))
-        .with(x.rule_below(x.ticks(x.step(8.0)), y.pixels[0]))
-        .with(label([SIZE[0] / 2.0, SIZE[1] - 4.0], "tick middle", format!("{unit} since the case's start")))
-        .all(lines);
-    let caption = tag("figcaption").with(tag("b").text(title)).with(tag("span").text(units));
-    tag("figure").with(caption).with(picture).with(legend(curves.iter().map(|it| key(it.colour, &it.name))))
-}
-
 fn residual_chart(name: &str, curves: &[Curve]) -> Tag {
-    chart(format!("Residual of {name}"), "share of the gross exchange", curves, true)
+    chart(
+        format!("Residual of {name}"),
+        "share of the gross exchange",
+        curves,
+        Across::Time,
+        Up::Powers([-17.0, -12.0]),
+    )
 }
 
 /// For each quantity, who gains it and how well the books close.
@@ -99,8 +60,9 @@ pub fn of_run(series: &Series, palette: &Palette) -> Vec<Tag> {
         ];
         let mut curves: Vec<Curve> = stores.chain(others).collect();
         curves.retain(|curve| curve.points.iter().any(|point| point[1] != 0.0));
-        let gains = (!curves.is_empty())
-            .then(|| chart(format!("Gain of {}", quantity.name), &quantity.units, &curves, false));
+        let gains = (!curves.is_empty()).then(|| {
+            chart(format!("Gain of {}", quantity.name), &quantity.units, &curves, Across::Time, Up::Values)
+        });
         let residual = [curve("what appeared from nowhere", "whole", residuals(series, q))];
         gains.into_iter().chain([residual_chart(&quantity.name, &residual)])
     });
@@ -125,7 +87,7 @@ pub fn of_runs(runs: &[Run]) -> Vec<Tag> {
         };
         let gains = curves(&|series, q| rates_of(series, q, |means| means.from_outside));
         [
-            chart(format!("Gain of {name} from outside"), units, &gains, false),
+            chart(format!("Gain of {name} from outside"), units, &gains, Across::Time, Up::Values),
             residual_chart(name, &curves(&residuals)),
         ]
     });

@@ -5,6 +5,8 @@ mod budgets;
 mod chart;
 mod colour;
 mod compare;
+mod curves;
+mod iterations;
 mod layout;
 mod maps;
 mod markup;
@@ -104,6 +106,14 @@ fn sections(run: &Run, palette: &Palette, runs: usize) -> Vec<Tag> {
             format!("What the components had last given the coupler at {to}. Masked cells are grey.");
         section("Fields", meaning).all(numbers).all(maps)
     });
-    let sections = [Some(header), Some(layout), timeline, path, Some(timing), Some(actions), budgets, fields];
-    sections.into_iter().flatten().chain([tables::settings(profile)]).collect()
+    let iterations =
+        overview.iterations.iter().map(|it| section("Iteration", it).all(grid(iterations::charts(it))));
+    let sections = [Some(header), Some(layout), timeline, path, Some(timing), Some(actions), budgets];
+    sections
+        .into_iter()
+        .flatten()
+        .chain(iterations)
+        .chain(fields)
+        .chain([tables::settings(profile)])
+        .collect()
 }

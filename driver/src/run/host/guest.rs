@@ -2,7 +2,7 @@
 
 use std::rc::Rc;
 
-use component_api::guest::{Agenda, Guest, Saving};
+use component_api::guest::{Agenda, Guest, Outcome, Saving};
 use component_api::units::Conversion;
 use component_api::{Error, Log};
 use mapping::grid::{Element, Geometry};
@@ -11,7 +11,7 @@ use timemgr::{Instant, Interval};
 
 use super::screen::screen;
 use super::{Ends, Host, Sheet, State};
-use crate::case::{Binding, Case, ComponentEntry, Part};
+use crate::case::{Binding, Case, ComponentEntry, Iteration, Part};
 use crate::plan::Domain;
 use crate::run::team::Team;
 
@@ -47,7 +47,7 @@ pub struct GuestHost<'a> {
 impl<'a> GuestHost<'a> {
     pub fn start(
         case: &Case,
-        entry: &'a ComponentEntry,
+        (entry, iteration): (&'a ComponentEntry, Option<&Iteration>),
         mut visit: Visit,
         team: &mut Team,
         ends: Ends,
@@ -72,6 +72,8 @@ impl<'a> GuestHost<'a> {
         let mut agenda = Agenda::default();
         agenda.periods = (!case.clock.is_steady).then(|| (entry.clock.period(), entry.clock.offset()));
         (agenda.inputs, agenda.outputs) = (variables(|part| &part.inputs), variables(|part| &part.outputs));
+        (agenda.is_iterated, agenda.steps_vary) =
+            (iteration.is_some(), iteration.is_some_and(Iteration::steps_vary));
         visit.guest.prepare(&agenda)?;
 
         let mut host = Self {
@@ -123,11 +125,13 @@ impl<'a> GuestHost<'a> {
     fn export(&mut self, ends: Ends, has_run: bool) -> Result<(), Error> {
         for (number, part) in self.entry.parts.iter().enumerate() {
             let mut exports = ends.exports(number);
-            part.outputs
-                .iter()
-                .enumerate()
-                .try_for_each(|(column, binding)| self.get(binding, &mut exports, column))?;
             let counts = |column: usize| part.outputs[column].counts[usize::from(has_run)];
+            for (column, binding) in part.outputs.iter().enumerate() {
+                // A solver need have no values before it has solved, so a steady case asks only for first guesses.
+                if has_run || !self.is_steady || counts(column) {
+                    self.get(binding, &mut exports, column)?;
+                }
+            }
             screen(
                 &mut exports,
                 (&self.grids[number], &Threads::default()),
@@ -142,8 +146,7 @@ impl<'a> GuestHost<'a> {
 
 impl Host for GuestHost<'_> {
     fn initial(&mut self, ends: Ends) -> Result<(), Error> {
-        // A solver need have no values before it has solved, and in a steady case nobody asks for them.
-        if self.is_steady { Ok(()) } else { self.export(ends, false) }
+        self.export(ends, false)
     }
 
     fn run(&mut self, period: Interval, ends: Ends) -> Result<(), Error> {
@@ -162,7 +165,7 @@ impl Host for GuestHost<'_> {
                 .try_for_each(|(column, binding)| self.set(binding, &imports, column))?;
         }
         self.guest.advance((!self.is_steady).then_some(period))?;
-        self.export(ends, true)
+        if self.guest.outcome() == Outcome::Rejected { Ok(()) } else { self.export(ends, true) }
     }
 
     fn blank_state(&self) -> State {
@@ -199,6 +202,18 @@ impl Host for GuestHost<'_> {
             .iter()
             .zip(&state.sheets)
             .try_for_each(|((variable, _), sheet)| self.guest.set(*variable, sheet.values.values()))
+    }
+
+    fn rewind(&mut self) -> Result<(), Error> {
+        self.guest.rewind()
+    }
+
+    fn outcome(&self) -> Outcome {
+        self.guest.outcome()
+    }
+
+    fn suggest_step(&mut self) -> Result<Option<f64>, Error> {
+        self.guest.suggest_step()
     }
 
     fn close(&mut self) -> Result<(), Error> {

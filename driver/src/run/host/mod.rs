@@ -6,6 +6,7 @@ mod screen;
 
 use std::rc::Rc;
 
+use component_api::guest::Outcome;
 use component_api::{Error, Field};
 use mapping::{Bundle, Grid};
 use timemgr::{Instant, Interval};
@@ -67,6 +68,21 @@ pub trait Host {
 
     /// Makes the model stand at `time` with this state.
     fn restore(&mut self, state: &State, time: Instant) -> Result<(), Error>;
+
+    /// Undoes the last run of a model that can do that by itself.
+    fn rewind(&mut self) -> Result<(), Error> {
+        unreachable!("only a foreign model says that it rewinds")
+    }
+
+    /// What the model thinks of its last run.
+    fn outcome(&self) -> Outcome {
+        Outcome::Done
+    }
+
+    /// The seconds that the model would like its next step to have.
+    fn suggest_step(&mut self) -> Result<Option<f64>, Error> {
+        Ok(None)
+    }
 
     /// Lets the model finish its own files.
     fn close(&mut self) -> Result<(), Error> {

@@ -1,0 +1,274 @@
+//! The `[[iterate]]` tables: components that repeat a period until their fields agree.
+
+use component_api::{Error, Key};
+use timemgr::{Duration, Span};
+
+use super::components::{Direction, Socket};
+use super::words::{AtKey, choose, unknown};
+use super::{Case, ComponentEntry, schema};
+
+const USUAL_PASSES: usize = 50;
+const MOST_PASSES: usize = 1_000_000;
+const USUAL_RELATIVE: f64 = 1e-6;
+
+/// How the next guess is made from the passes so far.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Acceleration {
+    Constant,
+    Aitken,
+    /// The interface quasi-Newton method with an inverse Jacobian from least squares.
+    IqnIls,
+}
+
+/// An output that is guessed, measured, or both.
+pub struct Watched {
+    /// As `component.field`.
+    pub name: String,
+    pub socket: Socket,
+    /// Whether a link needs it before its component has run in the pass.
+    pub is_guessed: bool,
+    /// Stands in for its initial values as the first guess.
+    pub first_guess: Option<f64>,
+    /// The limit of its largest change in any cell.
+    pub absolute: Option<f64>,
+    /// The limit of the length of its change over its own length.
+    pub relative: Option<f64>,
+}
+
+impl Watched {
+    pub fn is_measured(&self) -> bool {
+        self.absolute.or(self.relative).is_some()
+    }
+}
+
+pub struct Iteration {
+    pub key: Key,
+    /// Its components in words.
+    pub name: String,
+    /// In the order of a pass. They have the same periods.
+    pub members: Vec<usize>,
+    /// Whether they run at once, each from guesses alone.
+    pub is_concurrent: bool,
+    pub method: Acceleration,
+    pub relaxation: f64,
+    pub passes: usize,
+    pub must_converge: bool,
+    /// Set if periods are covered in steps that the models suggest.
+    pub shortest_step: Option<Duration>,
+    /// Empty until the case has its links.
+    pub watched: Vec<Watched>,
+}
+
+impl Iteration {
+    pub fn steps_vary(&self) -> bool {
+        self.shortest_step.is_some()
+    }
+
+    /// Whether a link between two members needs a guess.
+    pub fn goes_back(&self, from: usize, to: usize) -> bool {
+        let place = |c| self.members.iter().position(|&member| member == c);
+        self.is_concurrent || place(from) >= place(to)
+    }
+
+    fn read(table: &schema::Iterate, key: Key, members: Vec<usize>, case: &Case) -> Result<Self, Error> {
+        use Acceleration::{Aitken, Constant, IqnIls};
+        let methods =
+            [("constant", Constant), ("aitken", Aitken), ("iqn-ils", IqnIls), ("quasi-newton", IqnIls)];
+        let method = table.method.as_deref().unwrap_or("constant").replace(['_', ' '], "-");
+        let method = choose(&method, &methods).at("method")?;
+        let relaxation = table.relaxation.unwrap_or(if method == Constant { 1.0 } else { 0.5 });
+        if !(relaxation > 0.0 && relaxation < 2.0) {
+            return Err(Error::at(
+                "relaxation",
+                format!("it cannot be {relaxation}; give more than 0 and less than 2"),
+            ));
+        }
+        let passes = table.passes.unwrap_or(USUAL_PASSES);
+        if !(1..=MOST_PASSES).contains(&passes) {
+            return Err(Error::at("passes", format!("{passes} is out of range; give 1 to {MOST_PASSES}")));
+        }
+        let unconverged = table.unconverged.as_deref().unwrap_or("error");
+        let names: Vec<&str> = members.iter().map(|&c| case.components[c].name.as_str()).collect();
+        Ok(Self {
+            key,
+            name: names.join(", "),
+            members,
+            is_concurrent: table.concurrent,
+            method,
+            relaxation,
+            passes,
+            must_converge: choose(unconverged, &[("error", true), ("warn", false)]).at("unconverged")?,
+            shortest_step: shortest_step(table, case)?,
+            watched: Vec::new(),
+        })
+    }
+}
+
+/// Whether a table asks for steps of the models' choosing. A word that is wrong is refused later.
+pub fn asks_for_steps(table: &schema::Iterate) -> bool {
+    steps_vary(table) == Ok(true)
+}
+
+fn steps_vary(table: &schema::Iterate) -> Result<bool, String> {
+    choose(table.steps.as_deref().unwrap_or("period"), &[("period", false), ("suggested", true)])
+}
+
+fn shortest_step(table: &schema::Iterate, case: &Case) -> Result<Option<Duration>, Error> {
+    let least =
+        table.shortest_step.as_ref().map(|text| text.0.parse::<Span>()).transpose().at("shortest_step")?;
+    let (key, fault) = match (steps_vary(table).at("steps")?, least) {
+        (false, None) => return Ok(None),
+        (false, Some(_)) => {
+            ("shortest_step", "this is for `steps = \"suggested\"`; add that, or remove this key")
+        }
+        _ if case.clock.is_steady => {
+            ("steps", "a steady case has no steps; remove this key, or add a [clock]")
+        }
+        _ if case.is_cesm => ("steps", "the CESM sequence has fixed steps; remove this key"),
+        (true, None) => return Ok(Some(Duration::from_micros(1))),
+        (true, Some(Span::Fixed(length))) if length > Duration::ZERO => return Ok(Some(length)),
+        _ => ("shortest_step", "give a fixed length above zero, such as \"0.001 s\""),
+    };
+    Err(Error::at(key, fault))
+}
+
+impl Case {
+    /// The place of the iteration that a component belongs to.
+    pub fn iteration_of(&self, component: usize) -> Option<usize> {
+        self.iterations.iter().position(|iteration| iteration.members.contains(&component))
+    }
+
+    /// The component that stands for this one in the order of work: the first of its iteration, or itself.
+    pub fn unit(&self, component: usize) -> usize {
+        self.iteration_of(component).map_or(component, |iteration| self.iterations[iteration].members[0])
+    }
+
+    /// Reads all of the next table that needs no fields.
+    pub(super) fn add_iteration(&mut self, table: &schema::Iterate) -> Result<(), Error> {
+        let (key, mut members) = (Key::from("iterate").join(self.iterations.len()), Vec::new());
+        for (place, name) in table.components.iter().enumerate() {
+            members.push(self.member(name.trim(), &members).at(key.join("components").join(place))?);
+        }
+        if members.is_empty() {
+            return Err(Error::at(key.join("components"), "the list is empty; name what is to be repeated"));
+        }
+        let iteration =
+            Iteration::read(table, key.clone(), members, self).map_err(|error| error.within(&key))?;
+        self.iterations.push(iteration);
+        Ok(())
+    }
+
+    fn member(&self, name: &str, earlier: &[usize]) -> Result<usize, String> {
+        let c = self.component_named(name)?;
+        let periods = |entry: &ComponentEntry| (entry.clock.period(), entry.clock.offset());
+        let first = &self.components[*earlier.first().unwrap_or(&c)];
+        if earlier.contains(&c) || self.iteration_of(c).is_some() {
+            Err(format!("{name} is iterated already; name it once"))
+        } else if self.slot(c).is_some() {
+            Err(format!(
+                "the CESM sequence runs {name} once a period; iterate only components that links join to it"
+            ))
+        } else if periods(first) != periods(&self.components[c]) {
+            Err(format!(
+                "{name} and {} are repeated together, so give them the same period and offset",
+                first.name
+            ))
+        } else {
+            Ok(c)
+        }
+    }
+
+    /// Finds the fields that an iteration guesses and measures, once the case has its links.
+    pub(super) fn watch_fields(&mut self, number: usize, table: &schema::Iterate) -> Result<(), Error> {
+        let (iteration, mut watched) = (&self.iterations[number], Vec::new());
+        let unable = |&&c: &&usize| !self.components[c].can_repeat() && !self.clock.is_steady;
+        if let Some(ComponentEntry { name, model_name, .. }) =
+            iteration.members.iter().find(unable).map(|&c| &self.components[c])
+        {
+            return Err(Error::at(
+                "components",
+                format!(
+                    "{name} (`{model_name}`) cannot save its state, so it cannot repeat a period; if its variables hold all of it, list them as its `state`"
+                ),
+            ));
+        }
+        for link in self.links.iter().filter(|link| link.iteration == Some(number)) {
+            if iteration.goes_back(link.from.component, link.to.component) {
+                let field = watch(&mut watched, link.from, &link.names[0]);
+                (field.is_guessed, field.relative) =
+                    (true, table.converge.is_none().then_some(USUAL_RELATIVE));
+            }
+        }
+        for (name, &value) in &table.first_guess {
+            let key = Key::from("first_guess").join(name);
+            let known =
+                unknown("field that a link takes back:", name, watched.iter().map(|field| &*field.name));
+            let field = watched.iter_mut().find(|field| field.name == *name).ok_or(known).at(key.clone())?;
+            field.first_guess =
+                Some(value.is_finite().then_some(value).ok_or("give a finite number").at(key)?);
+        }
+        if table.converge.as_ref().is_some_and(Vec::is_empty) {
+            return Err(Error::at("converge", "the list is empty; name fields, or leave it out"));
+        }
+        for (place, measure) in table.converge.iter().flatten().enumerate() {
+            let key = Key::from("converge").join(place);
+            self.measure(number, measure, &mut watched).map_err(|error| error.within(&key))?;
+        }
+        for Watched { socket, is_guessed, first_guess, .. } in &watched {
+            self.count_on(*socket, *is_guessed && first_guess.is_none());
+        }
+        self.iterations[number].watched = watched;
+        Ok(())
+    }
+
+    fn measure(
+        &mut self,
+        number: usize,
+        measure: &schema::Measure,
+        watched: &mut Vec<Watched>,
+    ) -> Result<(), Error> {
+        let (socket, name) = self.socket(&measure.field, Direction::Out).at("field")?;
+        if self.iteration_of(socket.component) != Some(number) {
+            let members = &self.iterations[number].name;
+            return Err(Error::at(
+                "field",
+                format!("{name} is not repeated here; choose an output of {members}"),
+            ));
+        }
+        for (key, limit) in [("absolute", measure.absolute), ("relative", measure.relative)] {
+            if let Some(limit) = limit.filter(|limit| !(limit.is_finite() && *limit >= 0.0)) {
+                return Err(Error::at(key, format!("it cannot be {limit}; give 0 or more")));
+            }
+        }
+        let field = watch(watched, socket, &name);
+        if field.is_measured() {
+            return Err(Error::at(
+                "field",
+                format!("{name} is measured already; give both limits in one table"),
+            ));
+        }
+        (field.absolute, field.relative) = (measure.absolute, measure.relative);
+        if field.is_measured() {
+            Ok(())
+        } else {
+            Err(Error::new("give a limit, as `absolute` or `relative`"))
+        }
+    }
+}
+
+/// The entry for an output, which is added if there is none.
+fn watch<'a>(watched: &'a mut Vec<Watched>, socket: Socket, name: &str) -> &'a mut Watched {
+    let place = watched.iter().position(|field| field.socket == socket).unwrap_or_else(|| {
+        let name = name.to_owned();
+        watched.push(Watched {
+            name,
+            socket,
+            is_guessed: false,
+            first_guess: None,
+            absolute: None,
+            relative: None,
+        });
+        watched.len() - 1
+    });
+    &mut watched[place]
+}
