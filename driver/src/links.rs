@@ -149,7 +149,7 @@ pub fn check_waits(case: &Case, plan: &Plan) -> Result<(), Error> {
         for action in plan.step.iter().filter(|action| step.rings(action.when)) {
             match action.op {
                 Op::Keep { link, clock: Some(clock) } => collected[link] = step.period(clock).to,
-                Op::Feed(link) => check_need(case, plan, step, link, collected[link])?,
+                Op::Feed(link) if case.is_cesm => check_need(case, plan, step, link, collected[link])?,
                 _ => {}
             }
         }

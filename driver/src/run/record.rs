@@ -18,6 +18,9 @@ pub struct Record {
     /// Every link, if any has no lag. They then decide how far each model has got at a time.
     #[serde(default)]
     pub waits: BTreeSet<String>,
+    /// The components of each iteration, and whether their steps vary, which decides that as well.
+    #[serde(default)]
+    pub iterations: BTreeSet<String>,
     /// Every key of the case, overrides included.
     pub settings: BTreeMap<String, String>,
     /// The layout that wrote the set. Nothing depends on it.
@@ -78,6 +81,13 @@ impl Record {
                 .filter(|_| case.links.iter().any(|link| !link.lag))
                 .map(describe)
                 .collect(),
+            iterations: case
+                .iterations
+                .iter()
+                .map(|it| {
+                    format!("[{}]{}", it.name, if it.steps_vary() { " in suggested steps" } else { "" })
+                })
+                .collect(),
             settings: source.settings(),
             layout: executor.layout.to_toml(),
         })
@@ -99,6 +109,11 @@ impl Record {
             same(key.join("period"), &own.period, &saved.period)?;
             same(key.join("offset"), &own.offset, &saved.offset)?;
         }
+        let iterated = |record: &Self| match record.iterations.is_empty() {
+            true => "no iteration".to_owned(),
+            false => Vec::from_iter(record.iterations.iter().cloned()).join(" and "),
+        };
+        same("iterate".into(), &iterated(self), &iterated(set))?;
         if let Some(link) = self.waits.symmetric_difference(&set.waits).next() {
             let [own, saved] = [self, set].map(|record| {
                 if record.waits.contains(link) {

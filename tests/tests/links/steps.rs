@@ -54,6 +54,9 @@ fn a_rejected_step_is_halved_and_the_limit_outlasts_a_restart_inside_a_period() 
     let log = sandbox.read("whole/logs/iterate-0.log");
     assert!(log.starts_with("pass 1 of the step of 1 s from 0001-01-01T00:00:00: p rejects it\n"), "{log}");
     assert_eq!(log, sandbox.read("pieces/logs/iterate-0.log"));
+    sandbox
+        .run(0, "pieces", &["--continue", "iterate.0.steps=period"])
+        .fails(2, &["the restart set has [p, q] in suggested steps"]);
 
     sandbox
         .run(3, "bad", &["iterate.0.shortest_step=0.4 s"])
