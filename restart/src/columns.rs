@@ -39,6 +39,7 @@ pub(crate) fn lengths(grid: &Grid) -> Vec<usize> {
     match &grid.shape {
         Shape::LonLat(axes) => vec![axes.lat.len(), axes.lon.len()],
         &Shape::Curvilinear { nx, ny } => vec![ny, nx],
+        Shape::Layers(edges) => edges.iter().rev().map(|edges| edges.len() - 1).collect(),
         Shape::Unstructured => vec![grid.decomposition.global_size() as usize],
     }
 }

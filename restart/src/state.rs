@@ -58,7 +58,7 @@ pub fn write_state_with_bytes(
 
 fn define_fields<'a>(header: &mut Header, columns: &Columns<'a>) -> Part<'a> {
     let lengths = lengths(columns.grid);
-    let axes: &[&str] = if lengths.len() == 2 { &["y", "x"] } else { &["cell"] };
+    let axes: &[&str] = if lengths.len() > 1 { &["z", "y", "x"][3 - lengths.len()..] } else { &["cell"] };
     let dimension =
         |(axis, length)| header.dimension(&format!("{}_{axis}", columns.grid_name), length as u64);
     let over: Vec<_> = axes.iter().zip(lengths).map(dimension).collect();

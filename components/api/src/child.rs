@@ -122,7 +122,11 @@ impl Child {
             Some((_, Some(signal))) => format!("was ended by signal {signal} ({})", signal_name(signal)),
             _ => "stopped answering".to_owned(),
         };
-        let mut message = format!("the model's process {how} {when}");
+        self.with_last_words(format!("the model's process {how} {when}"))
+    }
+
+    /// A message, followed by what the process wrote last.
+    pub fn with_last_words(&self, mut message: String) -> String {
         let lines = self.log.last_lines(12);
         if !lines.is_empty() {
             let place = self.log.path().map(|path| format!(", all of which is in {}", path.display()));

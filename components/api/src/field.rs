@@ -10,10 +10,12 @@ use serde::{Deserialize, Serialize};
 pub enum Kind {
     /// A property such as temperature. Its mean is kept.
     State,
-    /// A flow per unit area and time. Its integral over both is kept.
+    /// A flow per unit area, or volume, and time. Its integral over both is kept.
     Flux,
-    /// A store per unit area. Its integral over area is kept.
+    /// A store per unit area or volume. Its integral over that is kept.
     Amount,
+    /// What a whole cell has, such as its power in watts. Its sum over the cells is kept.
+    Total,
 }
 
 /// One field's description.

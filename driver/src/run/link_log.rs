@@ -56,7 +56,10 @@ impl LinkLog {
             opened.map_err(|cause| log.fault(cause))?;
         }
         for (axis, name) in axes(grid).iter().enumerate().filter(|_| is_new) {
-            let places: Vec<f64> = grid.centres.iter().map(|centre| [centre.lon, centre.lat][axis]).collect();
+            let places: Vec<f64> = match axis {
+                2 => grid.z_ranges.iter().map(|&[low, high]| low.midpoint(high)).collect(),
+                _ => grid.centres.iter().map(|centre| [centre.lon, centre.lat][axis]).collect(),
+            };
             log.put_blocks(comm, &places, |file, cells, values| {
                 variable(file, name.0)?.put_values(values, cells)
             })?;
@@ -185,6 +188,7 @@ fn variable<'f>(file: &'f mut FileMut, name: &str) -> netcdf::Result<netcdf::Var
 fn axes(grid: &Grid) -> &'static [(&'static str, &'static str)] {
     match (grid.geometry.element, grid.geometry.surface) {
         (Element::Value, _) => &[],
+        (Element::Box, _) => &[("x", "m"), ("y", "m"), ("z", "m")],
         (_, Surface::Plane) => &[("x", ""), ("y", "")],
         (_, Surface::Sphere) => &[("lon", "degrees_east"), ("lat", "degrees_north")],
     }

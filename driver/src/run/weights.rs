@@ -4,14 +4,15 @@ use std::borrow::Cow;
 use std::cell::RefCell;
 use std::rc::Rc;
 
-use component_api::Error;
+use component_api::{Error, Kind};
+use mapping::grid::Element;
 use mapping::weights::Link;
 use mapping::{Comm, GlobalCell, Grid, Map, Method, Rearranger, Weights};
 
 use super::host::describe_cell;
 use super::remap::Mapper;
 use super::team::Team;
-use crate::case::{Case, WeightSource};
+use crate::case::{Case, Direction, WeightSource};
 use crate::plan::{Cover, MapEnd, MapSpec, Plan};
 
 /// Rows of conservative weights that miss 1 by more than this belong to cells that are only partly covered.
@@ -31,15 +32,15 @@ struct Found {
 /// As in CESM, a conservative map file's cell areas become the coupler's, and the components' fluxes are corrected
 /// to them. Where several files have areas for a grid, the first map's count.
 pub fn mappers(case: &Case, plan: &Plan, coupler: &mut Team) -> Result<Vec<Rc<RefCell<Mapper>>>, Error> {
-    let twin = |spec: &MapSpec| {
-        let same =
-            |other: &MapSpec| (other.from, other.to, &other.weights) == (spec.from, spec.to, &spec.weights);
-        plan.maps.iter().position(same).expect("a map is like itself")
+    let usual: Vec<Vec<Method>> = (0..plan.maps.len()).map(|map| usual(case, plan, map, coupler)).collect();
+    let likeness = |map: usize| {
+        let spec = &plan.maps[map];
+        (spec.from, spec.to, &spec.weights, &usual[map])
     };
-    let find = |(index, spec): (usize, &MapSpec)| {
-        (twin(spec) == index)
-            .then(|| find(case, spec, coupler).map_err(|error| blame(case, spec, &error)))
-            .transpose()
+    let twin = |map: usize| (0..map).find(|&other| likeness(other) == likeness(map));
+    let find = |(map, spec): (usize, &MapSpec)| {
+        let find = || find(case, spec, &usual[map], coupler).map_err(|error| blame(case, spec, &error));
+        twin(map).is_none().then(find).transpose()
     };
     let found = plan.maps.iter().enumerate().map(find).collect::<Result<Vec<_>, _>>()?;
 
@@ -58,7 +59,7 @@ pub fn mappers(case: &Case, plan: &Plan, coupler: &mut Team) -> Result<Vec<Rc<Re
     let mut mappers: Vec<Rc<RefCell<Mapper>>> = Vec::new();
     for (spec, found) in plan.maps.iter().zip(found) {
         let Some(Found { mut weights, conservative, is_copy, areas }) = found else {
-            mappers.push(Rc::clone(&mappers[twin(spec)]));
+            mappers.push(Rc::clone(&mappers[twin(mappers.len()).expect("only a twin is not found")]));
             continue;
         };
         let (from, to) = (coupler.grid(spec.from.grid), coupler.grid(spec.to.grid));
@@ -83,6 +84,27 @@ pub fn mappers(case: &Case, plan: &Plan, coupler: &mut Team) -> Result<Vec<Rc<Re
     Ok(mappers)
 }
 
+/// The methods of a link that names none, which follow from its fields and cells. Other maps have none.
+fn usual(case: &Case, plan: &Plan, map: usize, coupler: &Team) -> Vec<Method> {
+    let spec = &plan.maps[map];
+    if spec.weights != Some(WeightSource::Usual) {
+        return Vec::new();
+    }
+    let links = case.links.iter().zip(&plan.links).filter(|(_, planned)| planned.map.0 == map);
+    let fields = links
+        .flat_map(|(link, _)| [case.field(link.from, Direction::Out), case.field(link.to, Direction::In)]);
+    let kinds: Vec<Kind> = fields.map(|field| field.kind).collect();
+    let [from, to] = [spec.from, spec.to].map(|end| coupler.grid(end.grid).geometry);
+    if kinds.contains(&Kind::Total) {
+        vec![Method::Distribute]
+    } else if from.element == Element::Box && kinds.iter().all(|&kind| kind == Kind::State) {
+        // Rods fill only part of a cell, and their temperature is not to be thinned by the rest.
+        vec![Method::Mean]
+    } else {
+        Method::usual(from, to)
+    }
+}
+
 fn blame(case: &Case, spec: &MapSpec, error: &Error) -> Error {
     let (from, to) = (&case.grids[spec.from.grid], &case.grids[spec.to.grid]);
     Error::at(
@@ -96,7 +118,7 @@ fn view(coupler: &Team, end: MapEnd) -> Cow<'_, Grid> {
     if end.masked { Cow::Borrowed(grid) } else { Cow::Owned(grid.unmasked()) }
 }
 
-fn find(case: &Case, spec: &MapSpec, coupler: &Team) -> Result<Found, Error> {
+fn find(case: &Case, spec: &MapSpec, usual: &[Method], coupler: &Team) -> Result<Found, Error> {
     let Team { comm, threads, .. } = coupler;
     let (from, to) = (view(coupler, spec.from), view(coupler, spec.to));
     let made = |weights, conservative| Found { weights, conservative, is_copy: false, areas: [None, None] };
@@ -108,10 +130,10 @@ fn find(case: &Case, spec: &MapSpec, coupler: &Team) -> Result<Found, Error> {
         };
         Ok::<_, Error>(made(weights, methods.first().is_some_and(|method| method.is_conservative())))
     };
-    let found = match &spec.weights {
+    let mut found = match &spec.weights {
         None => copied(),
         Some(WeightSource::Usual) if from.has_cells_of(&to, comm) => copied(),
-        Some(WeightSource::Usual) => generated(&Method::usual(from.geometry, to.geometry))?,
+        Some(WeightSource::Usual) => generated(usual)?,
         Some(WeightSource::Methods(methods)) => generated(methods)?,
         Some(WeightSource::Runoff) => made(Weights::runoff(comm, &from, &to)?, true),
         Some(WeightSource::File(path)) => {
@@ -121,10 +143,33 @@ fn find(case: &Case, spec: &MapSpec, coupler: &Team) -> Result<Found, Error> {
             Found { weights: file.weights, conservative: file.conservative, is_copy: false, areas }
         }
     };
+    if usual == [Method::Distribute] && has_strays(spec, &found.weights, [&from, &to], comm)? {
+        found = generated(&[Method::Distribute, Method::Nearest])?;
+    }
     if spec.cover != Cover::Any {
         check_cover(spec, &found, &to, comm)?;
     }
     Ok(found)
+}
+
+/// Whether some source cells send their amounts nowhere, which is then reported.
+fn has_strays(spec: &MapSpec, weights: &Weights, [from, to]: [&Grid; 2], comm: &Comm) -> Result<bool, Error> {
+    let parts = weights.delivered(comm, from, to)?;
+    let counting = || parts.iter().zip(&from.mask).filter(|(_, counts)| **counts);
+    let (strays, cells) =
+        (comm.count(counting().filter(|(part, _)| **part == 0.0).count()), comm.count(counting().count()));
+    let fault = format!("{strays} of {cells} source cells touch no cell of the target");
+    let has_no_place = [from, to].iter().any(|grid| grid.geometry.element == Element::Value);
+    if strays > 0 && (strays == cells || has_no_place) {
+        let remedy = "see that both grids have the same origin and unit of length, or give the link's `map`";
+        return Err(Error::new(format!("{fault}, so the total would be lost; {remedy}")));
+    } else if strays > 0 && comm.is_root() {
+        let name = &spec.name;
+        tracing::warn!(
+            "from {name}, {fault}, and so go to the nearest; to drop them, give `map = \"distribute\"`"
+        );
+    }
+    Ok(strays > 0)
 }
 
 /// Weights that leave a cell's value as it is, where it counts at both ends.

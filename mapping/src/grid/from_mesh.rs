@@ -41,10 +41,10 @@ fn length_on_sphere(cell: GlobalCell, corners: &[LonLat]) -> Result<f64, String>
 }
 
 impl Grid {
-    /// The grid of a model's own mesh, with the mesh's decomposition and no cell masked. Collective.
+    /// The grid of a model's own mesh, with the mesh's decomposition and only its holes masked. Collective.
     ///
-    /// Rows and columns that follow latitudes and meridians become [`Shape::LonLat`]. Only polygons on the sphere
-    /// get neighbours.
+    /// Rows and columns that follow latitudes and meridians become [`Shape::LonLat`]. Those of boxes that line up become
+    /// [`Shape::Layers`]. Only polygons on the sphere get neighbours.
     ///
     /// # Errors
     /// On every rank, if a cell has a coordinate that is not finite or too few corners, if it is held twice or not at
@@ -57,7 +57,13 @@ impl Grid {
             whole.rows_and_columns.map_or(Shape::Unstructured, |[ny, nx]| Shape::Curvilinear { nx, ny });
         let Geometry { surface, element } = mesh.geometry;
         let has_area = element == Element::Polygon;
-        if surface == Surface::Plane || !(has_area || element == Element::Point) {
+        if element == Element::Box {
+            let mut grid = comm.agree(Self::without_neighbours(Shape::Unstructured, mesh))?;
+            if let Shape::Curvilinear { nx, .. } = shape {
+                grid.shape = grid.layers(comm, nx as u64)?.map_or(Shape::Unstructured, Shape::Layers);
+            }
+            return Ok(grid);
+        } else if surface == Surface::Plane || !(has_area || element == Element::Point) {
             return comm.agree(Self::without_neighbours(shape, mesh).map_err(Error::new));
         }
 
@@ -87,9 +93,18 @@ impl Grid {
     fn without_neighbours(shape: Shape, mesh: Mesh) -> Result<Self, String> {
         let Mesh { geometry, decomposition, .. } = mesh;
         let (mut corners, mut areas, mut own) = (Ragged::default(), Vec::new(), Vec::new());
+        let (mut z_ranges, mut mask) = (Vec::new(), Vec::new());
         for (&cell, given) in decomposition.cells().iter().zip(mesh.corners.rows()) {
             let size = match (geometry.element, geometry.surface) {
                 (Element::Value | Element::Point, _) => 1.0,
+                (Element::Box, _) => {
+                    let ([west, east], [south, north]) = (given[0], given[1]);
+                    own.extend(
+                        [[west, south], [east, south], [east, north], [west, north]].iter().map(point),
+                    );
+                    z_ranges.push(given[2]);
+                    given[..3].iter().map(|[low, high]| high - low).product()
+                }
                 (Element::Polygon, _) => {
                     let mut polygon = given.to_vec();
                     let area = tidy_polygon(&mut polygon, if shape == Shape::Unstructured { 3 } else { 4 });
@@ -107,7 +122,12 @@ impl Grid {
                 }
             };
             corners.push(own.drain(..));
-            areas.push(size);
+            let is_hole = matches!(
+                (geometry.element, given),
+                (Element::Value, [Mesh::HOLE]) | (Element::Box, [_, _, _, Mesh::HOLE])
+            );
+            areas.push(if is_hole { 0.0 } else { size });
+            mask.push(!is_hole);
         }
         let count = areas.len();
         Ok(Self {
@@ -117,7 +137,8 @@ impl Grid {
             centres: mesh.centres.iter().map(point).collect(),
             corners,
             areas,
-            mask: vec![true; count],
+            z_ranges,
+            mask,
             heights: vec![0.0; count],
             neighbours: Ragged::from_lengths(std::iter::repeat_n(0, count), Vec::new()),
         })

@@ -108,6 +108,7 @@ impl Grid {
             mask: areas.iter().map(|&area| area > 0.0).collect(),
             areas,
             geometry: super::Geometry::default(),
+            z_ranges: Vec::new(),
             heights: vec![0.0; decomposition.len()],
             neighbours,
             decomposition,

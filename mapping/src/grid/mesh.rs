@@ -26,6 +26,8 @@ pub enum Element {
     /// An area within three or more corners.
     #[default]
     Polygon,
+    /// A volume whose faces are square to x, y and z, which are in metres. It stands on [`Surface::Plane`].
+    Box,
 }
 
 /// The kind of a grid's cells. The default is polygons on the sphere.
@@ -42,6 +44,7 @@ impl std::fmt::Display for Geometry {
     fn fmt(&self, out: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
         let cells = match self.element {
             Element::Value => return out.write_str("values without a place"),
+            Element::Box => return out.write_str("boxes in space"),
             Element::Point => "points",
             Element::Polyline => "polylines",
             Element::Polygon => "polygons",
@@ -59,12 +62,20 @@ impl std::fmt::Display for Geometry {
 pub struct Mesh {
     /// The kind of its cells.
     pub geometry: Geometry,
-    /// The rows and columns of a structured grid, whose columns run fastest in the global numbering.
+    /// The rows and columns of a structured grid, whose columns run fastest in the global numbering. The rows of
+    /// boxes are those of all layers, one layer after another.
     pub rows_and_columns: Option<[usize; 2]>,
     /// Which cells these are.
     pub decomposition: Decomposition,
     /// Each cell's x and y; zeros for [`Element::Value`].
     pub centres: Vec<[f64; 2]>,
     /// Each cell's corners, in either winding; an empty row for a value or a point.
+    ///
+    /// A box has three pairs instead: its lower and upper end along x, y and z.
     pub corners: Ragged<[f64; 2]>,
+}
+
+impl Mesh {
+    /// Ends the row of corners of a box or a value that the model does not use. Such a cell is masked.
+    pub const HOLE: [f64; 2] = [0.0; 2];
 }

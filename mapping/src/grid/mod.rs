@@ -1,6 +1,7 @@
 //! Grids as cells with corners, areas, masks and neighbours.
 
 mod axes;
+mod boxes;
 mod file;
 mod from_mesh;
 mod lonlat;
@@ -75,6 +76,8 @@ pub enum Shape {
     },
     /// A list of cells. Edges are great circles.
     Unstructured,
+    /// Layers of rows of boxes, by their rising edges along x, y and z.
+    Layers([Vec<f64>; 3]),
 }
 
 /// A cell across one of a cell's edges. Both cells see the same `edge` and `distance`, to the bit.
@@ -103,10 +106,13 @@ pub struct Grid {
     pub decomposition: Decomposition,
     /// Cell centres.
     pub centres: Vec<LonLat>,
-    /// Cell corners: a polygon's anticlockwise seen from outside, a polyline's in order, and none for the others.
+    /// Cell corners: a polygon's anticlockwise seen from outside, a polyline's in order, and none for points
+    /// and values. A box has those of its floor, from the lowest x and y on.
     pub corners: Ragged<LonLat>,
-    /// Cell sizes: a polygon's area (in steradians on the sphere), a polyline's length, and 1 for the others.
-    /// A file's cell that only repeats another has none, no neighbours, and is masked.
+    /// The floor and the ceiling of each box. It is empty for other kinds of cell.
+    pub z_ranges: Vec<[f64; 2]>,
+    /// Cell sizes: a box's volume, a polygon's area (in steradians on the sphere), a polyline's length, and 1 for the
+    /// others. A [`Mesh::HOLE`], or a file's cell that only repeats another, has none, no neighbours, and is masked.
     pub areas: Vec<f64>,
     /// Which cells count. As loaded, these are the sea cells, or the cells where the file has data.
     pub mask: Vec<bool>,
@@ -178,6 +184,7 @@ impl Grid {
             bytes.extend(
                 [self.centres[i].lon, self.centres[i].lat].iter().flat_map(|&x| (x as f32).to_le_bytes()),
             );
+            bytes.extend(self.z_ranges.get(i).into_iter().flatten().flat_map(|&z| (z as f32).to_le_bytes()));
             let hash = xxhash_rust::xxh3::xxh3_128(&bytes);
             for (k, part) in parts.iter_mut().enumerate() {
                 *part = (*part + i64::from((hash >> (32 * k)) as u32)) & i64::from(u32::MAX);

@@ -111,6 +111,7 @@ impl Grid {
                 areas,
                 mask,
                 geometry: super::Geometry::default(),
+                z_ranges: Vec::new(),
                 heights: vec![0.0; count],
                 neighbours,
             },

@@ -21,6 +21,11 @@ fn same_outline(a: &[Vector], b: &[Vector], ring: bool, near: impl Fn(Vector, Ve
         }
 }
 
+fn same_range(a: [f64; 2], b: [f64; 2]) -> bool {
+    let reach = (ROUNDING * a[0].abs().max(a[1].abs())).min(PART_OF_A_CELL * (a[1] - a[0]));
+    (a[0] - b[0]).abs() <= reach && (a[1] - b[1]).abs() <= reach
+}
+
 impl Grid {
     /// A centre or corner in space: on the unit sphere, or in the plane where z is zero.
     pub(crate) fn position(&self, point: LonLat) -> Vector {
@@ -40,13 +45,19 @@ impl Grid {
     }
 
     /// Whether both grids have the same cells in the same order, to single precision, so that values can be copied.
-    /// Both are in blocks over `comm`. Masks are not compared. Collective.
+    /// Both are in blocks over `comm`. Masks are not compared, but the holes among boxes are. Collective.
     pub fn has_cells_of(&self, other: &Self, comm: &Comm) -> bool {
         let element = self.geometry.element;
         if element != other.geometry.element || comm.any(self.decomposition != other.decomposition) {
             return false;
         } else if element == Element::Value || self.geometry != other.geometry {
             return element == Element::Value;
+        } else if element == Element::Box {
+            let same = |i: usize| {
+                let axes = self.ranges(i).into_iter().zip(other.ranges(i));
+                (self.areas[i] > 0.0) == (other.areas[i] > 0.0) && { axes }.all(|(a, b)| same_range(a, b))
+            };
+            return !comm.any(!(0..self.len()).all(same));
         }
         let rounding = ROUNDING * self.magnitude(comm).max(other.magnitude(comm));
         let ring = element == Element::Polygon;

@@ -30,8 +30,8 @@ impl Whole {
 
     fn from_words(words: &[u64]) -> Self {
         let surface = [Surface::Sphere, Surface::Plane][words[0] as usize];
-        let element =
-            [Element::Value, Element::Point, Element::Polyline, Element::Polygon][words[1] as usize];
+        let element = [Element::Value, Element::Point, Element::Polyline, Element::Polygon, Element::Box]
+            [words[1] as usize];
         let rows_and_columns = (words.len() > 3).then(|| [words[3] as usize, words[4] as usize]);
         Self { geometry: Geometry { surface, element }, rows_and_columns, cells: words[2] }
     }
@@ -79,10 +79,14 @@ impl Mesh {
                 "a part of {count} cells has {centres} centres and {rows} rows of corners; give one of each a cell"
             ));
         }
+        let is_box = whole.geometry.element == Element::Box;
+        if is_box && whole.geometry.surface == Surface::Sphere {
+            return Err("boxes cannot stand on the sphere; give them in the plane".to_owned());
+        }
         let (least, name) = match whole.geometry.element {
             Element::Polygon => (3, "polygon"),
             Element::Polyline => (2, "polyline"),
-            Element::Point | Element::Value => (0, ""),
+            Element::Point | Element::Value | Element::Box => (0, ""),
         };
         for (i, &GlobalCell(cell)) in self.decomposition.cells().iter().enumerate() {
             let corners = &self.corners[i];
@@ -94,6 +98,12 @@ impl Mesh {
             } else if corners.len() < least {
                 let found = corners.len();
                 return Err(format!("cell {cell} has {found} corner(s); give a {name} at least {least}"));
+            } else if is_box
+                && !corners.get(..3).is_some_and(|ends| ends.iter().all(|[low, high]| low < high))
+            {
+                return Err(format!(
+                    "cell {cell} has no volume; give a box two rising ends along x, y and z"
+                ));
             }
         }
         Ok(())

@@ -32,6 +32,7 @@ fn digest(comm: &Comm, grid: &Grid) -> u128 {
         numbers.clear();
         numbers.extend([f64::from(grid.mask[i]), grid.areas[i], grid.centres[i].lon, grid.centres[i].lat]);
         numbers.extend(cast_slice::<_, f64>(&grid.corners[i]));
+        numbers.extend(grid.z_ranges.get(i).into_iter().flatten());
         numbers.extend(grid.neighbours[i].iter().map(|neighbour| -1e3 - neighbour.cell.0 as f64));
         xxh3_128_with_seed(cast_slice(&numbers), cell.0)
     };

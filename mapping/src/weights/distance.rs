@@ -18,6 +18,9 @@ pub(super) fn rows(
     wanted: &[bool],
     count: usize,
 ) -> Ragged<Link> {
+    if source.geometry.element == Element::Box {
+        return shapes::boxes::nearest(comm, threads, source, destination, wanted, count);
+    }
     let needs_shapes =
         |grid: &Grid| grid.geometry.surface == Surface::Plane || grid.geometry.element == Element::Polyline;
     if needs_shapes(source) || needs_shapes(destination) {

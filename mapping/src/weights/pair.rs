@@ -3,7 +3,7 @@
 use super::Method;
 use super::method::can_overlap;
 use super::values::{has_no_place, is_one_value};
-use crate::grid::{Geometry, Shape};
+use crate::grid::{Element, Geometry, Shape};
 use crate::{Error, Grid};
 
 /// Why a method has none between grids that lie on one surface.
@@ -13,7 +13,7 @@ fn obstacle(method: Method, source: &Grid, destination: &Grid) -> Option<&'stati
         _ if from == Geometry::default() => true,
         Shape::LonLat(_) => true,
         Shape::Curvilinear { nx, ny } => nx > 1 && ny > 1,
-        Shape::Unstructured => false,
+        Shape::Unstructured | Shape::Layers(_) => false,
     };
     match method {
         Method::SecondOrder if [from, to] != [Geometry::default(); 2] => {
@@ -22,6 +22,7 @@ fn obstacle(method: Method, source: &Grid, destination: &Grid) -> Option<&'stati
         Method::Conservative | Method::Mean | Method::Sum if !can_overlap(from.element, to.element) => {
             Some("such cells do not overlap")
         }
+        Method::Bilinear if from.element == Element::Box => Some("it works in two dimensions"),
         Method::Bilinear if !has_rings => Some("it needs a source with at least two rows and two columns"),
         _ => None,
     }
@@ -42,6 +43,9 @@ pub(super) fn check(source: &Grid, destination: &Grid, methods: &[Method]) -> Re
         return refuse(
             " by any method; a list maps only to or from one value or as many cells as it has".into(),
         );
+    }
+    if (source.geometry.element == Element::Box) != (destination.geometry.element == Element::Box) {
+        return refuse(" by any method; boxes map only to and from boxes, lists and single values".into());
     }
     if source.geometry.surface != destination.geometry.surface {
         return refuse(" by any method; give both grids in degrees, or both in the same plane".into());

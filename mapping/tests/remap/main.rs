@@ -1,6 +1,7 @@
 //! Grids and weights, checked against geometry, CDO and NCO. One program, so that it is linked once.
 
 mod bad_files;
+mod boxes;
 mod cache;
 mod files;
 mod formats;

@@ -1,6 +1,7 @@
 //! History files: one record of a component's fields, with the grid and the time as CF describes them.
 
 mod behind;
+mod boxes;
 mod places;
 
 use std::path::{Path, PathBuf};

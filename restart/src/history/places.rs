@@ -1,10 +1,11 @@
-//! A grid as CF describes it: polygons, lines, points or plain values, on the sphere or in the plane.
+//! A grid as CF describes it: polygons, lines, points or plain values, on the sphere or in the plane, or boxes.
 
 use std::path::Path;
 
 use mapping::grid::{Axes, Element, Geometry, Shape, Surface};
 use mapping::{Comm, Decomposition, Grid, LonLat, Ragged};
 
+use super::boxes::Boxes;
 use crate::classic::{Dimension, Header, Id, Kind};
 use crate::error::{Result, fail};
 
@@ -21,6 +22,7 @@ pub(super) struct Places {
     centres: Vec<LonLat>,
     corners: Ragged<LonLat>,
     areas: Vec<f64>,
+    boxes: Option<Boxes>,
 }
 
 /// A grid that a header has.
@@ -61,13 +63,15 @@ impl Places {
             }
             shape => shape.clone(),
         };
-        let has_centres = element != Element::Value && !matches!(shape, Shape::LonLat(_));
+        let has_centres =
+            !matches!(element, Element::Value | Element::Box) && !matches!(shape, Shape::LonLat(_));
         let (has_corners, has_areas) =
             (has_centres && element != Element::Point, element == Element::Polygon);
         let lists = [
             (has_centres, grid.centres.len()),
             (has_corners, grid.corners.len()),
             (has_areas, grid.areas.len()),
+            (element == Element::Box, grid.z_ranges.len().min(grid.corners.len()).min(grid.areas.len())),
         ];
         if lists.iter().any(|&(is_needed, length)| is_needed && length != grid.len()) {
             fail!("{}: a grid lacks the centres, corners or areas of some of its cells", path.display());
@@ -79,6 +83,7 @@ impl Places {
             centres: if has_centres { grid.centres.clone() } else { Vec::new() },
             corners: if has_corners { grid.corners.clone() } else { Ragged::default() },
             areas: if has_areas { grid.areas.clone() } else { Vec::new() },
+            boxes: (element == Element::Box).then(|| Boxes::of(grid)),
         })
     }
 
@@ -86,6 +91,9 @@ impl Places {
     pub(super) fn define(&self, comm: &Comm, header: &mut Header) -> Defined {
         let Geometry { surface, element } = self.geometry;
         let mut grid = Defined { dimensions: self.dimensions(header), ..Defined::default() };
+        if let Some(boxes) = &self.boxes {
+            return boxes.define(header, &self.shape, grid);
+        }
         let corners = self.corner_count(comm);
         match &self.shape {
             Shape::LonLat(axes) => define_axes(header, axes, &grid.dimensions),
@@ -112,6 +120,10 @@ impl Places {
         let (names, lengths) = match self.shape {
             _ if element == Element::Value && size == 1 => return Vec::new(),
             Shape::Unstructured => return vec![header.dimension("cell", size)],
+            Shape::Layers(ref edges) => {
+                let axes = ["z", "y", "x"].into_iter().zip(edges.iter().rev());
+                return axes.map(|(name, edges)| header.dimension(name, edges.len() as u64 - 1)).collect();
+            }
             Shape::LonLat(ref axes) => (["lat", "lon"], [axes.lat.len(), axes.lon.len()]),
             Shape::Curvilinear { nx, ny } if surface == Surface::Sphere => (["y", "x"], [ny, nx]),
             // In the plane x and y are variables of two dimensions, so no dimension may have their names.
@@ -123,7 +135,8 @@ impl Places {
     /// How many corners are stored for each cell. Collective.
     fn corner_count(&self, comm: &Comm) -> usize {
         let least = match (self.geometry.element, &self.shape) {
-            (Element::Value | Element::Point, _) | (_, Shape::LonLat(_)) => return 0,
+            (Element::Value | Element::Point | Element::Box, _)
+            | (_, Shape::LonLat(_) | Shape::Layers(_)) => return 0,
             (Element::Polyline, _) => 2,
             (Element::Polygon, Shape::Unstructured) => 3,
             (Element::Polygon, Shape::Curvilinear { .. }) => 4,

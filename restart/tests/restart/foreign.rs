@@ -5,7 +5,7 @@ use std::path::Path;
 use std::process::Command;
 
 use mapping::grid::{Element, Geometry, Shape, Surface};
-use mapping::{Bundle, Comm, Grid, LonLat};
+use mapping::{Bundle, Comm, Grid, LonLat, Mesh};
 use restart::{Columns, HistoryFile, Record, StateFile, compare, is_history_file};
 use restart::{write_state, write_state_with_bytes};
 
@@ -45,6 +45,40 @@ fn is_as_the_library_writes(path: &Path) -> bool {
     let copy = tempfile::NamedTempFile::new().unwrap();
     output(Command::new("nccopy").arg(path).arg(copy.path()));
     fs::read(path).unwrap() == fs::read(copy).unwrap()
+}
+
+#[test]
+fn boxes_have_three_axes_where_they_line_up_and_else_their_own_ends() {
+    let body = |comm: &Comm, folder: &Path| {
+        for (name, rows_and_columns) in [("layers", Some([2, 2])), ("boxes", None)] {
+            let decomposition = deal(Grid::lonlat(4, 1, comm).unwrap(), comm).decomposition;
+            let own = || decomposition.cells().iter().map(|cell| cell.0 as usize);
+            let ranges = |n: usize| [[[0., 1.], [1., 4.]][n % 2], [-1., 1.], [[0., 5.], [5., 6.]][n / 2]];
+            let mesh = Mesh {
+                geometry: Geometry { surface: Surface::Plane, element: Element::Box },
+                rows_and_columns,
+                centres: own().map(|n| [[0.5, 2.5][n % 2], 0.0]).collect(),
+                corners: own().map(|n| ranges(n).into_iter().chain((n == 3).then_some(Mesh::HOLE))).collect(),
+                decomposition,
+            };
+            let grid = Grid::from_mesh(comm, mesh).unwrap();
+            let values = bundle(&grid, 1, |cell, _| cell as f64 + 0.5);
+            let path = folder.join(format!("{name}.{}.nc", comm.size()));
+            write(comm, &path, &columns("g", &grid, &["t"], &values), Some(february(false)));
+        }
+    };
+    on_ranks(&[1, 3], body, |folder| {
+        for (name, words) in [
+            ("layers", ["t(time, z, y, x)", "x = 0.5, 2.5 ;", "z_bnds = 0, 5, 5, 6 ;"]),
+            ("boxes", ["t(time, cell)", "z = 2.5, 2.5, 5.5, 5.5 ;", "x_bnds = 0, 1, 1, 4, 0, 1, 1, 4 ;"]),
+        ] {
+            let file = |ranks: usize| folder.join(format!("{name}.{ranks}.nc"));
+            says(dump(&file(3)), &words);
+            says(dump(&file(3)), &["cell_volume = 10, 30, 2, 0 ;", "t = 0.5, 1.5, 2.5, _ ;"]);
+            assert!(fs::read(file(1)).unwrap() == fs::read(file(3)).unwrap(), "{name}");
+            assert!(is_as_the_library_writes(&file(3)), "{name}");
+        }
+    });
 }
 
 #[test]

@@ -7,6 +7,7 @@ mod cover;
 mod frame;
 mod picture;
 mod raster;
+mod section;
 mod series;
 #[cfg(test)]
 mod tests;

@@ -7,6 +7,7 @@ use mapping::{Bundle, Comm, Grid};
 use super::choice::{self, Choice};
 use super::cover::Canvas;
 use super::frame::{Frame, outlines};
+use super::section::Section;
 use super::{Map, Number, Picture, Scale};
 
 /// A field's range is cut into this many steps. Whole numbers add up alike in any order, and so on any layout.
@@ -50,6 +51,11 @@ pub fn draw(
     if layers.is_empty() {
         layers = pick(choice::all(fields));
     }
+    let section = (grid.geometry.element == Element::Box).then(|| Section::through(comm, grid));
+    if let Some(Section { caption, .. }) = &section {
+        layers.iter_mut().for_each(|(choice, _)| choice.subject.title += caption);
+    }
+    let grid = section.as_ref().map_or(grid, |section| &section.grid);
     let Some(frame) = (!layers.is_empty()).then(|| Frame::around(comm, grid)).flatten() else {
         return Default::default();
     };

@@ -180,3 +180,27 @@ fn polygons_lines_points_and_values_in_the_plane_keep_their_places() {
         assert_eq!(values(5), (Vec::new(), Vec::new()));
     });
 }
+
+#[test]
+fn boxes_are_cut_across_the_axis_with_the_fewest_cells() {
+    on_ranks(|comm| {
+        // Four along x, three along y and five along z, of which one in the middle row is a hole.
+        let cell = |n: u32| {
+            let [x, y, z] = [n % 4, n / 4 % 3, n / 12].map(f64::from);
+            let mut row = vec![[x + 0.5, y + 0.5], [x, x + 1.0], [y, y + 1.0], [2.0 * z, 2.0 * z + 2.0]];
+            row.extend((n == 5).then_some(Mesh::HOLE));
+            row
+        };
+        let grid = grid(comm, Surface::Plane, Element::Box, &(0..60).map(cell).collect::<Vec<_>>());
+        // The rows before and behind the cut would shift any mean along y.
+        let value = |n: u64| (n != 5).then_some(if n / 4 % 3 == 1 { (n % 4 + n / 12) as f64 } else { 7.0 });
+        if let Some(map) = map(comm, &grid, value) {
+            assert_eq!((map.frame.x, map.frame.y), ([0.0, 4.0], [0.0, 10.0]));
+            assert!(map.subject.title.contains("at y = 1.5"), "{}", map.subject.title);
+            check(&map, |x, z| match (x as usize, z as usize / 2) {
+                (1, 0) => Some(Picture::MASKED),
+                (column, layer) => Some(level(column + layer, 7)),
+            });
+        }
+    });
+}

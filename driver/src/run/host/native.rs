@@ -85,7 +85,11 @@ impl<'a> NativeHost<'a> {
 
     fn correct_areas(&self, bundle: &mut Bundle, fields: &[Field], correct: impl Fn(f64, f64) -> f64) {
         for (row, &ratio) in bundle.rows_mut().zip(self.area_ratios.iter().flatten()) {
-            for (value, _) in row.iter_mut().zip(fields).filter(|(_, field)| field.kind != Kind::State) {
+            for (value, _) in row
+                .iter_mut()
+                .zip(fields)
+                .filter(|(_, field)| matches!(field.kind, Kind::Flux | Kind::Amount))
+            {
                 *value = correct(*value, ratio);
             }
         }

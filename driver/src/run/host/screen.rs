@@ -3,7 +3,7 @@
 use std::sync::atomic::{AtomicBool, Ordering};
 
 use component_api::{Error, Field};
-use mapping::grid::{Element, Surface};
+use mapping::grid::{Element, Shape, Surface};
 use mapping::{Bundle, Grid, Threads};
 
 /// Zeroes the masked cells, whatever they hold, and refuses a NaN or an infinity in any other, in the columns that
@@ -50,6 +50,19 @@ pub fn place(grid: &Grid, i: usize) -> String {
 pub fn describe_cell(grid: &Grid, cell: u64, centre: mapping::LonLat) -> String {
     match (grid.geometry.element, grid.geometry.surface) {
         (Element::Value, _) => format!("cell {cell}"),
+        (Element::Box, _) => {
+            let layer = match &grid.shape {
+                Shape::Layers([x, y, z]) => {
+                    let layer = cell as usize / ((x.len() - 1) * (y.len() - 1));
+                    Some([z[layer], z[layer + 1]])
+                }
+                _ => {
+                    grid.decomposition.cells().iter().position(|own| own.0 == cell).map(|i| grid.z_ranges[i])
+                }
+            };
+            let z = layer.map(|[low, high]| format!(", z {}", low.midpoint(high))).unwrap_or_default();
+            format!("cell {cell} (x {}, y {}{z})", centre.lon, centre.lat)
+        }
         (_, Surface::Plane) => format!("cell {cell} (x {}, y {})", centre.lon, centre.lat),
         (_, Surface::Sphere) => {
             format!("cell {cell} (longitude {:.3}, latitude {:.3})", centre.lon, centre.lat)

@@ -35,7 +35,7 @@ fn attributes(
     let [from, to] = grids.map(|grid| match grid.shape {
         Shape::LonLat(_) => "lonlat",
         Shape::Curvilinear { .. } => "curvilinear",
-        Shape::Unstructured => "unstructured",
+        Shape::Unstructured | Shape::Layers(_) => "unstructured",
     });
     let own = match format {
         Format::Esmf => [("conventions", "NCAR-CSM"), ("domain_a", from), ("domain_b", to)],

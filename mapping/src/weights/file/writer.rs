@@ -102,7 +102,7 @@ impl Writer<'_> {
         let shape: Vec<u64> = match &grid.shape {
             Shape::LonLat(axes) => vec![axes.lon.len() as u64, axes.lat.len() as u64],
             &Shape::Curvilinear { nx, ny } => vec![nx as u64, ny as u64],
-            Shape::Unstructured => vec![size],
+            Shape::Unstructured | Shape::Layers(_) => vec![size],
         };
         let most = self.comm.max(grid.corners.rows().map(<[LonLat]>::len).max().unwrap_or(0) as f64) as usize;
         self.dimension(&side.cells, size);

@@ -36,15 +36,34 @@ fn outward<const D: usize>(tree: &Tree<D>, from: Vector, mut visit: impl FnMut(u
         .all(|(entry, square)| visit(entry.data, square.sqrt()));
 }
 
+/// What a search must know of where pieces lie.
+pub(in crate::weights) trait Room: Copy + Sync {
+    /// Whether all have the same z.
+    fn is_flat(self) -> bool;
+
+    /// A box that holds a piece.
+    fn bounds(self, piece: &[Site]) -> Bounds;
+}
+
+impl Room for Space {
+    fn is_flat(self) -> bool {
+        self.is_plane
+    }
+
+    fn bounds(self, piece: &[Site]) -> Bounds {
+        Space::bounds(self, piece)
+    }
+}
+
 /// Finds boxes by their numbers. A tree with a third axis along which nothing differs would be a poor one.
 pub(super) enum Index {
     Plane(Tree<2>),
-    Sphere(Tree<3>),
+    Solid(Tree<3>),
 }
 
 impl Index {
-    pub fn new(space: Space, boxes: impl Iterator<Item = Bounds>) -> Self {
-        if space.is_plane { Self::Plane(plant(boxes)) } else { Self::Sphere(plant(boxes)) }
+    pub fn new(space: impl Room, boxes: impl Iterator<Item = Bounds>) -> Self {
+        if space.is_flat() { Self::Plane(plant(boxes)) } else { Self::Solid(plant(boxes)) }
     }
 
     /// Puts into `found` the boxes that touch this one, in any order.
@@ -52,7 +71,7 @@ impl Index {
         found.clear();
         match self {
             Self::Plane(tree) => touching(tree, bounds, found),
-            Self::Sphere(tree) => touching(tree, bounds, found),
+            Self::Solid(tree) => touching(tree, bounds, found),
         }
     }
 
@@ -60,7 +79,7 @@ impl Index {
     pub fn outward(&self, from: Vector, visit: impl FnMut(usize, f64) -> bool) {
         match self {
             Self::Plane(tree) => outward(tree, from, visit),
-            Self::Sphere(tree) => outward(tree, from, visit),
+            Self::Solid(tree) => outward(tree, from, visit),
         }
     }
 }
@@ -101,7 +120,7 @@ impl Strips {
 }
 
 /// Finds the ranks by the box around their pieces. Collective.
-pub(super) fn regions(comm: &Comm, space: Space, pieces: &Ragged<Site>) -> Index {
+pub(super) fn regions(comm: &Comm, space: impl Room, pieces: &Ragged<Site>) -> Index {
     let own = pieces.rows().map(|piece| space.bounds(piece)).fold(NOTHING, union);
     Index::new(space, comm.all_gather(own).into_iter())
 }
@@ -112,7 +131,7 @@ pub(super) fn regions(comm: &Comm, space: Space, pieces: &Ragged<Site>) -> Index
 pub(in crate::weights) fn meet<Scratch: Default>(
     comm: &Comm,
     threads: &Threads,
-    space: Space,
+    space: impl Room,
     mut probes: Ragged<Site>,
     mut targets: Ragged<Site>,
     work: impl Fn(&[Site], &mut dyn Iterator<Item = &[Site]>, &mut Scratch, &mut Vec<Link>) + Sync,

@@ -1,10 +1,11 @@
-//! Overlaps and distances of points, polylines and polygons, in the plane and on the sphere.
+//! Overlaps and distances of points, polylines and polygons, in the plane and on the sphere, and of boxes.
 //!
 //! Cells are cut into small pieces, which meet on the rank that has their strip of space. Where the pieces are cut
 //! depends on the whole grids only, and a cell's parts are added in order of size, so no layout changes a bit.
 //! Two grids of polygons on the sphere are left to [`super::overlap`].
 
 mod areas;
+pub(super) mod boxes;
 mod claims;
 mod graticule;
 mod index;
@@ -43,10 +44,11 @@ pub(super) fn dimension(grid: &Grid) -> u8 {
         Element::Value | Element::Point => 0,
         Element::Polyline => 1,
         Element::Polygon => 2,
+        Element::Box => 3,
     }
 }
 
-/// For each of this rank's cells of `own`, the area, the length or the part of a point that it has in common with
+/// For each of this rank's cells of `own`, the volume, the area, the length or the part of a point that it has in common with
 /// cells of `other`, in ascending order. Masked cells have none. Collective.
 pub(super) fn overlaps(
     comm: &Comm,
@@ -58,6 +60,13 @@ pub(super) fn overlaps(
     let coarseness = |grid: &Grid| (dimension(grid), std::cmp::Reverse(grid.decomposition.global_size()));
     let turned = coarseness(other) < coarseness(own);
     let (fine, coarse) = if turned { (other, own) } else { (own, other) };
+    let turn = |(source, link): (GlobalCell, Link)| {
+        if turned { (link.source, Link { source, ..link }) } else { (source, link) }
+    };
+    if own.geometry.element == Element::Box {
+        let found = boxes::shared(comm, threads, fine, coarse);
+        return collect_rows(comm, threads, own, found.entries().map(turn));
+    }
     let space = Space::of(comm, [fine, coarse]);
     let probes = pieces::of(comm, space, fine, &fine.mask, coarse);
     let targets = || pieces::of(comm, space, coarse, &coarse.mask, fine);
@@ -93,9 +102,6 @@ pub(super) fn overlaps(
                 },
             )
         }
-    };
-    let turn = |(source, link): (GlobalCell, Link)| {
-        if turned { (link.source, Link { source, ..link }) } else { (source, link) }
     };
     collect_rows(comm, threads, own, found.entries().map(turn))
 }
