@@ -39,6 +39,7 @@ pub fn models() -> Registry {
     let mut registry = Registry::default();
     builtin_models::register(&mut registry);
     bmi_models::register(&mut registry);
+    kraken_models::register(&mut registry);
     registry
 }
 

@@ -7,6 +7,7 @@
 //! | `aquifer.c` | `xmi` | Global state, steps that vary and grids, all in MODFLOW's manner. |
 //! | `ring.c` | `bmi-c` | A parallel model. |
 //! | `grids.py` | `bmi-python` | Any grid and variables that a JSON file describes. |
+//! | `replay.py` | `kraken` | Any exchange of bytes that a script describes. |
 
 use std::fs::{self, File};
 use std::hash::{DefaultHasher, Hash, Hasher};
