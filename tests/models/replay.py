@@ -4,6 +4,7 @@ Usage: replay.py SCRIPT --port N. A line of the script starts with a word:
 
     send, expect   and then what crosses the wire: 7 is an int64, 7.0 a double, 'seven' a string with its
                    length, and x0700 plain bytes
+    skip           takes any one number
     say TEXT       prints
     sleep SECONDS
     helper         starts a process that holds the socket open and never ends, and writes both ids to `pids`
@@ -47,6 +48,8 @@ def main() -> None:
                 hub.sendall(data)
             elif (got := hub.recv(len(data), socket.MSG_WAITALL)) != data:
                 sys.exit(f"at `{line}` the hub sent {got.hex()}, and not {data.hex()}")
+        elif verb == "skip":
+            hub.recv(8, socket.MSG_WAITALL)
         elif verb == "say":
             print(rest.replace("PORT", number), flush=True)
         elif verb == "sleep":

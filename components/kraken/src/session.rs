@@ -148,7 +148,11 @@ impl Session {
             Fault::Reply(text) => child.with_last_words(format!("{place}, {text}")),
             _ if status.is_some() => child.obituary(status, &place),
             _ if has_left => child.with_last_words(format!("it closed its socket {place}")),
-            _ => child.with_last_words(silence("was silent for", timeout, &place)),
+            _ => {
+                // A solver that took the first signal for another call waits for the rest of that.
+                let hint = if self.has_replied { "" } else { ", and else see that `dialect` is its own" };
+                child.with_last_words(silence("was silent for", timeout, &place) + hint)
+            }
         };
         self.error(&message)
     }

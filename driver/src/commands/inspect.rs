@@ -141,6 +141,7 @@ fn as_text(case: &Case, c: usize, description: &Description) -> String {
             .collect(),
     );
     let saving = match &description.saving {
+        Saving::Never if description.rewinds => "none: the model offers no way to save its state".to_owned(),
         Saving::Never => {
             "none: the model offers no way to save its state, and the case lists no `state`".to_owned()
         }

@@ -152,7 +152,8 @@ fn find(case: &Case, spec: &MapSpec, usual: &[Method], coupler: &Team) -> Result
     Ok(found)
 }
 
-/// Whether some source cells send their amounts nowhere, which is then reported.
+/// Whether some source cells send their amounts nowhere, which is then reported. If most do, the grids are taken
+/// to be misplaced.
 fn has_strays(spec: &MapSpec, weights: &Weights, [from, to]: [&Grid; 2], comm: &Comm) -> Result<bool, Error> {
     let parts = weights.delivered(comm, from, to)?;
     let counting = || parts.iter().zip(&from.mask).filter(|(_, counts)| **counts);
@@ -160,9 +161,9 @@ fn has_strays(spec: &MapSpec, weights: &Weights, [from, to]: [&Grid; 2], comm: &
         (comm.count(counting().filter(|(part, _)| **part == 0.0).count()), comm.count(counting().count()));
     let fault = format!("{strays} of {cells} source cells touch no cell of the target");
     let has_no_place = [from, to].iter().any(|grid| grid.geometry.element == Element::Value);
-    if strays > 0 && (strays == cells || has_no_place) {
+    if strays > 0 && (2 * strays > cells || has_no_place) {
         let remedy = "see that both grids have the same origin and unit of length, or give the link's `map`";
-        return Err(Error::new(format!("{fault}, so the total would be lost; {remedy}")));
+        return Err(Error::new(format!("{fault}, so their amounts have nowhere to go; {remedy}")));
     } else if strays > 0 && comm.is_root() {
         let name = &spec.name;
         tracing::warn!(

@@ -65,6 +65,11 @@ fn boxes_have_three_axes_where_they_line_up_and_else_their_own_ends() {
             let values = bundle(&grid, 1, |cell, _| cell as f64 + 0.5);
             let path = folder.join(format!("{name}.{}.nc", comm.size()));
             write(comm, &path, &columns("g", &grid, &["t"], &values), Some(february(false)));
+            let state = folder.join(format!("{name}.state.nc"));
+            write_state(comm, &state, &[columns("g", &grid, &["t"], &values)], &[], &[]).unwrap();
+            let mut read = Bundle::zeros(grid.len(), 1);
+            StateFile::open(comm, &state).unwrap().read(&["t".to_owned()], &grid, &mut read).unwrap();
+            assert_eq!(read.values(), values.values());
         }
     };
     on_ranks(&[1, 3], body, |folder| {

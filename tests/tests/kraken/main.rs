@@ -1,0 +1,4 @@
+//! Solvers that speak Kraken's protocol, run by the driver under real MPI.
+
+mod reactor;
+mod scripted;
