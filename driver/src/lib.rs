@@ -40,6 +40,8 @@ pub fn models() -> Registry {
     builtin_models::register(&mut registry);
     bmi_models::register(&mut registry);
     kraken_models::register(&mut registry);
+    #[cfg(feature = "remote")]
+    remote_models::register(&mut registry);
     registry
 }
 

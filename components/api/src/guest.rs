@@ -3,6 +3,7 @@
 //! A [`Foreign`] model is made from its entry in the case file. On its ranks it opens as a [`Guest`], which only
 //! then can tell its variables. Each variable is a plain array on one of the guest's meshes.
 
+use std::any::Any;
 use std::path::PathBuf;
 
 use mapping::{Comm, Mesh};
@@ -12,7 +13,7 @@ use timemgr::{Calendar, Instant, Interval, Span};
 use crate::{Error, Field, Log};
 
 /// A foreign model with its keys. Every rank makes one, so it should load nothing yet.
-pub trait Foreign {
+pub trait Foreign: Any {
     /// The files that it reads, for the record in each restart set.
     fn files(&self) -> Vec<PathBuf> {
         Vec::new()
@@ -29,6 +30,15 @@ pub trait Foreign {
     /// # Errors
     /// If it cannot be loaded or started.
     fn open(&self, opening: Opening) -> Result<Box<dyn Guest>, Error>;
+
+    /// The values on all cells for which a guest of this model gave `value`, if that is a stand-in (see [`Kept`]).
+    /// Any rank may ask.
+    ///
+    /// # Errors
+    /// If they cannot be had.
+    fn redeem(&self, _value: f64) -> Result<Option<Vec<f64>>, Error> {
+        Ok(None)
+    }
 }
 
 /// What a foreign model is given on one of its ranks.
@@ -121,6 +131,30 @@ pub struct Description {
     pub rewinds: bool,
     /// Where it departs from its interface's standard, and what is done about it; a sentence each.
     pub findings: Vec<String>,
+    /// Where it runs, if it can hand values to other guests there.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub site: Option<Box<Site>>,
+}
+
+/// A place outside the driver where guests can hand values to each other.
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub struct Site {
+    /// The same for all guests there, and for no others.
+    pub name: String,
+    /// A digest of each of the guest's meshes. Meshes with the same one are equal.
+    pub meshes: Vec<Option<String>>,
+}
+
+/// An output that a link copies to a guest of the same [`Site`], so that its values can wait there.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub struct Kept {
+    /// The variable.
+    pub variable: usize,
+    /// For so many periods its values may be asked for.
+    pub periods: usize,
+    /// Whether nothing else needs them. [`Guest::get`] may then fill all cells with one finite number that stands in
+    /// for them, which the other guest's [`Guest::set`] and [`Foreign::redeem`] understand.
+    pub may_stand_in: bool,
 }
 
 /// What a run is going to ask of a guest.
@@ -138,6 +172,10 @@ pub struct Agenda {
     pub is_iterated: bool,
     /// Whether a period may be covered in several shorter steps, of any length.
     pub steps_vary: bool,
+    /// The outputs that go to another guest of its [`Site`].
+    pub kept: Vec<Kept>,
+    /// The inputs that come from there.
+    pub taken: Vec<usize>,
 }
 
 /// What a model thinks of its last advance.

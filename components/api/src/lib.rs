@@ -21,6 +21,7 @@ mod log;
 mod registry;
 mod serial;
 mod sun;
+pub mod text;
 pub mod units;
 
 #[doc(hidden)]

@@ -39,6 +39,11 @@ impl Log {
         log.write(&early);
     }
 
+    /// Takes out the text that waits for a file, to pass it on elsewhere.
+    pub fn take(&self) -> Vec<u8> {
+        std::mem::take(&mut self.lock().early)
+    }
+
     /// The file, once there is one.
     pub fn path(&self) -> Option<PathBuf> {
         self.lock().path.clone()

@@ -11,11 +11,12 @@ macro_rules! functions {
     ($($variant:ident $name:literal)*) => {
         /// The functions of BMI 2.0, in the order of the C struct.
         #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-        pub(crate) enum Function { $($variant),* }
+        pub enum Function { $(#[doc = concat!("`", $name, "`.")] $variant),* }
 
         impl Function {
-            pub const ALL: [Self; 41] = [$(Self::$variant),*];
+            pub(crate) const ALL: [Self; 41] = [$(Self::$variant),*];
 
+            /// Its name in the standard.
             pub fn name(self) -> &'static str {
                 [$($name),*][self as usize]
             }
@@ -52,7 +53,7 @@ pub(crate) enum About<'a> {
 
 impl Function {
     /// The call as a message names it.
-    pub fn call(self, about: About) -> String {
+    pub(crate) fn call(self, about: About) -> String {
         match about {
             About::Model => format!("`{}`", self.name()),
             About::Variable(name) => format!("`{}` of `{}`", self.name(), name.to_string_lossy()),
@@ -63,7 +64,7 @@ impl Function {
 
 /// Why a call gave no answer.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(crate) enum Cause {
+pub enum Cause {
     /// The model lacks the function, or says that it is not implemented.
     Missing,
     /// The model said no, and may be asked something else.
@@ -74,23 +75,26 @@ pub(crate) enum Cause {
 
 /// A call that gave no answer.
 #[derive(Clone, Debug)]
-pub(crate) struct Fault {
+pub struct Fault {
+    /// How bad it is.
     pub cause: Cause,
-    /// As [`Function::call`] gives it.
+    /// The call, as a message names it.
     pub call: String,
     /// The model's own words or status; for a fatal fault, the whole message.
     pub detail: String,
 }
 
 impl Fault {
+    /// The model lacks this function.
     pub fn missing(function: Function) -> Self {
         Self { cause: Cause::Missing, call: function.call(About::Model), detail: String::new() }
     }
 
-    pub fn failed(function: Function, about: About, detail: impl Into<String>) -> Self {
+    pub(crate) fn failed(function: Function, about: About, detail: impl Into<String>) -> Self {
         Self { cause: Cause::Failed, call: function.call(about), detail: detail.into() }
     }
 
+    /// There is no going on.
     pub fn fatal(message: String) -> Self {
         Self { cause: Cause::Fatal, call: String::new(), detail: message }
     }

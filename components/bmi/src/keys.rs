@@ -52,6 +52,11 @@ keys! {
     PythonKeys { class: String, factory: Option<String>, python: Option<String> }
 }
 
+keys! {
+    /// The keys of a model that is reached by calls.
+    FarKeys {}
+}
+
 /// The keys that all models have.
 pub(crate) struct Keys {
     pub config: Option<String>,

@@ -6,10 +6,12 @@
 //! | `abi` | That trait for each kind of shared library. |
 //! | `process` | That trait for a model in a process of its own, and the care of such processes. |
 //! | `host` | Makes a guest of the driver from that trait, and copes with what real models get wrong. |
+//! | [`calls`] | That trait as plain data, to and from a network. |
 //! | `grid` | Makes meshes from BMI's grids. |
 //! | `keys`, `model` | A model's entry in the case, and opening it on its ranks. |
 
 mod abi;
+pub mod calls;
 mod findings;
 mod grid;
 mod host;

@@ -8,7 +8,8 @@ use component_api::guest::{Foreign, Guest, Opening};
 use component_api::{Config, Error, expand_path, open_serial};
 
 use crate::abi::{Abi, Source};
-use crate::host::{self, Host, Team};
+use crate::calls::Callee;
+use crate::host::{self, Bare, Host, Team};
 use crate::interface::{Bmi, Cause};
 use crate::keys::{Keys, LibraryKeys, Parallel, PythonKeys};
 use crate::process::{self, Class};
@@ -143,8 +144,8 @@ impl Model {
         })
     }
 
-    /// Opens the model on all the ranks of `team`.
-    fn host(&self, opening: &Opening, team: Team) -> Result<Host, Error> {
+    /// Loads and initialises the model on all the ranks of `team`.
+    fn start(&self, opening: &Opening, team: &Team) -> Result<Box<dyn Bmi>, Error> {
         let mut model = team.agree(self.load(opening))?;
         if let Some(Parallel { communicator, .. }) = &self.parallel {
             let key = "parallel.communicator";
@@ -153,7 +154,15 @@ impl Model {
             team.agree(joined.map_err(|fault| Error::at(key, format!("{fault}; {remedy}"))))?;
         }
         team.agree(self.initialize(&mut *model))?;
-        Host::new(model, &self.keys, self.parallel.as_ref(), opening, team)
+        Ok(model)
+    }
+
+    fn host(&self, opening: &Opening, team: Team) -> Result<Host, Error> {
+        Host::new(self.start(opening, &team)?, &self.keys, self.parallel.as_ref(), opening, team)
+    }
+
+    pub fn bare(&self, opening: &Opening) -> Result<Box<dyn Callee>, Error> {
+        Ok(Box::new(Bare::new(self.start(opening, &Team::ALONE)?, &self.keys)?))
     }
 }
 

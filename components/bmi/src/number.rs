@@ -1,5 +1,7 @@
 //! The types in which models store values, and the way to and from `f64`.
 
+use crate::calls::Value;
+
 /// A type of value.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum Number {
@@ -64,6 +66,15 @@ impl Number {
             Self::F64 | Self::F32 => Family::Float,
             Self::I64 | Self::I32 | Self::I16 | Self::I8 => Family::Signed,
             Self::U64 | Self::U32 | Self::U16 | Self::U8 => Family::Unsigned,
+        }
+    }
+
+    /// Values that this type holds, as an array of its kind.
+    pub fn value(self, values: Vec<f64>) -> Value {
+        match self {
+            Self::F64 => Value::Reals(values),
+            Self::F32 => Value::Singles(values.into_iter().map(|value| value as f32).collect()),
+            _ => Value::Integers(values.into_iter().map(|value| value as i64).collect()),
         }
     }
 

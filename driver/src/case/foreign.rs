@@ -129,6 +129,11 @@ impl Visitor {
     /// The variable that the case names for a slot's field or, if it may be found `by_name`, the one called so.
     fn bind(&self, field: &Field, direction: Direction, by_name: bool) -> Result<Option<Binding>, String> {
         let (variables, rename) = (&self.description.variables, self.renames.get(&field.name));
+        // A built-in model that is served from elsewhere asks for its domain by these names.
+        let is_domain = |own: &Variable| !by_name && own.field.name == format!("driver::{}", field.name);
+        if let Some(variable) = variables.iter().position(is_domain) {
+            return Ok(Some(Binding { variable, conversion: Conversion::NONE, counts: [true; 2] }));
+        }
         let name = rename.map_or(&field.name, |rename| &rename.variable);
         let candidates = || variables.iter().enumerate().filter(|(_, variable)| lists(variable, direction));
         let (variable, own) = match (candidates().find(|(_, variable)| variable.field.name == *name), rename)

@@ -11,13 +11,13 @@ mod links;
 mod run;
 pub mod schema;
 mod source;
-pub mod text;
 pub mod words;
 
 use std::collections::BTreeMap;
 use std::path::PathBuf;
 
 use component_api::cesm::Slot;
+pub use component_api::text;
 
 pub use clock::{Clock, Segment, Trigger, multiple_of_step};
 pub use components::{Backing, ComponentEntry, Direction, Part, Socket};

@@ -8,6 +8,8 @@ mod launcher;
 mod new;
 mod open;
 mod plan;
+#[cfg(feature = "remote")]
+mod remote;
 mod report;
 mod run;
 mod tune;
@@ -62,6 +64,12 @@ enum Command {
     Weights(weights::Args),
     /// Time the exchange of fields, on the code that a run uses
     Bench(bench::Args),
+    /// Offer components to other machines, on a port or through a hub
+    #[cfg(feature = "remote")]
+    Serve(Box<remote::serve::Args>),
+    /// Run a hub for remote models, manage its accounts, or browse its catalogue
+    #[cfg(feature = "remote")]
+    Hub(remote::hub::Args),
 }
 
 /// Whether the process is rank 0 or runs alone, as far as a launcher's variables tell before MPI has started.
@@ -100,5 +108,9 @@ pub fn dispatch(models: &Registry) -> Result<ExitCode, Failure> {
         Some(Command::Tune(args)) => tune::execute(&args, models).map(succeeded),
         Some(Command::Weights(args)) => weights::execute(&args).map(succeeded),
         Some(Command::Bench(args)) => bench::execute(&args).map(succeeded),
+        #[cfg(feature = "remote")]
+        Some(Command::Serve(args)) => remote::serve::execute(&args, models).map(succeeded),
+        #[cfg(feature = "remote")]
+        Some(Command::Hub(args)) => remote::hub::execute(&args).map(succeeded),
     }
 }

@@ -6,6 +6,7 @@
 //! | `tank.c`, `tank.cpp`, `tank.f90`, `tank.py` | one of each | One raster of leaking tanks, with real models' quirks. |
 //! | `aquifer.c` | `xmi` | Global state, steps that vary and grids, all in MODFLOW's manner. |
 //! | `ring.c` | `bmi-c` | A parallel model. |
+//! | `heap.py` | `bmi-python` | Any number of cells, and steps that can be counted and held up. |
 //! | `grids.py` | `bmi-python` | Any grid and variables that a JSON file describes. |
 //! | `replay.py` | `kraken` | Any exchange of bytes that a script describes. |
 

@@ -107,13 +107,16 @@ impl Lists {
         })
     }
 
+    pub fn names(&self) -> impl Iterator<Item = &str> {
+        self.inputs.iter().chain(&self.outputs).map(String::as_str)
+    }
+
     fn has(&self, name: &str) -> bool {
         self.inputs.contains(name) || self.outputs.contains(name)
     }
 
     fn unusable(&self, name: &str, key: Key, why: &str) -> Error {
-        let names = self.inputs.iter().chain(&self.outputs).map(String::as_str);
-        let message = match nearest(name, names) {
+        let message = match nearest(name, self.names()) {
             _ if self.has(name) => {
                 format!("`{name}` cannot be used, as {why}; `variables` can give its `type`")
             }

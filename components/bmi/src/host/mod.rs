@@ -1,5 +1,6 @@
 //! A model that has been initialised, as a guest of the driver.
 
+mod bare;
 mod clock;
 mod facts;
 mod port;
@@ -20,6 +21,7 @@ use timemgr::Instant;
 use crate::findings::Findings;
 use crate::interface::{About, Bmi, Cause, Function, Wanted, offered};
 use crate::keys::{Keys, Parallel, key_in};
+pub(crate) use bare::Bare;
 use clock::Clock;
 use facts::{Found, Lists};
 use port::Port;

@@ -7,6 +7,9 @@ use std::path::Path;
 const LARGEST_FILE: u64 = 16 << 20;
 
 /// The file's text, with `\n` for line ends and no byte-order mark.
+///
+/// # Errors
+/// If it cannot be read, or is no text.
 pub fn read(path: &Path) -> Result<String, String> {
     let mut bytes = Vec::new();
     std::fs::File::open(path)

@@ -1,0 +1,246 @@
+//! A guest on one of our own servers. Calls that need no answer wait for one that does.
+
+use std::collections::BTreeMap;
+
+use bytes::Bytes;
+use component_api::guest::{Agenda, Description, Guest, Opening, Outcome, Saving};
+use component_api::{Error, Interval, Key};
+use mapping::Mesh;
+use timemgr::{Instant, Span};
+
+use super::line::Line;
+use super::reactor::Reactor;
+use crate::batch::{Answer, Op, Reader, Writer, garbled};
+use crate::net::dial::cause;
+use crate::{plain, shelf};
+
+/// A variable's values as they came.
+enum Held {
+    Values(Bytes),
+    StandIn(f64),
+}
+
+pub struct Distant {
+    reactor: Reactor,
+    line: Option<Line>,
+    url: String,
+    description: Description,
+    agenda: Agenda,
+    /// The next request.
+    ops: Vec<Op>,
+    parts: Writer,
+    /// For each `Take` in it, the values to send if the provider turns out to lack them, unless they never came here.
+    spares: Vec<Option<Vec<f64>>>,
+    /// What has come since the model last changed.
+    held: BTreeMap<usize, Held>,
+    /// Kept until the run starts, as the driver asks more than once.
+    meshes: BTreeMap<usize, Mesh>,
+    outcome: Outcome,
+}
+
+impl Distant {
+    pub fn new(reactor: Reactor, line: Line, url: String) -> Self {
+        Self {
+            reactor,
+            line: Some(line),
+            url,
+            description: Description::default(),
+            agenda: Agenda::default(),
+            ops: Vec::new(),
+            parts: Writer::default(),
+            spares: Vec::new(),
+            held: BTreeMap::new(),
+            meshes: BTreeMap::new(),
+            outcome: Outcome::Done,
+        }
+    }
+
+    pub fn open(&mut self, opening: &Opening, period: Span) -> Result<(), Error> {
+        let (calendar, start) = (opening.calendar.to_string(), opening.start.micros());
+        let (Answer::Opened(description), _) =
+            self.ask(Op::Open { calendar, start, period: period.into() })?
+        else {
+            return Err(garbled());
+        };
+        let Description { variables, meshes, saving, .. } = &*description;
+        // Meshes' names become parts of files' names.
+        let is_sound = variables.iter().all(|variable| variable.mesh < meshes.len())
+            && meshes.iter().all(|mesh| crate::is_name(&mesh.name))
+            && !matches!(saving, Saving::Variables(state) if state.iter().any(|&v| v >= variables.len()));
+        self.description = *description;
+        is_sound.then_some(()).ok_or_else(garbled)
+    }
+
+    fn ask(&mut self, op: Op) -> Result<(Answer, Reader), Error> {
+        self.ops.push(op);
+        self.exchange()?.ok_or_else(garbled)
+    }
+
+    /// Sends all that waits and holds the values that come back. Gives any other answer.
+    fn exchange(&mut self) -> Result<Option<(Answer, Reader)>, Error> {
+        let (ops, spares) = (std::mem::take(&mut self.ops), std::mem::take(&mut self.spares));
+        let request = std::mem::take(&mut self.parts).finish(&ops);
+        let line = self.line.as_ref().ok_or_else(|| Error::new("the model is closed"))?;
+        let reply = self.reactor.wait(line.ask(request.clone()));
+        let reply = reply.map_err(|status| format!("{}: {}", self.url, cause(&status)))?;
+        let (answers, mut reader): (Vec<Answer>, _) = Reader::open(reply)?;
+        for answer in answers {
+            match answer {
+                Answer::Values(variable) => drop(self.held.insert(variable, Held::Values(reader.part()?))),
+                Answer::StandIn(variable, bits) => {
+                    drop(self.held.insert(variable, Held::StandIn(f64::from_bits(bits))))
+                }
+                Answer::Advanced(outcome) => self.outcome = outcome,
+                Answer::Missed if !spares.is_empty() => return self.send_spares(request, spares),
+                Answer::Failed { key, message, .. } => {
+                    return Err(Error::at(Key(key), format!("{}: {}", self.url, plain(&message))));
+                }
+                other => return Ok(Some((other, reader))),
+            }
+        }
+        Ok(None)
+    }
+
+    /// Repeats a request with values in place of their digests.
+    fn send_spares(
+        &mut self,
+        request: Bytes,
+        spares: Vec<Option<Vec<f64>>>,
+    ) -> Result<Option<(Answer, Reader)>, Error> {
+        if spares.iter().all(Option::is_none) {
+            let remedy = "--continue goes on from the last restart";
+            return Err(format!("{}: the provider has lost the values of a link; {remedy}", self.url).into());
+        }
+        let ((ops, mut reader), mut spares): ((Vec<Op>, _), _) = (Reader::open(request)?, spares.into_iter());
+        for mut op in ops {
+            match op {
+                Op::Set(_) | Op::Restore(_) => self.parts.part(&reader.part()?),
+                Op::Take(variable, _) => match spares.next().flatten() {
+                    Some(values) => {
+                        self.parts.part(bytemuck::cast_slice(&values));
+                        op = Op::Set(variable);
+                    }
+                    None => self.spares.push(None),
+                },
+                _ => {}
+            }
+            self.ops.push(op);
+        }
+        self.exchange()
+    }
+
+    /// Queues something that changes the model.
+    fn change(&mut self, op: Op) {
+        self.held.clear();
+        self.ops.push(op);
+    }
+
+    /// The variables that the driver is going to get along with this one.
+    fn company(&self, variable: usize) -> Vec<usize> {
+        let state = if let Saving::Variables(state) = &self.description.saving { &state[..] } else { &[] };
+        let all = [state, &self.agenda.outputs].into_iter().rev().find(|all| all.contains(&variable));
+        let lacking = |other: &usize| !self.held.contains_key(other);
+        all.unwrap_or(&[variable]).iter().copied().filter(lacking).collect()
+    }
+}
+
+impl Guest for Distant {
+    fn description(&self) -> &Description {
+        &self.description
+    }
+
+    fn mesh(&mut self, mesh: usize) -> Result<Mesh, Error> {
+        if !self.meshes.contains_key(&mesh) {
+            let (Answer::Mesh(head), mut reader) = self.ask(Op::Mesh(mesh))? else { return Err(garbled()) };
+            self.meshes.insert(mesh, reader.mesh(head, self.description.meshes[mesh].cells)?);
+        }
+        Ok(self.meshes[&mesh].clone())
+    }
+
+    fn prepare(&mut self, agenda: &Agenda) -> Result<(), Error> {
+        self.agenda = agenda.clone();
+        self.meshes.clear();
+        self.change(Op::Prepare(agenda.into()));
+        self.exchange().map(drop)
+    }
+
+    fn set(&mut self, variable: usize, values: &[f64]) -> Result<(), Error> {
+        let bytes = bytemuck::cast_slice(values);
+        if !self.agenda.taken.contains(&variable) {
+            self.parts.part(bytes);
+            self.change(Op::Set(variable));
+            return Ok(());
+        }
+        let stood_for = values.first().copied().and_then(shelf::stood_for);
+        self.spares.push(stood_for.is_none().then(|| values.to_vec()));
+        self.change(Op::Take(variable, stood_for.unwrap_or_else(|| shelf::digest(bytes))));
+        Ok(())
+    }
+
+    fn get(&mut self, variable: usize, values: &mut [f64]) -> Result<(), Error> {
+        if !self.held.contains_key(&variable) {
+            self.ops.extend(self.company(variable).into_iter().map(Op::Get));
+            self.exchange()?;
+        }
+        match self.held.get(&variable) {
+            Some(Held::Values(bytes)) if bytes.len() == size_of_val(values) => {
+                bytemuck::cast_slice_mut(values).copy_from_slice(bytes);
+            }
+            Some(&Held::StandIn(number)) => values.fill(number),
+            _ => return Err(garbled()),
+        }
+        Ok(())
+    }
+
+    fn advance(&mut self, interval: Option<Interval>) -> Result<(), Error> {
+        self.change(Op::advance(interval));
+        self.ops.extend(self.agenda.outputs.iter().copied().map(Op::Get));
+        self.exchange().map(drop)
+    }
+
+    fn outcome(&self) -> Outcome {
+        self.outcome
+    }
+
+    fn rewind(&mut self) -> Result<(), Error> {
+        self.change(Op::Rewind);
+        Ok(())
+    }
+
+    fn suggest_step(&mut self) -> Result<Option<f64>, Error> {
+        let (Answer::Step(seconds), _) = self.ask(Op::SuggestStep)? else { return Err(garbled()) };
+        Ok(seconds)
+    }
+
+    fn save(&mut self) -> Result<Vec<u8>, Error> {
+        let (Answer::Bytes, mut reader) = self.ask(Op::Save)? else { return Err(garbled()) };
+        Ok(reader.part()?.into())
+    }
+
+    fn restore(&mut self, state: &[u8], time: Instant) -> Result<(), Error> {
+        self.parts.part(state);
+        self.change(Op::Restore(time.micros()));
+        // A pass of an iteration is one round trip. A restart's faults are to show before the run starts.
+        if self.agenda.is_iterated { Ok(()) } else { self.exchange().map(drop) }
+    }
+
+    fn close(&mut self) -> Result<(), Error> {
+        if self.line.is_none() {
+            return Ok(());
+        }
+        self.change(Op::Close);
+        let closed = self.exchange().map(drop);
+        self.reactor.wait(self.line.take().expect("checked above").end());
+        closed
+    }
+}
+
+impl Drop for Distant {
+    /// Frees the provider's instance now, and not after the resume time.
+    fn drop(&mut self) {
+        if let Some(line) = self.line.take() {
+            let limit = std::time::Duration::from_secs(2);
+            let _ = self.reactor.wait(async { tokio::time::timeout(limit, line.end()).await });
+        }
+    }
+}

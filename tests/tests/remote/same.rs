@@ -1,0 +1,79 @@
+//! A case gives the same bits wherever its models are.
+
+use system_tests::{Sandbox, assert_same_history, assert_same_restart, assert_same_run};
+
+use crate::rig::{BOB, driver, hub, provide, sandbox, serve, use_remotely};
+
+/// Tanks in four languages on grids that differ, and a parallel model.
+const MIXED: &str = "clock.stop = '12 s'\nhistory.every = '6 s'\n\
+    link = [\n\
+      { from = 'fine.level', to = 'coarse.inflow', units = 'mm s-1', time = 'average' },\n\
+      { from = 'coarse.level', to = 'ring.heating', units = 'W', map = 'distribute' },\n\
+      { from = 'ring.total', to = 'fine.inflow', units = 'mm s-1', lag = false },\n\
+      { from = 'fine.steps', to = 'py.inflow', units = 'mm s-1' },\n\
+      { from = 'py.level', to = 'fortran.inflow', units = 'mm s-1' },\n\
+    ]\n\
+    [component.fine]\nmodel = 'bmi-c'\nlibrary = 'libtank_c.so'\nconfig = 'fine.txt'\nperiod = '1 s'\nown_process = true\n\
+    [component.coarse]\nmodel = 'bmi-c'\nlibrary = 'libtank_c.so'\nconfig = 'coarse.txt'\nperiod = '3 s'\nstate = ['level', 'steps']\n\
+    [component.ring]\nmodel = 'bmi-c'\nlibrary = 'libring_c.so'\nperiod = '2 s'\nparallel.cells = ['cell']\nstate = ['heat']\n\
+    [component.py]\nmodel = 'bmi-python'\nclass = 'tank.Tank'\nperiod = '2 s'\nstate = ['level', 'steps']\n\
+    [component.fortran]\nmodel = 'bmi-fortran'\nlibrary = 'libtank_f90.so'\nperiod = '2 s'\nstate = ['level', 'steps']\n";
+
+#[test]
+fn foreign_models_give_the_same_bits_local_served_and_through_a_hub() {
+    let sandbox = sandbox(MIXED, &["tank.c", "ring.c", "tank.py", "tank.f90"]);
+    sandbox.write("fine.txt", "rows 4 columns 4 dx 1 dy 1 x0 0 y0 0 serialize 1");
+    sandbox.write("coarse.txt", "rows 2 columns 2 dx 2 dy 2 x0 0.5 y0 0.5");
+    sandbox.run(0, "local", &[]).succeeds();
+    let all = ["fine", "coarse", "ring", "py", "fortran"];
+
+    let (_server, url) = serve(&sandbox, &all.join(" "));
+    use_remotely(&sandbox, &all, &url, "");
+    let layout = "layout={ cpl.ntasks = 2, fine.rootpe = 2, ring.rootpe = 1 }";
+    sandbox.run(3, "served", &[layout]).succeeds();
+    assert_same_run(&sandbox.path("local"), &sandbox.path("served"));
+
+    // It stops inside two models' periods, and goes on with new instances.
+    let (_hub, url) = hub(&sandbox, "");
+    let _provider = provide(&sandbox, &url, &all.join(" "));
+    use_remotely(&sandbox, &all, &format!("{url}/ann"), BOB);
+    sandbox.run(0, "hub", &["clock.stop=5 s"]).succeeds();
+    sandbox.run(0, "hub", &["clock.stop=7 s", "--continue"]).succeeds();
+    assert_same_run(&sandbox.path("local"), &sandbox.path("hub"));
+}
+
+#[test]
+fn built_in_models_give_the_same_bits_in_their_slots_when_served() {
+    let sandbox = Sandbox::small_earth("");
+    sandbox.write("provider.toml", sandbox.read("case.toml"));
+    let options = ["clock.stop=2 days", "history.every=1 day"];
+    sandbox.run(0, "local", &options).succeeds();
+
+    let all = ["atm", "lnd", "ice", "ocn", "rof", "glc"];
+    let (_server, url) = serve(&sandbox, &all.join(" "));
+    use_remotely(&sandbox, &all, &url, "");
+    sandbox.run(0, "served", &[options[1], "clock.stop=27 h"]).succeeds();
+    sandbox.run(0, "served", &[options[1], "clock.stop=21 h", "--continue"]).succeeds();
+    assert_same_history(&sandbox.path("local"), &sandbox.path("served"));
+    assert_eq!(sandbox.residuals("local"), sandbox.residuals("served"));
+    assert_same_restart(&sandbox.path("local"), &sandbox.path("served"));
+}
+
+#[test]
+fn a_served_model_is_inspected_checked_and_timed_as_any_other() {
+    let case =
+        "clock.stop = '4 s'\n[component.m]\nmodel = 'bmi-c'\nlibrary = 'libtank_c.so'\nperiod = '1 s'\n";
+    let sandbox = sandbox(case, &["tank.c"]);
+    let local = driver(&sandbox, "inspect --case case.toml m").out;
+    // Each command has to leave the only instance free for the next.
+    let (_server, url) = serve(&sandbox, "m --max-instances 1");
+    use_remotely(&sandbox, &["m"], &url, "");
+    assert_eq!(driver(&sandbox, "inspect --case case.toml m").out, local.replace("(bmi-c)", "(remote)"));
+    driver(&sandbox, "check --case case.toml").succeeds();
+    sandbox.run(0, "bad", &["component.m.period=1.5 s"]).fails(2, &["component.m.period", "does not divide"]);
+    sandbox.run(0, "bad", &["component.m.params.rate=1"]).fails(2, &["ask the provider"]);
+    sandbox.run(0, "bad", &["component.m.resum=1 s"]).fails(2, &["did you mean `resume`?"]);
+    let run = sandbox.run(0, "run", &[&format!("component.m.url={url}")]);
+    run.succeeds();
+    assert!(run.out.lines().any(|line| line.trim_start().starts_with("m ")), "{}", run.out);
+}
