@@ -5,13 +5,11 @@ Its file, which is optional, has pairs of a name and a whole number:
 cells (1)
 journal 1    each step adds its number to the file `journal` and prints it
 hold_at N    step N waits until there is a file `go`
-crash_at N   step N faults
 """
 
 from __future__ import annotations
 
 import os
-import signal
 import threading
 import time
 from pathlib import Path
@@ -37,8 +35,6 @@ class Heap:
                 print(step, file=journal)
         while step == self.settings.get("hold_at") and not os.path.exists("go"):
             time.sleep(0.005)
-        if step == self.settings.get("crash_at"):
-            os.kill(os.getpid(), signal.SIGSEGV)
         values["y"] += values["x"]
         values["y"] += 1
         values["clock"][0] = step

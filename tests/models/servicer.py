@@ -5,7 +5,7 @@ import logging
 import sys
 from concurrent.futures import ThreadPoolExecutor
 
-import grpc
+import grpc  # type: ignore[import-untyped]
 from grpc4bmi import bmi_pb2_grpc
 from grpc4bmi.bmi_grpc_server import BmiServer
 

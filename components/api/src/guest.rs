@@ -31,13 +31,12 @@ pub trait Foreign: Any {
     /// If it cannot be loaded or started.
     fn open(&self, opening: Opening) -> Result<Box<dyn Guest>, Error>;
 
-    /// The values on all cells for which a guest of this model gave `value`, if that is a stand-in (see [`Kept`]).
-    /// Any rank may ask.
+    /// The values on all cells for which a guest of this model gave a stand-in. Any rank may ask.
     ///
     /// # Errors
     /// If they cannot be had.
-    fn redeem(&self, _value: f64) -> Result<Option<Vec<f64>>, Error> {
-        Ok(None)
+    fn redeem(&self, _: StandIn) -> Result<Vec<f64>, Error> {
+        Err(Error::new("the model keeps no values"))
     }
 }
 
@@ -152,9 +151,37 @@ pub struct Kept {
     pub variable: usize,
     /// For so many periods its values may be asked for.
     pub periods: usize,
-    /// Whether nothing else needs them. [`Guest::get`] may then fill all cells with one finite number that stands in
-    /// for them, which the other guest's [`Guest::set`] and [`Foreign::redeem`] understand.
-    pub may_stand_in: bool,
+    /// Set if nothing else needs them. [`Guest::get`] may then fill all cells with a [`StandIn`] of this owner, which
+    /// the other guest's [`Guest::set`] is given.
+    pub owner: Option<u8>,
+}
+
+/// A number that stands for values which wait at a [`Site`]. It is near -10²⁸⁹: finite, and no physical value.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct StandIn(u64);
+
+impl StandIn {
+    const MARK: u64 = 0xFBF5;
+
+    /// The one for the driver's `owner` and the lower 40 bits of the site's `serial`.
+    pub fn new(owner: u8, serial: u64) -> Self {
+        Self(Self::MARK << 48 | u64::from(owner) << 40 | serial & ((1 << 40) - 1))
+    }
+
+    /// The one that a number is, if it is one.
+    pub fn of(value: f64) -> Option<Self> {
+        (value.to_bits() >> 48 == Self::MARK).then_some(Self(value.to_bits()))
+    }
+
+    /// As in [`Kept::owner`].
+    pub fn owner(self) -> u8 {
+        (self.0 >> 40) as u8
+    }
+
+    /// The number itself.
+    pub fn value(self) -> f64 {
+        f64::from_bits(self.0)
+    }
 }
 
 /// What a run is going to ask of a guest.

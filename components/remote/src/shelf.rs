@@ -6,10 +6,8 @@
 use std::collections::{BTreeMap, VecDeque};
 use std::path::{Path, PathBuf};
 
-use component_api::guest::Kept;
+use component_api::guest::{Kept, StandIn};
 
-/// The upper 24 bits of a stand-in. They make it about -1e289, which is finite and no physical value.
-const MARK: u64 = 0xFB_F5_A7;
 /// The most arrays of one variable that an instance keeps.
 const MOST: usize = 256;
 
@@ -17,9 +15,8 @@ pub fn digest(bytes: &[u8]) -> String {
     format!("{:032x}", xxhash_rust::xxh3::xxh3_128(bytes))
 }
 
-/// The label of the values that this number stands in for, if it does.
-pub fn stood_for(value: f64) -> Option<String> {
-    (value.to_bits() >> 40 == MARK).then(|| format!("{:016x}", value.to_bits()))
+pub fn label(stand_in: StandIn) -> String {
+    format!("{:016x}", stand_in.value().to_bits())
 }
 
 /// The values of that label in any of the folders in `account`.
@@ -31,7 +28,7 @@ pub fn find(account: &Path, label: &str) -> Option<Vec<u8>> {
 /// One instance's folder.
 pub struct Shelf {
     folder: PathBuf,
-    /// The upper 40 bits of its stand-ins, which tell them from other instances'.
+    /// The upper 16 bits of its serial numbers, which tell them from other instances'.
     prefix: u64,
     count: u64,
     /// For each variable, its labels from the oldest on.
@@ -40,23 +37,22 @@ pub struct Shelf {
 
 impl Shelf {
     pub fn new(folder: PathBuf, number: u16) -> Self {
-        Self { folder, prefix: (MARK << 16 | u64::from(number)) << 24, count: 0, labels: BTreeMap::new() }
+        Self { folder, prefix: u64::from(number) << 24, count: 0, labels: BTreeMap::new() }
     }
 
     pub fn find(&self, label: &str) -> Option<Vec<u8>> {
         find(self.folder.parent()?, label)
     }
 
-    /// Keeps values, and gives the bits of their stand-in if they need not be sent. They are sent after all if the
+    /// Keeps values, and gives their stand-in if they need not be sent. They are sent after all if the
     /// disk is full, or if there is a NaN among them for the driver to report.
-    pub fn keep(&mut self, kept: &Kept, values: &[f64]) -> Option<u64> {
+    pub fn keep(&mut self, kept: &Kept, values: &[f64]) -> Option<StandIn> {
         self.count += 1;
-        let stands_in =
-            kept.may_stand_in && kept.periods <= MOST && values.iter().all(|value| value.is_finite());
-        let stand_in = stands_in.then_some(self.prefix | self.count & 0xFF_FFFF);
+        let owner =
+            kept.owner.filter(|_| kept.periods <= MOST && values.iter().all(|value| value.is_finite()));
+        let stand_in = owner.map(|owner| StandIn::new(owner, self.prefix | self.count & 0xFF_FFFF));
         let bytes = bytemuck::cast_slice(values);
-        let label =
-            stand_in.and_then(|bits| stood_for(f64::from_bits(bits))).unwrap_or_else(|| digest(bytes));
+        let label = stand_in.map_or_else(|| digest(bytes), label);
         // Another instance may be looking for this label.
         let unfinished = self.folder.join("unfinished");
         std::fs::write(&unfinished, bytes)
@@ -82,9 +78,8 @@ mod tests {
         let account = tempfile::tempdir().unwrap();
         std::fs::create_dir(account.path().join("1")).unwrap();
         let mut shelf = Shelf::new(account.path().join("1"), 1);
-        let kept = Kept { variable: 0, periods: 2, may_stand_in: true };
-        let stand_ins = [1.0, 2.0, 3.0].map(|value| f64::from_bits(shelf.keep(&kept, &[value]).unwrap()));
-        let labels = stand_ins.map(|value| stood_for(value).filter(|_| value.is_finite()).unwrap());
+        let kept = Kept { variable: 0, periods: 2, owner: Some(0) };
+        let labels = [1.0, 2.0, 3.0].map(|value| label(shelf.keep(&kept, &[value]).unwrap()));
         assert_eq!(shelf.find(&labels[0]), None);
         assert_eq!(shelf.find(&labels[1]).unwrap(), 2f64.to_le_bytes());
         assert_eq!(shelf.find(&format!("../1/{}", labels[1])), None);

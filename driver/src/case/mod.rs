@@ -10,6 +10,7 @@ mod iterate;
 mod links;
 mod run;
 pub mod schema;
+mod sites;
 mod source;
 pub mod words;
 

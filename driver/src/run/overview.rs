@@ -1,5 +1,8 @@
 //! What a run keeps for its report, and the report at its end.
 
+use component_api::guest::StandIn;
+use mapping::Bundle;
+
 use super::executor::Executor;
 use super::folder::write_whole;
 use super::origin::{Origin, Use};
@@ -97,7 +100,20 @@ fn exports(executor: &Executor) -> Vec<Exports> {
         // Those that follow keep a map each, as far as that goes.
         let room = left.saturating_sub(ports.len() - index - 1).clamp(1, MOST_MAPS_OF_ONE).min(left);
         let (grid, values) = (coupler.grid(spec.grid), store.read(exports));
-        let (maps, numbers) = overview::draw(&coupler.comm, grid, &mask, &spec.fields, &values, room);
+        // What stayed on its site is not here to be drawn.
+        let is_here = |&column: &usize| {
+            !coupler.comm.any(values.column(column).take(1).any(|v| StandIn::of(v).is_some()))
+        };
+        let here: Vec<usize> = (0..spec.fields.len()).filter(is_here).collect();
+        let fields: Vec<_> = here.iter().map(|&column| spec.fields[column].clone()).collect();
+        let fewer = (fields.len() < spec.fields.len()).then(|| {
+            let mut fewer = Bundle::zeros(values.len(), here.len());
+            let picked = values.rows().flat_map(|row| here.iter().map(|&column| row[column]));
+            fewer.values_mut().iter_mut().zip(picked).for_each(|(value, own)| *value = own);
+            fewer
+        });
+        let (maps, numbers) =
+            overview::draw(&coupler.comm, grid, &mask, &fields, fewer.as_ref().unwrap_or(&values), room);
         left -= maps.len();
         Exports { component: case.components[component].name.clone(), maps, numbers }
     };

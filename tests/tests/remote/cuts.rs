@@ -132,10 +132,10 @@ fn a_model_that_crashes_ends_its_run_and_not_its_server() {
     let case = "clock.stop = '4 s'\n\
         [component.m]\nmodel = 'bmi-c'\nlibrary = 'libtank_c.so'\nconfig = 'tank.txt'\nperiod = '1 s'\n";
     let sandbox = sandbox(case, &["tank.c"]);
-    sandbox.write("tank.txt", "crash_at 3");
+    sandbox.write("tank.txt", "exit_at 3");
     let (server, url) = serve(&sandbox, "m --max-instances 1");
     use_remotely(&sandbox, &["m"], &url, "");
-    sandbox.run(0, "crash", &[]).fails(1, &[&url, "signal 11", "on its provider"]);
+    sandbox.run(0, "crash", &[]).fails(1, &[&url, "exited with status 7 on its provider", "the tank bursts"]);
     sandbox.run(0, "run", &["clock.stop=2 s"]).succeeds();
 
     server.signal("TERM");

@@ -4,6 +4,8 @@ mod cuts;
 mod grpc4bmi;
 mod guards;
 mod hub;
+mod iteration;
+mod kept;
 mod relay;
 mod rig;
 mod same;

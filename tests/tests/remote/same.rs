@@ -29,7 +29,8 @@ fn foreign_models_give_the_same_bits_local_served_and_through_a_hub() {
 
     let (_server, url) = serve(&sandbox, &all.join(" "));
     use_remotely(&sandbox, &all, &url, "");
-    let layout = "layout={ cpl.ntasks = 2, fine.rootpe = 2, ring.rootpe = 1 }";
+    let layout =
+        "layout={ cpl.ntasks = 2, fine = { ntasks = 1, rootpe = 2 }, ring = { ntasks = 2, rootpe = 1 } }";
     sandbox.run(3, "served", &[layout]).succeeds();
     assert_same_run(&sandbox.path("local"), &sandbox.path("served"));
 

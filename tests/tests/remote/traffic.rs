@@ -36,7 +36,7 @@ fn logs_and_progress_go_only_to_those_who_subscribe() {
         let log = std::fs::read_to_string(sandbox.path("run/logs/m.log")).unwrap_or_default();
         for text in [heard, log] {
             assert_eq!(
-                ["heap step 6", "reached 0001-01-01 00:00:06"].map(|words| text.contains(words)),
+                ["heap step 6", "reached 0001-01-01T00:00:06"].map(|words| text.contains(words)),
                 expected
             );
         }

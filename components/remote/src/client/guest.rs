@@ -3,7 +3,7 @@
 use std::collections::BTreeMap;
 
 use bytes::Bytes;
-use component_api::guest::{Agenda, Description, Guest, Opening, Outcome, Saving};
+use component_api::guest::{Agenda, Description, Guest, Opening, Outcome, Saving, StandIn};
 use component_api::{Error, Interval, Key};
 use mapping::Mesh;
 use timemgr::{Instant, Span};
@@ -13,6 +13,9 @@ use super::reactor::Reactor;
 use crate::batch::{Answer, Op, Reader, Writer, garbled};
 use crate::net::dial::cause;
 use crate::{plain, shelf};
+
+/// After so many digests in a row that the provider did not know, as when masks change values, none is tried again.
+const MOST_MISSES: usize = 8;
 
 /// A variable's values as they came.
 enum Held {
@@ -31,6 +34,7 @@ pub struct Distant {
     parts: Writer,
     /// For each `Take` in it, the values to send if the provider turns out to lack them, unless they never came here.
     spares: Vec<Option<Vec<f64>>>,
+    misses: usize,
     /// What has come since the model last changed.
     held: BTreeMap<usize, Held>,
     /// Kept until the run starts, as the driver asks more than once.
@@ -49,6 +53,7 @@ impl Distant {
             ops: Vec::new(),
             parts: Writer::default(),
             spares: Vec::new(),
+            misses: 0,
             held: BTreeMap::new(),
             meshes: BTreeMap::new(),
             outcome: Outcome::Done,
@@ -84,6 +89,9 @@ impl Distant {
         let reply = self.reactor.wait(line.ask(request.clone()));
         let reply = reply.map_err(|status| format!("{}: {}", self.url, cause(&status)))?;
         let (answers, mut reader): (Vec<Answer>, _) = Reader::open(reply)?;
+        if spares.iter().any(Option::is_some) {
+            self.misses = if matches!(answers[..], [Answer::Missed]) { self.misses + 1 } else { 0 };
+        }
         for answer in answers {
             match answer {
                 Answer::Values(variable) => drop(self.held.insert(variable, Held::Values(reader.part()?))),
@@ -166,12 +174,13 @@ impl Guest for Distant {
 
     fn set(&mut self, variable: usize, values: &[f64]) -> Result<(), Error> {
         let bytes = bytemuck::cast_slice(values);
-        if !self.agenda.taken.contains(&variable) {
+        let is_taken = self.agenda.taken.contains(&variable);
+        let stood_for = values.first().copied().filter(|_| is_taken).and_then(StandIn::of).map(shelf::label);
+        if stood_for.is_none() && (!is_taken || self.misses >= MOST_MISSES) {
             self.parts.part(bytes);
             self.change(Op::Set(variable));
             return Ok(());
         }
-        let stood_for = values.first().copied().and_then(shelf::stood_for);
         self.spares.push(stood_for.is_none().then(|| values.to_vec()));
         self.change(Op::Take(variable, stood_for.unwrap_or_else(|| shelf::digest(bytes))));
         Ok(())

@@ -8,7 +8,7 @@ use std::time::Duration;
 
 use bmi_models::calls::Hosting;
 use bytes::Bytes;
-use component_api::guest::{Foreign, Guest, Opening};
+use component_api::guest::{Foreign, Guest, Opening, StandIn};
 use component_api::{Config, Error, Key, Log, nearest, open_serial, read_table};
 use serde::Deserialize;
 use timemgr::Span;
@@ -161,18 +161,18 @@ impl Foreign for Remote {
         })
     }
 
-    fn redeem(&self, value: f64) -> Result<Option<Vec<f64>>, Error> {
-        let Some(fetch) = shelf::stood_for(value) else { return Ok(None) };
+    fn redeem(&self, stand_in: StandIn) -> Result<Vec<f64>, Error> {
         let route = Route::Net(Dialler::new(&self.endpoint)?);
         // The first attempt counts against the resume time too.
         let resume_ms = self.hello.resume_ms.max(PATIENCE.as_millis() as u64);
-        let hello = Hello { fetch, is_resumed: true, resume_ms, ..self.hello.clone() };
+        let hello =
+            Hello { fetch: shelf::label(stand_in), is_resumed: true, resume_ms, ..self.hello.clone() };
         let bytes = crate::net::runtime()?.block_on(async {
             let line = Line::open(route, hello, Log::default()).await?;
             let bytes = line.ask(Bytes::new()).await;
             line.end().await;
             bytes
         });
-        Ok(Some(bytemuck::pod_collect_to_vec(&bytes.map_err(|status| fault(&self.endpoint, &status))?)))
+        Ok(bytemuck::pod_collect_to_vec(&bytes.map_err(|status| fault(&self.endpoint, &status))?))
     }
 }

@@ -168,7 +168,7 @@ impl Guest for Native {
     fn set(&mut self, variable: usize, values: &[f64]) -> Result<(), Error> {
         let (bundle, column) = self.place(variable);
         match bundle {
-            IMPORTS => drop(self.running()?),
+            IMPORTS => _ = self.running()?,
             STATE => {
                 self.refresh(STATE)?;
                 (self.is_state_new, self.has_exports) = (true, false);

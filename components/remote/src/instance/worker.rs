@@ -264,7 +264,7 @@ impl Open {
         self.guest.get(variable, values)?;
         let kept = self.agenda.iter().flat_map(|agenda| &agenda.kept).find(|kept| kept.variable == variable);
         reply.answers.push(match kept.and_then(|kept| shelf.keep(kept, values)) {
-            Some(stand_in) => Answer::StandIn(variable, stand_in),
+            Some(stand_in) => Answer::StandIn(variable, stand_in.value().to_bits()),
             None => {
                 reply.parts.part(bytemuck::cast_slice(values));
                 Answer::Values(variable)

@@ -2,6 +2,7 @@
 
 mod component;
 mod coupler;
+mod redeem;
 
 use std::path::Path;
 
@@ -110,7 +111,16 @@ fn write_file(
 ) -> Result<(), Error> {
     let comm = &executor.team(group).expect("only a group's own ranks write its file").comm;
     let attributes = [("source".to_owned(), crate::PRODUCT.to_owned())];
-    restart::write_state_with_bytes(comm, path, columns, scalars, bytes, &attributes).map_err(file_error)
+    let redeemed = columns.iter().map(|columns| redeem::redeem(executor.case, columns));
+    let redeemed = redeemed.collect::<Result<Vec<_>, _>>()?;
+    let columns: Vec<Columns> = (columns.iter().zip(&redeemed))
+        .map(|(own, real)| Columns {
+            variables: own.variables.clone(),
+            values: real.as_ref().unwrap_or(own.values),
+            ..*own
+        })
+        .collect();
+    restart::write_state_with_bytes(comm, path, &columns, scalars, bytes, &attributes).map_err(file_error)
 }
 
 /// Takes the models' states from a set and, unless the run is a hybrid, all else that carries over.

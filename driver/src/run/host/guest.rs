@@ -74,6 +74,9 @@ impl<'a> GuestHost<'a> {
         (agenda.inputs, agenda.outputs) = (variables(|part| &part.inputs), variables(|part| &part.outputs));
         (agenda.is_iterated, agenda.steps_vary) =
             (iteration.is_some(), iteration.is_some_and(Iteration::steps_vary));
+        let c = case.components.iter().position(|other| other.name == entry.name).expect("one of the case's");
+        let is_whole = |part| ends.domain(part).cells::<Domain>().iter().all(|cell| cell.active > 0.0);
+        case.add_site_links(c, is_whole, &mut agenda);
         visit.guest.prepare(&agenda)?;
 
         let mut host = Self {
