@@ -3,8 +3,10 @@
 use std::fmt::Display;
 
 /// One message and an exit status.
-#[derive(Debug)]
+#[derive(Debug, thiserror::Error)]
+#[error("{message}")]
 pub struct Failure {
+    /// 2 if the input is wrong, and 1 if the work failed.
     pub status: u8,
     message: String,
 }
@@ -20,7 +22,9 @@ impl Failure {
         Self { status: 1, message: message.to_string() }
     }
 
+    /// Puts the message in the log.
     pub fn report(&self) {
+        crate::log::start();
         tracing::error!("{}", self.message);
     }
 }

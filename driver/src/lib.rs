@@ -15,6 +15,7 @@ mod budget;
 mod case;
 mod cesm;
 mod commands;
+mod dimr;
 mod failure;
 mod job;
 mod layout;
@@ -23,6 +24,7 @@ mod log;
 mod plan;
 mod report;
 mod run;
+mod session;
 mod timing;
 mod tune;
 
@@ -30,6 +32,10 @@ use std::process::ExitCode;
 
 pub use component_api as api;
 use component_api::Registry;
+pub use failure::Failure;
+pub use log::listen;
+pub use run::Places;
+pub use session::{Session, Variable};
 
 /// The product's name and version, as it appears in the files that it writes.
 const PRODUCT: &str = concat!("driver ", env!("CARGO_PKG_VERSION"));

@@ -3,7 +3,7 @@
 use std::fmt::{Debug, Display, Write as _};
 use std::io::{ErrorKind, Write};
 use std::path::PathBuf;
-use std::sync::LazyLock;
+use std::sync::{LazyLock, Mutex, PoisonError};
 
 use component_api::Log;
 use tracing::{Event, Level, Subscriber};
@@ -13,6 +13,15 @@ use tracing_subscriber::layer::{Context, Layer, SubscriberExt};
 use crate::failure::Failure;
 
 static LOG: LazyLock<Log> = LazyLock::new(Log::default);
+
+type Listener = Box<dyn Fn(Level, &str) + Send>;
+
+static LISTENER: Mutex<Option<Listener>> = Mutex::new(None);
+
+/// Has the driver's messages go to `listener`, and not to standard error. The run folder's log still gets them.
+pub fn listen(listener: impl Fn(Level, &str) + Send + 'static) {
+    *LISTENER.lock().unwrap_or_else(PoisonError::into_inner) = Some(Box::new(listener));
+}
 
 struct Lines;
 
@@ -31,8 +40,11 @@ impl<S: Subscriber> Layer<S> for Lines {
             };
         });
         line.push('\n');
-        // One write, so that lines of different ranks do not mix.
-        let _ = std::io::stderr().write_all(line.as_bytes());
+        match &*LISTENER.lock().unwrap_or_else(PoisonError::into_inner) {
+            Some(listener) => listener(*event.metadata().level(), line.trim_end()),
+            // One write, so that lines of different ranks do not mix.
+            None => drop(std::io::stderr().write_all(line.as_bytes())),
+        }
         LOG.append(line.as_bytes());
     }
 }

@@ -31,10 +31,10 @@ impl Log {
         log.write(text);
     }
 
-    /// Adds all text, the earlier too, to this file.
+    /// Adds all text from now on to this file, and any earlier that has had none.
     pub fn keep_in(&self, path: PathBuf) {
         let mut log = self.lock();
-        log.path = Some(path);
+        (log.path, log.file) = (Some(path), None);
         let early = std::mem::take(&mut log.early);
         log.write(&early);
     }

@@ -14,13 +14,20 @@ pub fn read(path: &Path) -> Result<String, String> {
     let mut bytes = Vec::new();
     std::fs::File::open(path)
         .and_then(|file| file.take(LARGEST_FILE + 1).read_to_end(&mut bytes))
-        .map_err(|cause| format!("cannot read {}: {cause}; give the path of a TOML file", path.display()))?;
+        .map_err(|cause| format!("cannot read {}: {cause}; give the path of a text file", path.display()))?;
     decode(&bytes).map_err(|cause| format!("cannot read {}: {cause}", path.display()))
+}
+
+/// The line of a file that holds a byte, as a message shows it.
+pub fn show_line(path: &Path, text: &str, offset: usize) -> String {
+    let number = text.bytes().take(offset).filter(|&byte| byte == b'\n').count() + 1;
+    let line: String = text.lines().nth(number - 1).unwrap_or_default().chars().take(200).collect();
+    format!("  --> {}:{number}\n{number:>5} | {line}", path.display())
 }
 
 fn decode(bytes: &[u8]) -> Result<String, String> {
     if bytes.len() as u64 > LARGEST_FILE {
-        return Err(format!("it is larger than {} MiB; give the path of a TOML file", LARGEST_FILE >> 20));
+        return Err(format!("it is larger than {} MiB; give the path of a text file", LARGEST_FILE >> 20));
     }
     let utf16 = |bytes: &[u8], unit: fn([u8; 2]) -> u16| {
         let (pairs, odd) = bytes.as_chunks::<2>();
@@ -35,7 +42,7 @@ fn decode(bytes: &[u8]) -> Result<String, String> {
         _ => utf8_or_latin1(bytes)?,
     };
     if text.contains('\0') {
-        return Err("it is not text in UTF-8, UTF-16 or Latin-1; give a TOML file saved as UTF-8".to_owned());
+        return Err("it is not text in UTF-8, UTF-16 or Latin-1; save it as UTF-8".to_owned());
     }
     Ok(text.trim_start_matches('\u{feff}').replace("\r\n", "\n").replace('\r', "\n"))
 }

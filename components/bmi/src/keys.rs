@@ -5,6 +5,7 @@ use std::collections::BTreeMap;
 use component_api::{Error, Key, Kind};
 use serde::Deserialize;
 
+use crate::abi::deltares::{Behaviour, Level};
 use crate::grid::Location;
 use crate::number::Number;
 
@@ -48,6 +49,19 @@ keys! {
 }
 
 keys! {
+    /// The keys of a Deltares engine.
+    EngineKeys {
+        library: String,
+        own_process: Option<bool>,
+        parallel: Option<Parallel>,
+        settings: Option<BTreeMap<String, toml::Value>>,
+        parameters: Option<BTreeMap<String, toml::Value>>,
+        behaviour: Option<Behaviour>,
+        log_level: Option<Level>
+    }
+}
+
+keys! {
     /// The keys of a model in Python.
     PythonKeys { class: String, factory: Option<String>, python: Option<String> }
 }
@@ -60,7 +74,7 @@ keys! {
 /// The keys that all models have.
 pub(crate) struct Keys {
     pub config: Option<String>,
-    /// The working folder of a process of its own.
+    /// The working folder of a process of its own, or of a Deltares engine.
     pub folder: Option<String>,
     pub params: BTreeMap<String, Values>,
     /// Lists that take the place of the model's own.

@@ -26,13 +26,16 @@ use std::process::ExitCode;
 use component_api::Registry;
 
 use crate::abi::Abi;
+pub use crate::abi::deltares;
 use crate::model::Model;
+pub use crate::process::serve_with;
 
-/// Adds `bmi-c`, `bmi-cxx`, `bmi-fortran`, `xmi` and `bmi-python`.
+/// Adds `bmi-c`, `bmi-cxx`, `bmi-fortran`, `xmi`, `deltares` and `bmi-python`.
 pub fn register(registry: &mut Registry) {
-    for abi in Abi::ALL {
+    for abi in Abi::STANDARD {
         registry.add_foreign(abi.name(), move |config| Model::in_library(abi, config));
     }
+    registry.add_foreign(Abi::Deltares.name(), Model::in_engine);
     registry.add_foreign("bmi-python", Model::in_python);
 }
 

@@ -7,17 +7,31 @@ use std::path::{Path, PathBuf};
 use component_api::guest::{Foreign, Guest, Opening};
 use component_api::{Config, Error, expand_path, open_serial};
 
+use crate::abi::deltares::{Entry, Update};
 use crate::abi::{Abi, Source};
 use crate::calls::Callee;
 use crate::host::{self, Bare, Host, Team};
 use crate::interface::{Bmi, Cause};
-use crate::keys::{Keys, LibraryKeys, Parallel, PythonKeys};
+use crate::keys::{EngineKeys, Keys, LibraryKeys, Parallel, PythonKeys, Stepping};
 use crate::process::{self, Class};
 
 enum Code {
     InProcess(Source),
     OwnProcess(Source),
     Python(Class),
+}
+
+impl Code {
+    fn of(source: Source, is_own: bool, parallel: Option<&Parallel>) -> Result<Self, Error> {
+        if parallel.is_some() && is_own {
+            let cause = "a parallel model must be in the driver's process, where its communicator is";
+            return Err(Error::at(
+                "parallel",
+                format!("{cause}; remove this, or `own_process` and `folder`"),
+            ));
+        }
+        Ok(if is_own { Self::OwnProcess(source) } else { Self::InProcess(source) })
+    }
 }
 
 pub(crate) struct Model {
@@ -62,21 +76,51 @@ impl Model {
                 format!("only a process of its own has a folder of its own; {remedy}"),
             ));
         }
-        if own.parallel.is_some() && is_own {
-            let cause = "a parallel model must be in the driver's process, where its communicator is";
-            return Err(Error::at(
-                "parallel",
-                format!("{cause}; remove this, or `own_process` and `folder`"),
-            ));
-        }
         let library = locate_or_search(config, "library", &own.library)?;
-        let source = Source { abi, library, entry: own.entry };
-        let code = if is_own { Code::OwnProcess(source) } else { Code::InProcess(source) };
+        let code =
+            Code::of(Source { abi, library, entry: own.entry, engine: None }, is_own, own.parallel.as_ref())?;
         let mut model = Self::new(code, keys, own.parallel, config)?;
         if let Some(beside) = model.config.as_deref().and_then(Path::parent).filter(|_| reads_folder) {
             model.folder = if model.keys.folder.is_some() { model.folder } else { beside.to_owned() };
         }
         Ok(model)
+    }
+
+    pub fn in_engine(config: &Config) -> Result<Self, Error> {
+        let mut own: EngineKeys = config.keys()?;
+        let mut keys = own.common()?;
+        // DIMR's users name a library without its `lib` and `.so`.
+        let file = if own.library.contains(['/', '.', '$']) {
+            own.library
+        } else {
+            format!("lib{}.so", own.library)
+        };
+        let library = locate_or_search(config, "library", &file)?;
+        let name = library.file_name().unwrap_or_default().to_string_lossy();
+        let habits = own.behaviour.unwrap_or_default().with_logger().habits(&name);
+        let (_, habits) = habits.map_err(|error| error.within(&"behaviour".into()))?;
+        keys.time.stepping.get_or_insert(if habits.update == Update::MinusOne {
+            Stepping::Fixed
+        } else {
+            Stepping::Until
+        });
+        // An engine finds its other files from the folder of its first.
+        let folder = match (&keys.folder, &keys.config) {
+            (None, Some(file)) => {
+                let path = locate(config, "config", file)?;
+                path.parent().filter(|_| !path.is_dir()).map_or(path.clone(), Path::to_owned)
+            }
+            (folder, _) => locate(config, "folder", folder.as_deref().unwrap_or("."))?,
+        };
+        let text = |(key, value): (String, toml::Value)| {
+            (key, value.as_str().map_or_else(|| value.to_string(), str::to_owned))
+        };
+        let texts =
+            [own.settings, own.parameters].map(|table| table.into_iter().flatten().map(text).collect());
+        let engine = Some(Entry { name: config.name.clone(), folder, habits, level: own.log_level, texts });
+        let source = Source { abi: Abi::Deltares, library, entry: None, engine };
+        let code = Code::of(source, own.own_process.unwrap_or(false), own.parallel.as_ref())?;
+        Self::new(code, keys, own.parallel, config)
     }
 
     pub fn in_python(config: &Config) -> Result<Self, Error> {
@@ -128,7 +172,7 @@ impl Model {
     fn load(&self, opening: &Opening) -> Result<Box<dyn Bmi>, Error> {
         self.check_files()?;
         Ok(match &self.code {
-            Code::InProcess(source) => source.load()?,
+            Code::InProcess(source) => source.load(Some(&opening.log))?,
             Code::OwnProcess(source) => Box::new(process::start_library(source, &self.folder, &opening.log)?),
             Code::Python(class) => Box::new(process::start_python(class, &self.folder, &opening.log)?),
         })

@@ -26,6 +26,7 @@ enum Stop {
 
 /// A steady case is run as one step of this length.
 pub const STEADY_PERIOD: Span = SECOND;
+const MICROSECOND: Span = Span::Fixed(Duration::from_micros(1));
 const SECOND: Span = Span::Fixed(Duration::from_seconds(1));
 
 /// The case's time.
@@ -66,11 +67,7 @@ pub fn origin(table: Option<&schema::Clock>) -> Result<(Calendar, Instant), Erro
 pub fn tick(components: &[ComponentEntry], steps_vary: bool) -> Span {
     let mut spans =
         components.iter().flat_map(|component| [component.clock.period(), component.clock.offset()]);
-    if !steps_vary && spans.all(|span| span.is_multiple_of(SECOND)) {
-        SECOND
-    } else {
-        Span::Fixed(Duration::from_micros(1))
-    }
+    if !steps_vary && spans.all(|span| span.is_multiple_of(SECOND)) { SECOND } else { MICROSECOND }
 }
 
 impl Clock {
@@ -104,6 +101,16 @@ impl Clock {
         clock.asks_for_restart = restart.as_ref().is_some_and(|restart| !matches!(restart, Trigger::Never));
         clock.restart = restart.unwrap_or(Trigger::End);
         Ok(clock)
+    }
+
+    /// The clock of a case that is one run of that length, in microseconds, with no restart.
+    pub fn spanning(calendar: Calendar, start: Instant, length: Duration) -> Result<Self, Error> {
+        let master = MasterClock::new(calendar, start, MICROSECOND)?;
+        let end = master
+            .steps_to(start + length)
+            .ok_or_else(|| Error::new(format!("{length} is too long for a run")))?;
+        let clock = Self::read(None, master, Span::Fixed(length))?;
+        Ok(Self { is_steady: false, end: Some(end), ..clock })
     }
 
     /// Whether every tick is a step.

@@ -24,6 +24,8 @@ pub enum Backing {
     /// A model on a grid of the case, with the fields of its state.
     Native(Box<dyn Model>, Option<Vec<Field>>),
     Foreign(Visitor),
+    /// A library that the plan calls itself. It has no parts.
+    Called,
 }
 
 /// The fields that a component exchanges on one grid.
@@ -94,6 +96,7 @@ impl ComponentEntry {
         match &self.backing {
             Backing::Native(_, state) => state.is_some(),
             Backing::Foreign(visitor) => visitor.description.saving != Saving::Never,
+            Backing::Called => false,
         }
     }
 
@@ -107,6 +110,7 @@ impl ComponentEntry {
         match &self.backing {
             Backing::Native(model, _) => model.files(),
             Backing::Foreign(visitor) => visitor.model.files(),
+            Backing::Called => Vec::new(),
         }
     }
 
@@ -117,6 +121,7 @@ impl ComponentEntry {
                 self.parts[0].fields(direction).iter().map(|f| (&*f.name, &*f.name)).collect()
             }
             Backing::Foreign(visitor) => visitor.offers(&self.parts, direction),
+            Backing::Called => Vec::new(),
         }
     }
 
@@ -132,7 +137,7 @@ impl ComponentEntry {
             Some((part, own.fields(direction).iter().position(|field| field.name == name)?))
         };
         let found = self.parts.iter().enumerate().find_map(find).or_else(|| match &self.backing {
-            Backing::Native(..) => None,
+            Backing::Native(..) | Backing::Called => None,
             Backing::Foreign(visitor) => visitor.engage(&self.name, name, direction, &mut self.parts, grids),
         });
         found.map(|(part, column)| Socket { component, part, column }).ok_or_else(|| {

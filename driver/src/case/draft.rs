@@ -61,21 +61,18 @@ impl Draft {
         let map = |(name, value): (&String, _)| {
             Ok((name.clone(), WeightSource::read(value, &Key::from("coupler.map").join(name), folder)?))
         };
+        let clock =
+            Clock::read(file.clock.as_ref(), timemgr::MasterClock::new(calendar, start, tick)?, step)?;
+        let run = RunOptions::read(&file.run, folder)?;
+        let layout = Request::read(&file.layout, &components, (!is_cesm).then_some(quickest))?;
         let mut outline = Case {
-            name,
             is_cesm,
-            clock: Clock::read(file.clock.as_ref(), timemgr::MasterClock::new(calendar, start, tick)?, step)?,
-            run: RunOptions::read(&file.run, folder)?,
-            layout: Request::read(&file.layout, &components, (!is_cesm).then_some(quickest))?,
             grids,
-            components,
-            links: Vec::new(),
-            iterations: Vec::new(),
-            history: Vec::new(),
             ocean_tight_coupling: file.coupler.ocean_tight_coupling,
             maps: file.coupler.map.iter().map(map).collect::<Result<_, Error>>()?,
             weight_cache: weight_cache(file.coupler.weight_cache.as_deref(), folder)
                 .at("coupler.weight_cache")?,
+            ..Case::bare(name, clock, run, components, layout)
         };
         file.iterate.iter().try_for_each(|table| outline.add_iteration(table))?;
         let (links, link_standard_names) = (file.link, file.coupler.link_standard_names);

@@ -54,6 +54,31 @@ pub struct Case {
 }
 
 impl Case {
+    /// A case that has no grids, links, history or sequence yet.
+    pub fn bare(
+        name: String,
+        clock: Clock,
+        run: RunOptions,
+        components: Vec<ComponentEntry>,
+        layout: Request,
+    ) -> Self {
+        Self {
+            name,
+            is_cesm: false,
+            clock,
+            run,
+            grids: Vec::new(),
+            components,
+            links: Vec::new(),
+            iterations: Vec::new(),
+            history: Vec::new(),
+            ocean_tight_coupling: false,
+            maps: BTreeMap::new(),
+            weight_cache: None,
+            layout,
+        }
+    }
+
     /// A case of built-in models from the text of its file.
     #[cfg(test)]
     pub fn parse(text: &str) -> Result<Self, component_api::Error> {

@@ -21,6 +21,13 @@ pub struct CaseArgs {
     pub set: Vec<String>,
 }
 
+impl CaseArgs {
+    /// The overrides that still hold when another layout takes the place of the user's.
+    pub fn settings_but_layout(&self) -> impl Iterator<Item = &String> {
+        self.set.iter().filter(|setting| !setting.trim_start().starts_with("layout"))
+    }
+}
+
 struct Document {
     path: PathBuf,
     text: String,
@@ -66,9 +73,7 @@ impl Document {
     }
 
     fn show(&self, offset: usize) -> String {
-        let number = self.text.bytes().take(offset).filter(|&byte| byte == b'\n').count() + 1;
-        let line: String = self.text.lines().nth(number - 1).unwrap_or_default().chars().take(200).collect();
-        format!("  --> {}:{number}\n{number:>5} | {line}", self.path.display())
+        super::text::show_line(&self.path, &self.text, offset)
     }
 }
 

@@ -4,7 +4,9 @@ use std::num::NonZeroUsize;
 
 use component_api::{Error, Registry};
 
-use crate::case::{CaseArgs, Draft, Source};
+use super::dimr::Survey;
+use super::{Input, InputArgs};
+use crate::case::{Draft, Source};
 use crate::failure::Failure;
 use crate::job::Job;
 use crate::plan::proof;
@@ -12,15 +14,19 @@ use crate::plan::proof;
 #[derive(clap::Args)]
 pub struct Args {
     #[command(flatten)]
-    case: CaseArgs,
+    input: InputArgs,
     /// The ranks that the run will have [default: as many as the layout needs]
     #[arg(long, value_name = "N")]
     ranks: Option<NonZeroUsize>,
 }
 
 pub fn execute(args: &Args, models: &Registry) -> Result<(), Failure> {
+    let case = match args.input.choose() {
+        Input::Case(case) => case,
+        Input::Dimr(file) => return Survey::report(&file, args.ranks, |survey| Ok(survey.verdict())),
+    };
     Job::run(|job| {
-        let (source, draft) = job.read_case(&args.case, models)?;
+        let (source, draft) = job.read_case(&case, models)?;
         let verdict = check(job, &source, draft, args.ranks).map_err(|error| job.failure(&error, &source))?;
         job.world.barrier();
         if job.world.is_root() { crate::log::print(verdict) } else { Ok(()) }

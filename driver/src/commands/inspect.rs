@@ -6,7 +6,6 @@ use std::path::PathBuf;
 use component_api::guest::{Description, Outline, Saving, Variable};
 use component_api::{Error, Registry};
 
-use crate::case::words::unknown;
 use crate::case::{Backing, Case, CaseArgs};
 use crate::failure::Failure;
 use crate::job::Job;
@@ -32,12 +31,7 @@ pub fn execute(args: &Args, models: &Registry) -> Result<(), Failure> {
         // Links and history are not read, so that a model can be looked at before they are right.
         let (source, draft) = job.read_case(&args.case, models)?;
         let case = &draft.outline;
-        let names = || case.components.iter().map(|component| component.name.as_str());
-        let find = |typed: &String| {
-            names()
-                .position(|name| name == typed)
-                .ok_or_else(|| Failure::input(unknown("component", typed, names())))
-        };
+        let find = |typed: &String| case.component_named(typed).map_err(Failure::input);
         let chosen = args.component.as_ref().map(find).transpose()?;
         let describe = || {
             let layout = case.layout.shared(job.world.size());

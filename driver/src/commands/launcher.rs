@@ -53,9 +53,7 @@ impl Launcher {
             .map_err(|cause| format!("cannot write {}: {cause}", file.display()))?;
         let mut arguments: Vec<OsString> = options.map(OsString::from).into();
         arguments.extend(["--case".into(), case.case.clone().into(), "--layout".into(), file.into()]);
-        // The user's layout would replace this one.
-        let users = case.set.iter().filter(|setting| !setting.trim_start().starts_with("layout"));
-        for setting in users.chain(settings) {
+        for setting in case.settings_but_layout().chain(settings) {
             arguments.extend(["--set".into(), setting.into()]);
         }
         self.run(layout.ranks, &arguments, &stem.with_extension("log"))

@@ -3,6 +3,8 @@
 mod bench;
 mod check;
 mod compare;
+mod dimr;
+mod input;
 mod inspect;
 mod launcher;
 mod new;
@@ -22,20 +24,21 @@ use std::process::ExitCode;
 use clap::{CommandFactory, Parser, Subcommand};
 use component_api::Registry;
 
-use crate::case::CaseArgs;
+pub use input::{Input, InputArgs};
+
 use crate::failure::Failure;
 use crate::run::RunArgs;
 
 /// Runs Earth-system models side by side under MPI.
 ///
-/// With --case it runs that case: alone as one rank, or under mpirun or srun. The exit status is 0 for success,
+/// With --case or --dimr it runs that file: alone as one rank, or under mpirun or srun. The exit status is 0 for success,
 /// 1 if the run failed or a comparison differs, and 2 if the input is wrong.
 #[derive(Parser)]
 #[command(name = "driver", args_conflicts_with_subcommands = true, subcommand_negates_reqs = true)]
 #[command(arg_required_else_help = true, version = version::text())]
 struct CommandLine {
     #[command(flatten)]
-    case: Option<CaseArgs>,
+    case: Option<InputArgs>,
     #[command(flatten)]
     run: RunArgs,
     #[command(subcommand)]
@@ -81,8 +84,10 @@ fn speaks_for_the_job() -> bool {
 }
 
 pub fn dispatch(models: &Registry) -> Result<ExitCode, Failure> {
-    let missing =
-        || CommandLine::command().error(clap::error::ErrorKind::MissingRequiredArgument, "give --case FILE");
+    let missing = || {
+        CommandLine::command()
+            .error(clap::error::ErrorKind::MissingRequiredArgument, "give --case FILE or --dimr FILE")
+    };
     let line = match CommandLine::try_parse() {
         Ok(CommandLine { case: None, command: None, .. }) => Err(missing()),
         parsed => parsed,

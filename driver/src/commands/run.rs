@@ -1,21 +1,36 @@
-//! `driver --case`.
+//! `driver --case` and `driver --dimr`.
 
 use std::time::Instant;
 
 use component_api::Registry;
 
-use crate::case::CaseArgs;
+use super::{Input, InputArgs};
+use crate::dimr::{self, Production};
 use crate::failure::Failure;
 use crate::job::Job;
-use crate::run::{RunArgs, Signals, run};
+use crate::run::{Run, RunArgs, Signals, Stage};
 
-pub fn execute(case_args: &CaseArgs, args: &RunArgs, models: &Registry) -> Result<(), Failure> {
+pub fn execute(input: &InputArgs, args: &RunArgs, models: &Registry) -> Result<(), Failure> {
     let began = Instant::now();
-    let signals = Signals::catch().map_err(|cause| Failure::run(format!("cannot catch signals: {cause}")))?;
-    Job::run(|job| {
-        let (source, draft) = job.read_case(case_args, models)?;
-        let summary =
-            run(job, &source, draft, args, signals, began).map_err(|error| job.failure(&error, &source))?;
-        summary.map_or(Ok(()), crate::log::print)
-    })
+    match input.choose() {
+        Input::Case(case) => {
+            let signals =
+                Signals::catch().map_err(|cause| Failure::run(format!("cannot catch signals: {cause}")))?;
+            Job::run(|job| {
+                let (source, draft) = job.read_case(&case, models)?;
+                let run = || {
+                    let (stage, wings) = Stage::of(job, draft, args)?;
+                    Run::begin(job, &source, &stage, wings, signals, began)?.complete()
+                };
+                run().map_err(|error| job.failure(&error, &source))?.map_or(Ok(()), crate::log::print)
+            })
+        }
+        // It has no restart to write, so a signal ends it at once.
+        Input::Dimr(file) => Job::run(|job| {
+            let (source, config) = dimr::read(job, &file)?;
+            Production::new(job, &config, args)
+                .map_err(|error| job.failure(&error, &source))?
+                .run_from(job, &source, 0, began)
+        }),
+    }
 }

@@ -14,7 +14,7 @@ use mapping::{Comm, Mpi};
 use alerts::Alerts;
 pub use status::Status;
 
-use crate::case::{Case, CaseArgs, Draft, Source, text};
+use crate::case::{CaseArgs, Draft, RunOptions, Source, text};
 use crate::failure::Failure;
 use crate::layout::Layout;
 
@@ -32,9 +32,14 @@ impl Job {
     /// Starts MPI and does `work`. A failure on one of several ranks ends them all, and does not return.
     pub fn run(work: impl FnOnce(&Job) -> Result<(), Failure>) -> Result<(), Failure> {
         let mpi = Mpi::start();
+        let job = Job::new(&mpi);
+        job.guard(|| work(&job))
+    }
+
+    /// Collective.
+    pub fn new(mpi: &Mpi) -> Self {
         let world = mpi.world().clone();
         let status = Rc::new(Status::new(world.rank()));
-        let job = Job { alerts: Rc::new(Alerts::new(&world, Rc::clone(&status))), status, world };
         std::panic::set_hook(Box::new(|panic| {
             let place = panic.location().map(|place| format!(" at {place}")).unwrap_or_default();
             let mut text = format!("panicked{place}: {}", panic.payload_as_str().unwrap_or("no message"));
@@ -44,30 +49,37 @@ impl Job {
             }
             PANIC.lock().unwrap_or_else(PoisonError::into_inner).get_or_insert(text);
         }));
-        let outcome = catch_unwind(AssertUnwindSafe(|| work(&job))).unwrap_or_else(|_| {
+        Self { alerts: Rc::new(Alerts::new(&world, Rc::clone(&status))), status, world }
+    }
+
+    /// Does `work`, whose panic is a failure. A failure on one of several ranks ends them all, and does not return.
+    pub fn guard<T>(&self, work: impl FnOnce() -> Result<T, Failure>) -> Result<T, Failure> {
+        let outcome = catch_unwind(AssertUnwindSafe(work)).unwrap_or_else(|_| {
             let text = PANIC.lock().unwrap_or_else(PoisonError::into_inner).take().unwrap_or_default();
-            Err(Failure::run(job.status.blame(&text)))
+            Err(Failure::run(self.status.blame(&text)))
         });
         match outcome {
-            Err(failure) if job.world.size() > 1 => job.alerts.end_job(&failure),
+            Err(failure) if self.world.size() > 1 => self.alerts.end_job(&failure),
             outcome => outcome,
         }
     }
 
-    /// Reads the case. Only one rank opens its files, so all see the same text.
+    /// A file's text. Only one rank opens it, so all see the same.
+    pub fn read_text(&self, path: &std::path::Path) -> Result<String, String> {
+        let text =
+            self.world.agree(if self.world.is_root() { text::read(path) } else { Ok(String::new()) })?;
+        Ok(self.world.broadcast_text(0, text))
+    }
+
     pub fn read_case(&self, args: &CaseArgs, models: &Registry) -> Result<(Source, Draft), Failure> {
-        let read = |path: &std::path::Path| {
-            let text = if self.world.is_root() { text::read(path)? } else { String::new() };
-            Ok(self.world.broadcast_text(0, text))
-        };
-        let source = Source::read(args, read).map_err(Failure::input)?;
+        let source = Source::read(args, |path| self.read_text(path)).map_err(Failure::input)?;
         let draft = Draft::read(&source, models).map_err(|error| Failure::input(source.explain(&error)))?;
         Ok((source, draft))
     }
 
     /// From now on, reports long waits and ends the job if one passes the case's limit.
-    pub fn watch_waits(&self, case: &Case, layout: &Layout) {
-        watchdog::start(Rc::clone(&self.alerts), case.run.wait_report, case.run.wait_limit, layout.clone());
+    pub fn watch_waits(&self, options: &RunOptions, layout: &Layout) {
+        watchdog::start(Rc::clone(&self.alerts), options.wait_report, options.wait_limit, layout.clone());
     }
 
     /// A fault as the user is to see it: wrong input during set-up, and a failed run after that.

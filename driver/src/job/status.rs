@@ -11,11 +11,18 @@ pub struct Status {
     doing: RefCell<(Rc<str>, Rc<str>)>,
     /// The end of the driver's step, once set-up is over.
     time: Cell<Option<(Calendar, Instant)>>,
+    /// Set where times are told as seconds since then.
+    pub zero: Cell<Option<Instant>>,
 }
 
 impl Status {
     pub fn new(rank: usize) -> Self {
-        Self { rank, doing: RefCell::new(("driver".into(), "set up".into())), time: Cell::new(None) }
+        Self {
+            rank,
+            doing: RefCell::new(("driver".into(), "set up".into())),
+            time: Cell::new(None),
+            zero: Cell::new(None),
+        }
     }
 
     /// Gives what it was doing before.
@@ -33,13 +40,21 @@ impl Status {
         self.time.set(Some((calendar, time)));
     }
 
+    /// The run is over, and another may be set up.
+    pub fn rest(&self) {
+        self.time.set(None);
+    }
+
     pub fn is_running(&self) -> bool {
         self.time.get().is_some()
     }
 
     /// As "in `run` at model time 0001-01-01T06:00:00".
     pub fn place(&self) -> String {
-        let time = self.time.get().map(|(calendar, time)| format!(" at model time {}", calendar.date(time)));
+        let time = self.time.get().map(|(calendar, time)| match self.zero.get() {
+            Some(zero) => format!(" at model time {} s", (time - zero).seconds()),
+            None => format!(" at model time {}", calendar.date(time)),
+        });
         format!("in `{}`{}", self.doing.borrow().1, time.unwrap_or_default())
     }
 

@@ -2,7 +2,7 @@
 
 use std::rc::Rc;
 
-use component_api::Error;
+use component_api::{Error, Interval};
 
 use super::{BundleId, ClockId, Context, LineId, MapId, Port, QueueId, RouteId};
 use crate::layout::Group;
@@ -30,6 +30,8 @@ pub enum When {
     Within(ClockId),
     /// Whenever a period gets further: on its last step, and once in each of its others.
     Covers(ClockId),
+    /// When a group of the timetable is due.
+    Due(usize),
     /// When the step counts in a history stream's means.
     Samples(usize),
     /// When a history stream is due.
@@ -47,6 +49,9 @@ pub enum Over {
 
 /// Work on the coupler's own cells.
 pub type Kernel = Rc<dyn Fn(&Context) -> Result<(), Error>>;
+
+/// Work on a component's own ranks.
+pub type Call = Rc<dyn Fn(Interval) -> Result<(), Error>>;
 
 /// Maps one bundle to another with the same fields.
 #[derive(Clone)]
@@ -68,6 +73,8 @@ pub enum Op {
     Initial(usize),
     /// Advances a component over its present period.
     Run(usize),
+    /// Has a component that exchanges no bundles do something, for the interval of the action's alarm.
+    Call(usize, Call),
     /// Starts a bundle on its way. It does not wait for the receiver.
     Send(RouteId),
     /// Waits for what the route's last send started.

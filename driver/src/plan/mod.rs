@@ -15,6 +15,7 @@ mod queue;
 mod rhythm;
 mod rounds;
 mod step;
+pub mod timetable;
 
 use std::marker::PhantomData;
 use std::rc::Rc;
@@ -185,6 +186,8 @@ pub struct Plan {
     pub ports: Vec<Vec<Port>>,
     /// Set where components wait for one another within a step, which then takes one round of its actions or more.
     pub order: Option<Order>,
+    /// Set where steps follow from times, and not from periods.
+    pub timetable: Option<timetable::Timetable>,
     /// Done first in every run: finds what never changes, and starts the components.
     pub prepare: Vec<Action>,
     /// Done next in a new case: fills all that carries over, from the initial states.
@@ -193,6 +196,8 @@ pub struct Plan {
     pub resume: Vec<Action>,
     /// Done in every step.
     pub step: Vec<Action>,
+    /// Done last in every run.
+    pub end: Vec<Action>,
     pub accounts: Option<Accounts>,
 }
 

@@ -34,6 +34,9 @@ impl Plan {
 
     /// The driver's steps in a cycle.
     pub fn steps_in_cycle(&self, case: &Case) -> u64 {
+        if self.timetable.is_some() {
+            return 1;
+        }
         let segment = Segment { done: 0, last: case.clock.later(0, self.cycle(case)) };
         let mut step = Step::ending_at(1, case, self, segment);
         let next = |&done: &u64| {
@@ -64,6 +67,9 @@ impl Plan {
     /// The time that a component's model stands at after that many ticks.
     pub fn reached(&self, case: &Case, component: usize, steps: u64) -> timemgr::Instant {
         let now = case.clock.master.time(steps);
+        if self.timetable.is_some() {
+            return now;
+        }
         if let Some(iteration) = case.iteration_of(component) {
             let collected = match &self.order {
                 Some(order) => order.last_collected(case, self, component, now).to,

@@ -4,6 +4,7 @@ use component_api::Error;
 use timemgr::{Instant, Interval};
 
 use super::rounds::Rounds;
+use super::timetable::Turn;
 use super::{ClockId, Plan, When};
 use crate::case::{Case, Segment, Trigger};
 
@@ -21,6 +22,10 @@ pub struct Step {
     pub restart: bool,
     /// For a plan with an order of waiting.
     rounds: Option<Rounds>,
+    /// For each group of the plan's timetable.
+    turns: Vec<Turn>,
+    /// A tick at which a step has to end, though nothing rings there.
+    pub pause: u64,
 }
 
 impl Step {
@@ -35,6 +40,8 @@ impl Step {
             history: vec![false; case.history.len()],
             restart: false,
             rounds: plan.order.as_ref().map(|order| Rounds::at(order, case, plan, interval.to)),
+            turns: plan.timetable.as_ref().map(|table| table.turns(interval.from)).unwrap_or_default(),
+            pause: u64::MAX,
         };
         step.set_alarms(case);
         step
@@ -49,7 +56,11 @@ impl Step {
                 *period = clock.period_after(from);
             }
         }
-        self.number = if case.clock.is_dense() {
+        let limit =
+            [self.segment.last, self.pause].into_iter().filter(|&tick| tick > done).min().unwrap_or(u64::MAX);
+        self.number = if let Some(table) = &plan.timetable {
+            master.steps_to(table.step(&mut self.turns, from, master.time(limit))).unwrap_or(limit)
+        } else if case.clock.is_dense() {
             done + 1
         } else {
             let triggers = case.history.iter().map(|stream| &stream.every).chain([&case.clock.restart]);
@@ -58,8 +69,7 @@ impl Step {
                 .iter()
                 .map(|period| period.to)
                 .chain(triggers.filter_map(|trigger| trigger.next_after(from)));
-            let next = ends.min().and_then(|end| master.steps_to(end)).unwrap_or(u64::MAX);
-            if done < self.segment.last { next.min(self.segment.last) } else { next }
+            ends.min().and_then(|end| master.steps_to(end)).unwrap_or(u64::MAX).min(limit)
         };
         self.interval = Interval { from, to: master.time(self.number) };
         self.set_alarms(case);
@@ -134,6 +144,7 @@ impl Step {
             (When::Covers(clock), _) => {
                 self.rings(When::Collects(clock)) || self.is_last_round() && self.rings(When::Within(clock))
             }
+            (When::Due(group), _) => self.turns[group].is_due,
             (When::History(stream), _) => self.history[stream] && self.is_last_round(),
             // A step that only a stop or another alarm ends does not count, so that those change no mean.
             (When::Samples(stream), _) => {
@@ -142,6 +153,11 @@ impl Step {
                         || self.periods.iter().any(|period| period.to == self.interval.to))
             }
         }
+    }
+
+    /// The time since an alarm of the timetable last rang; for any other, the step.
+    pub fn since(&self, when: When) -> Interval {
+        if let When::Due(group) = when { self.turns[group].interval } else { self.interval }
     }
 
     /// The part of a clock's period that is due when [`When::Covers`] rings.

@@ -4,7 +4,7 @@ use std::cell::{Cell, RefCell};
 use std::path::Path;
 use std::rc::Rc;
 
-use component_api::{Error, Log};
+use component_api::Error;
 use mapping::comm::Progress;
 use mapping::{Bundle, Decomposition, Rearranger};
 use timemgr::Duration;
@@ -44,8 +44,6 @@ pub struct Executor<'a> {
     /// The foreign models that are open and not yet started, and then all models.
     visits: Vec<Option<Visit>>,
     pub hosts: Vec<Option<Box<dyn Host + 'a>>>,
-    /// Each foreign component on this rank, and where its output goes.
-    pub model_logs: Vec<(usize, Log)>,
     pub(super) link_logs: Vec<Option<LinkLog>>,
     // Before the routes, so that its thread has ended when they are dropped.
     progress: Progress,
@@ -100,12 +98,6 @@ impl<'a> Executor<'a> {
                 .map(|iteration| Repeater::new(world, layout, iteration))
                 .collect(),
             hosts: case.components.iter().map(|_| None).collect(),
-            model_logs: opened
-                .visits
-                .iter()
-                .enumerate()
-                .filter_map(|(c, visit)| Some((c, visit.as_ref()?.log.clone())))
-                .collect(),
             visits: opened.visits,
             link_logs: case.links.iter().map(|_| None).collect(),
             progress: Progress::new(routes.iter().filter_map(Rearranger::sends).collect()),
@@ -152,6 +144,7 @@ impl<'a> Executor<'a> {
                 self.job.status.begin(&self.names[action.group.index()], &action.label);
                 match action.op {
                     Op::Poll(_) | Op::Judge(_) => next = self.steer(actions, place, step)?,
+                    Op::Call(_, ref call) => call(step.since(action.when))?,
                     ref op => self.act(op, step)?,
                 }
                 if let Some(recorder) = &mut self.recorder {
@@ -176,7 +169,10 @@ impl<'a> Executor<'a> {
     }
 
     /// Lets the models finish their own files.
-    pub fn close(&mut self) -> Result<(), Error> {
+    pub fn close(&mut self, step: &Step) -> Result<(), Error> {
+        let recorder = self.recorder.take();
+        self.perform(&self.plan.end, step)?;
+        self.recorder = recorder;
         for (host, name) in self.hosts.iter_mut().zip(&self.names[1..]) {
             self.job.status.begin(name, &"finish".into());
             host.iter_mut().try_for_each(|host| host.close())?;
@@ -299,7 +295,7 @@ impl<'a> Executor<'a> {
             Op::Keep { link, clock } => self.keep(link, self.stands_for(clock, step)),
             Op::Attempt(iteration) => self.attempt(iteration, step)?,
             Op::Refeed(link) => self.refeed(link, step),
-            Op::Poll(_) | Op::Judge(_) => unreachable!("these choose the next action"),
+            Op::Poll(_) | Op::Judge(_) | Op::Call(..) => unreachable!("these need more than the operation"),
             Op::Feed(link) => self.feed(link, step)?,
             Op::Hold { from, queue, clock } => self.hold(from, queue, clock, step),
             Op::Release { queue, to } => self.release(queue, to, step),

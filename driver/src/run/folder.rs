@@ -9,31 +9,31 @@ use restart::{Lock, Sets};
 
 use super::origin::{Origin, Use};
 use super::{RunArgs, file_error, link_log};
-use crate::case::Case;
+use crate::case::{Backing, Case};
 use crate::{report, timing};
 
 pub const SUMMARY: &str = "summary.json";
 const LOGS: &str = "logs";
 
-pub struct Folder<'a> {
-    path: &'a Path,
-    args: &'a RunArgs,
+pub struct Folder {
+    path: PathBuf,
+    args: RunArgs,
     lock: Option<Lock>,
 }
 
-impl<'a> Folder<'a> {
+impl Folder {
     /// Refuses a folder that this run may not use. One that holds no results is left untouched for now, so that
     /// a wrong case writes nothing.
-    pub fn inspect(path: &'a Path, args: &'a RunArgs) -> Result<Self, Error> {
+    pub fn inspect(path: PathBuf, args: &RunArgs) -> Result<Self, Error> {
         if path.exists() && !path.is_dir() {
             return Err(Error::new(format!("{} is a file; give a folder for --out", path.display())));
         }
-        let mut folder = Self { path, args, lock: None };
+        let mut folder = Self { path: path.clone(), args: args.clone(), lock: None };
         if folder.holds_results() {
             folder.check_flags()?;
-            folder.lock = Some(Lock::acquire(path).map_err(file_error)?);
+            folder.lock = Some(Lock::acquire(&path).map_err(file_error)?);
             if args.resume {
-                Sets::new(path).tidy().map_err(file_error)?;
+                Sets::new(&path).tidy().map_err(file_error)?;
             }
         }
         Ok(folder)
@@ -42,7 +42,7 @@ impl<'a> Folder<'a> {
     /// Makes the folder ready to be written, once the case has proved sound.
     pub fn open(&mut self, case: &Case, origin: Option<&Origin>, has_steps: bool) -> Result<(), Error> {
         if self.lock.is_none() {
-            self.lock = Some(Lock::acquire(self.path).map_err(file_error)?);
+            self.lock = Some(Lock::acquire(&self.path).map_err(file_error)?);
             if self.holds_results() {
                 return Err(Error::new(format!(
                     "another job wrote {} while this one was starting; start it again",
@@ -50,7 +50,7 @@ impl<'a> Folder<'a> {
                 )));
             }
         }
-        let sets = Sets::new(self.path);
+        let sets = Sets::new(&self.path);
         sets.tidy().map_err(file_error)?;
         if self.args.overwrite {
             sets.remove_all().map_err(file_error)?;
@@ -59,8 +59,8 @@ impl<'a> Folder<'a> {
             let models = case
                 .components
                 .iter()
-                .filter(|c| c.visitor().is_some())
-                .map(|c| model_log_file(self.path, &c.name));
+                .filter(|c| !matches!(c.backing, Backing::Native(..)))
+                .map(|c| model_log_file(&self.path, &c.name));
             let links =
                 files_in(&self.path.join(link_log::FOLDER)).filter(|file| link_log::is_link_log(file));
             history.chain(logs).chain(models).chain(links).try_for_each(|file| remove(&file))?;

@@ -74,7 +74,7 @@ impl Keeper {
         write_whole(&out.join(overview::FILE), overview.to_json())
             .unwrap_or_else(|error| tracing::warn!("{error}"));
         if let Some(profile) = profile {
-            let (run, path) = (Run::new(out, profile, overview), out.join(report::FILE));
+            let (run, path) = (Run::new(summary.out, profile, overview), out.join(report::FILE));
             report::check_target(&path)
                 .and_then(|()| report::write(&[run], &path))
                 .unwrap_or_else(|error| tracing::warn!("{error}"));

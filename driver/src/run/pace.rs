@@ -25,17 +25,20 @@ pub enum Reason {
     WallTime,
     Sigterm,
     Sigusr1,
+    /// The program that runs the case as a library.
+    Caller,
 }
 
 impl Reason {
     const ALL: [Self; 4] = [Self::Planned, Self::WallTime, Self::Sigterm, Self::Sigusr1];
 
     pub fn name(self) -> &'static str {
-        ["stop", "wall time", "SIGTERM", "SIGUSR1"][self as usize]
+        ["stop", "wall time", "SIGTERM", "SIGUSR1", "the calling program"][self as usize]
     }
 }
 
-/// The signals that ask for a stop.
+/// The signals that ask for a stop. By default there are none.
+#[derive(Default)]
 pub struct Signals(Arc<AtomicUsize>);
 
 impl Signals {

@@ -28,6 +28,8 @@ pub fn peak_memory(world: &mapping::Comm) -> Option<u64> {
 
 pub struct Summary<'a> {
     pub case: &'a Case,
+    /// Where the master's clock reads zero, for a case whose times are seconds and not dates.
+    pub zero: Option<timemgr::Instant>,
     pub layout: &'a Layout,
     pub out: &'a Path,
     /// The ticks done before the run and at its end, and the steps between.
@@ -46,6 +48,18 @@ pub struct Summary<'a> {
 impl Summary<'_> {
     fn sypd(&self) -> f64 {
         years_per_day(&self.case.clock, self.steps[0], self.steps[1], self.run)
+    }
+
+    /// The time after that many ticks, for people.
+    pub fn time(&self, ticks: u64) -> String {
+        let clock = &self.case.clock;
+        if clock.is_steady {
+            return "steady".to_owned();
+        }
+        self.zero.map_or_else(
+            || clock.date(ticks).to_string(),
+            |zero| format!("{} s", (clock.master.time(ticks) - zero).seconds()),
+        )
     }
 
     /// Whether the case has reached its end; `None` if it has none.
@@ -85,7 +99,7 @@ impl fmt::Display for Summary<'_> {
         }
         self.timing.iter().try_for_each(|table| writeln!(f, "{table}"))?;
         self.iterations.iter().filter(|it| it.steps > 0).try_for_each(|it| writeln!(f, "Iterated {it}"))?;
-        let [from, to] = self.steps.map(|steps| self.case.clock.date(steps));
+        let [from, to] = self.steps.map(|steps| self.time(steps));
         let (name, steps, ranks) = (&self.case.name, self.count, self.layout.ranks);
         if steps == 0 {
             writeln!(f, "{name} is already at {to}, so there was nothing to do")?;

@@ -17,8 +17,8 @@ pub fn profile(executor: &Executor, source: &Source, summary: &Summary) -> Optio
     let about = About {
         case: case.name.clone(),
         product: crate::PRODUCT.to_owned(),
-        from: case.clock.date(done).to_string(),
-        to: case.clock.date(last).to_string(),
+        from: summary.time(done),
+        to: summary.time(last),
         steps: summary.count,
         cycle: plan.steps_in_cycle(case),
         simulated_seconds: case.clock.seconds_between(done, last),

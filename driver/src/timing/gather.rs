@@ -103,7 +103,7 @@ pub fn actions(case: &Case, plan: &Plan, ran: Segment) -> Vec<Timed> {
     let planned = plan.step.iter().map(|action| {
         let timed = |work| timed(&action.label, action.group, work);
         match action.op {
-            Op::Run(c) => Timed {
+            Op::Run(c) | Op::Call(c, _) => Timed {
                 simulated_seconds: plan.covered(case, c, ran).length().seconds(),
                 ..timed(Work::Model)
             },

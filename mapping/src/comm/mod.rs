@@ -47,6 +47,19 @@ impl Mpi {
     pub fn start() -> Self {
         let (universe, _) =
             mpi::initialize_with_threading(mpi::Threading::Multiple).expect("MPI starts once in a process");
+        Self::over_world(Some(universe))
+    }
+
+    /// For a library inside another program: uses that one's MPI, or else starts it until the process ends.
+    pub fn join() -> Self {
+        if let Some((universe, _)) = mpi::initialize_with_threading(mpi::Threading::Multiple) {
+            std::mem::forget(universe);
+            raw::finalize_at_exit();
+        }
+        Self::over_world(None)
+    }
+
+    fn over_world(universe: Option<mpi::environment::Universe>) -> Self {
         let world = Handle::world();
         // A communicator of our own, so that a model's use of MPI_COMM_WORLD cannot meet our messages.
         let handle = world.subset(Some(world.rank())).expect("every rank is a member");
@@ -55,7 +68,7 @@ impl Mpi {
         let mut hosts = vec![0u64; world.size()];
         handle.all_gather(bytemuck::bytes_of(&host), bytemuck::cast_slice_mut(&mut hosts));
         ON_HOST.get_or_init(|| hosts.into_iter().map(|other| other == host).collect());
-        Self { universe: Some(universe), world: Comm::new(handle, (0..world.size()).collect()) }
+        Self { universe, world: Comm::new(handle, (0..world.size()).collect()) }
     }
 
     /// All ranks.

@@ -328,3 +328,21 @@ impl<T: Pod> Drop for Parcel<T> {
         }
     }
 }
+
+/// Has MPI ended when the process exits, unless the program has ended it by then.
+pub(super) fn finalize_at_exit() {
+    extern "C" fn finalize() {
+        let mut has_ended = 0;
+        // SAFETY: MPI has been started, and `MPI_Finalized` may be called at any time.
+        unsafe {
+            ffi::MPI_Finalized(&mut has_ended);
+            if has_ended == 0 {
+                ffi::MPI_Finalize();
+            }
+        }
+    }
+    unsafe extern "C" {
+        safe fn atexit(handler: extern "C" fn()) -> c_int;
+    }
+    atexit(finalize);
+}

@@ -7,6 +7,7 @@
 //! | `aquifer.c` | `xmi` | Global state, steps that vary and grids, all in MODFLOW's manner. |
 //! | `ring.c` | `bmi-c` | A parallel model. |
 //! | `heap.py` | `bmi-python` | Any number of cells, and steps that can be counted and held up. |
+//! | `engine.c` | `deltares` | Notes every call that it gets, under the name of its library. |
 //! | `grids.py` | `bmi-python` | Any grid and variables that a JSON file describes. |
 //! | `replay.py` | `kraken` | Any exchange of bytes that a script describes. |
 

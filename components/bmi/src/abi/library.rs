@@ -34,9 +34,18 @@ pub(super) struct Library {
 
 impl Library {
     pub fn open(path: &Path) -> Result<Self, Error> {
+        Self::open_with(path, unix::RTLD_NOW)
+    }
+
+    /// As DIMR does, so that a library may lack functions that it never calls.
+    pub fn open_lazily(path: &Path) -> Result<Self, Error> {
+        Self::open_with(path, unix::RTLD_LAZY)
+    }
+
+    fn open_with(path: &Path, binding: c_int) -> Result<Self, Error> {
         // Local, because every Fortran and XMI library has an `initialize` and an `update`.
         // SAFETY: the case names this library in order to have its code run.
-        let opened = unsafe { unix::Library::open(Some(path), unix::RTLD_NOW | unix::RTLD_LOCAL) };
+        let opened = unsafe { unix::Library::open(Some(path), binding | unix::RTLD_LOCAL) };
         let name = path.display().to_string();
         let handle = opened.map_err(|error| {
             let cause = std::error::Error::source(&error).map_or(error.to_string(), ToString::to_string);

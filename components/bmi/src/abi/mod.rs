@@ -5,13 +5,14 @@
 
 mod c;
 mod cxx;
+pub mod deltares;
 mod fortran;
 mod library;
 mod xmi;
 
 use std::path::PathBuf;
 
-use component_api::Error;
+use component_api::{Error, Log};
 use serde::{Deserialize, Serialize};
 
 use crate::interface::Bmi;
@@ -24,14 +25,16 @@ pub(crate) enum Abi {
     Cxx,
     Fortran,
     Xmi,
+    Deltares,
 }
 
 impl Abi {
-    pub const ALL: [Self; 4] = [Self::C, Self::Cxx, Self::Fortran, Self::Xmi];
+    /// Those whose keys are [`crate::keys::LibraryKeys`].
+    pub const STANDARD: [Self; 4] = [Self::C, Self::Cxx, Self::Fortran, Self::Xmi];
 
     /// Its name as the `model` of a case.
     pub fn name(self) -> &'static str {
-        ["bmi-c", "bmi-cxx", "bmi-fortran", "xmi"][self as usize]
+        ["bmi-c", "bmi-cxx", "bmi-fortran", "xmi", "deltares"][self as usize]
     }
 }
 
@@ -42,11 +45,15 @@ pub(crate) struct Source {
     /// An absolute path, or a bare name for the loader's search path.
     pub library: PathBuf,
     pub entry: Option<String>,
+    pub engine: Option<deltares::Entry>,
 }
 
 impl Source {
-    /// Loads the model into this process.
-    pub fn load(&self) -> Result<Box<dyn Bmi>, Error> {
+    /// Loads the model into this process. One that has a logger writes to `log`, or else to standard error.
+    pub fn load(&self, log: Option<&Log>) -> Result<Box<dyn Bmi>, Error> {
+        if let Some(entry) = &self.engine {
+            return Ok(Box::new(deltares::Model::load(&self.library, entry.clone(), log)?));
+        }
         let library = Library::open(&self.library)?;
         let entry = |default| library.entry(self.entry.as_deref().unwrap_or(default));
         Ok(match self.abi {
@@ -54,6 +61,7 @@ impl Source {
             Abi::Cxx => Box::new(cxx::create(entry("bmi_model_create")?)?),
             Abi::Fortran => Box::new(fortran::Model::register(&library, entry("register_bmi")?)?),
             Abi::Xmi => Box::new(xmi::Model::claim(&library)?),
+            Abi::Deltares => unreachable!("it has an entry of its own"),
         })
     }
 }

@@ -10,6 +10,7 @@ mod wire;
 
 use std::path::{Path, PathBuf};
 use std::process::Command;
+use std::sync::OnceLock;
 
 use component_api::{Error, Log};
 use serde::Serialize;
@@ -30,10 +31,18 @@ pub(crate) struct Class {
     pub modules: PathBuf,
 }
 
+static PROGRAM: OnceLock<PathBuf> = OnceLock::new();
+
+/// Names the program that calls [`crate::serve_if_asked`], for a host that is a library inside another program.
+pub fn serve_with(program: PathBuf) {
+    PROGRAM.get_or_init(|| program);
+}
+
 /// Starts this program again in `folder`, and has it load a library.
 pub(crate) fn start_library(source: &Source, folder: &Path, log: &Log) -> Result<Proxy, Error> {
     // A program that was rebuilt while it runs is still there under the second name.
-    let program = std::env::current_exe().ok().filter(|path| path.exists());
+    let program =
+        PROGRAM.get().cloned().or_else(|| std::env::current_exe().ok().filter(|path| path.exists()));
     let mut command = Command::new(program.unwrap_or_else(|| "/proc/self/exe".into()));
     command.arg(serve::FLAG).current_dir(folder);
     let started = Proxy::start(command, log);

@@ -96,7 +96,7 @@ impl Server {
             let source: Source =
                 serde_json::from_slice(payload).map_err(|e| Fault::fatal(format!(":{e}")))?;
             self.model =
-                Some(source.load().map_err(|error| Fault::fatal(format!("{}:{error}", error.key())))?);
+                Some(source.load(None).map_err(|error| Fault::fatal(format!("{}:{error}", error.key())))?);
             done(&[]);
             return Ok(());
         };

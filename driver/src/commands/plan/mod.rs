@@ -1,19 +1,22 @@
 //! `driver plan`.
 
 mod graph;
+mod steps;
 
 use std::fmt::Write;
 use std::num::NonZeroUsize;
 
 use component_api::{Error, Registry};
-use serde_json::{Map, json};
-use timemgr::Instant;
 
+use steps::Entry;
+
+use super::dimr::Survey;
 use super::open::open_case;
-use crate::case::{Case, CaseArgs};
+use super::{Input, InputArgs};
+use crate::case::Case;
 use crate::failure::Failure;
 use crate::layout::{Layout, describe_ranks};
-use crate::plan::{Action, ClockId, Op, Plan, Step, When};
+use crate::plan::{Action, ClockId, Plan, When};
 
 const USUAL_STEPS: u64 = 24;
 const MOST_STEPS: u64 = 1_000_000;
@@ -21,7 +24,7 @@ const MOST_STEPS: u64 = 1_000_000;
 #[derive(clap::Args)]
 pub struct Args {
     #[command(flatten)]
-    case: CaseArgs,
+    input: InputArgs,
     /// How many steps to list, from the case's start and no further than its stop
     #[arg(long, value_name = "N", default_value_t = USUAL_STEPS, value_parser = clap::value_parser!(u64).range(..=MOST_STEPS))]
     steps: u64,
@@ -32,35 +35,23 @@ pub struct Args {
     #[arg(long)]
     json: bool,
     /// Print the graph of components and links, for Graphviz's `dot`
-    #[arg(long, conflicts_with = "json")]
+    #[arg(long, conflicts_with_all = ["json", "dimr"])]
     graph: bool,
 }
 
-/// What happens in one step.
-struct Entry<'a> {
-    number: u64,
-    time: String,
-    /// A component, and the start and end of the periods that it runs.
-    runs: Vec<(&'a str, String, String)>,
-    collects: Vec<&'a str>,
-    alarms: Vec<&'static str>,
-}
-
 pub fn execute(args: &Args, models: &Registry) -> Result<(), Failure> {
-    let (source, case) = open_case(&args.case, models)?;
+    let case = match args.input.choose() {
+        Input::Case(case) => case,
+        Input::Dimr(file) => return Survey::report(&file, args.ranks, |survey| of_blocks(args, survey)),
+    };
+    let (source, case) = open_case(&case, models)?;
     let list = || {
-        let (plan, layout, segment) =
-            (Plan::of(&case)?, case.layout.resolve_or_least(args.ranks)?, case.clock.segment(0)?);
-        let (mut step, mut done, mut entries) = (Step::ending_at(1, &case, &plan, segment), 0, Vec::new());
-        while done < segment.last && (entries.len() as u64) < args.steps {
-            step.move_past(done, &case, &plan);
-            done = step.number;
-            entries.push(entry(&case, &plan, &mut step, entries.len() as u64 + 1)?);
-        }
+        let (plan, layout) = (Plan::of(&case)?, case.layout.resolve_or_least(args.ranks)?);
+        let entries = steps::list(&case, &plan, args.steps)?;
         Ok::<_, Error>(if args.graph {
             graph::as_dot(&case, &plan)
         } else if args.json {
-            as_json(&layout, &entries)
+            as_json(&layout, entries.iter().map(Entry::to_json).collect())
         } else {
             as_text(&case, &plan, &layout, &entries)
         })
@@ -68,62 +59,36 @@ pub fn execute(args: &Args, models: &Registry) -> Result<(), Failure> {
     crate::log::print(list().map_err(|error| Failure::input(source.explain(&error)))?)
 }
 
-/// Reads a step off the plan's own actions, so that it cannot differ from what a run does.
-fn entry<'a>(case: &'a Case, plan: &Plan, step: &mut Step, number: u64) -> Result<Entry<'a>, Error> {
-    let date = |instant: Instant| {
-        if case.clock.is_steady {
-            "steady".to_owned()
-        } else {
-            case.clock.calendar().date(instant).to_string()
+/// The plans of a DIMR configuration, one after another.
+fn of_blocks(args: &Args, survey: &Survey) -> Result<String, Error> {
+    let (mut texts, mut objects, mut first_layout) = (Vec::new(), Vec::new(), None);
+    for (number, block) in survey.config.blocks.iter().enumerate() {
+        let (span, is_known) = survey.span_of(number);
+        let (case, plan) = crate::dimr::compile(&survey.config, number, span, survey.ranks, None)?;
+        let (layout, master) =
+            (case.layout.resolve(survey.ranks)?, &survey.config.components[block.master.1].name);
+        let entries = steps::list(&case, &plan, if is_known || block.is_parallel { args.steps } else { 0 })?;
+        let times = match (is_known, block.is_parallel) {
+            (true, _) => format!("{master} runs from {} s to {} s", span.current, span.end),
+            (_, true) => format!(
+                "{master} has not been asked its times, and is taken to run from 0 s to {} s",
+                span.end
+            ),
+            _ => format!("{master} runs from its start to its end, which it has not been asked"),
+        };
+        texts.push(format!("Block {}: {times}\n\n{}", number + 1, as_text(&case, &plan, &layout, &entries)));
+        for mut object in entries.iter().map(Entry::to_json) {
+            (object["block"], object["assumed"]) = ((number + 1).into(), (!is_known).into());
+            objects.push(object);
         }
-    };
-    let (mut periods, mut collected) =
-        (vec![None; case.components.len()], vec![false; case.components.len()]);
-    step.in_rounds(case, plan, |step| {
-        for action in plan.step.iter().filter(|action| step.rings(action.when)) {
-            match action.op {
-                Op::Run(c) => {
-                    periods[c].get_or_insert(step.period(ClockId(c))).to = step.period(ClockId(c)).to
-                }
-                Op::Receive(route) => plan
-                    .ports
-                    .iter()
-                    .zip(&mut collected)
-                    .for_each(|(ports, seen)| *seen |= ports[0].exports == route),
-                _ => {}
-            }
-        }
-        Ok(())
-    })?;
-    let names = || case.components.iter().map(|component| component.name.as_str());
-    let runs = names()
-        .zip(periods)
-        .filter_map(|(name, period)| Some((name, date(period?.from), date(period?.to))))
-        .collect();
-    let collects = names().zip(collected).filter_map(|(name, seen)| seen.then_some(name)).collect();
-    let alarms = [
-        ("history", step.writes_history()),
-        ("restart", step.restart),
-        ("stop", step.number == step.segment.last),
-    ];
-    let alarms = alarms.into_iter().filter_map(|(name, rings)| rings.then_some(name)).collect();
-    Ok(Entry { number, time: date(step.interval.to), runs, collects, alarms })
+        first_layout.get_or_insert(layout);
+    }
+    Ok(if args.json { as_json(&first_layout.unwrap_or_default(), objects) } else { texts.join("\n") })
 }
 
-fn as_json(layout: &Layout, entries: &[Entry]) -> String {
-    let step = |entry: &Entry| {
-        let runs: Map<_, _> = entry
-            .runs
-            .iter()
-            .map(|(name, from, to)| ((*name).to_owned(), json!({ "from": from, "to": to })))
-            .collect();
-        json!({ "step": entry.number, "time": entry.time, "runs": runs, "collects": entry.collects, "alarms": entry.alarms }).to_string()
-    };
-    let placements = layout.to_json();
-    format!(
-        "{{\"layout\": {placements},\n\"steps\": [\n{}\n]}}\n",
-        entries.iter().map(step).collect::<Vec<_>>().join(",\n")
-    )
+fn as_json(layout: &Layout, steps: Vec<serde_json::Value>) -> String {
+    let steps: Vec<String> = steps.iter().map(ToString::to_string).collect();
+    format!("{{\"layout\": {},\n\"steps\": [\n{}\n]}}\n", layout.to_json(), steps.join(",\n"))
 }
 
 fn as_text(case: &Case, plan: &Plan, layout: &Layout, entries: &[Entry]) -> String {
@@ -151,18 +116,21 @@ fn as_text(case: &Case, plan: &Plan, layout: &Layout, entries: &[Entry]) -> Stri
         );
         let _ = writeln!(text, "{}", line.trim_end());
     }
+    if entries.is_empty() {
+        return text;
+    }
+    let second = if plan.timetable.is_some() { "couplers" } else { "collects" };
+    let rows: Vec<[String; 4]> = entries.iter().map(Entry::to_row).collect();
+    let width =
+        |column: usize| rows.iter().map(|row| row[column].chars().count() + 2).fold(list_width, usize::max);
+    let (runs_width, second_width) = (width(1), width(2));
     let _ = writeln!(
         text,
-        "\n{:>6}  {:<21}{:<list_width$}{:<list_width$}alarms",
-        "step", "ends at", "runs", "collects"
+        "\n{:>6}  {:<21}{:<runs_width$}{second:<second_width$}alarms",
+        "step", "ends at", "runs"
     );
-    for entry in entries {
-        let runs: Vec<&str> = entry.runs.iter().map(|(name, ..)| *name).collect();
-        let [runs, collects, alarms] = [&runs, &entry.collects, &entry.alarms].map(|names| names.join(" "));
-        let line = format!(
-            "{:>6}  {:<20} {runs:<list_width$}{collects:<list_width$}{alarms}",
-            entry.number, entry.time
-        );
+    for (number, [time, runs, second, alarms]) in (1..).zip(rows) {
+        let line = format!("{number:>6}  {time:<20} {runs:<runs_width$}{second:<second_width$}{alarms}");
         let _ = writeln!(text, "{}", line.trim_end());
     }
     text
@@ -180,6 +148,7 @@ fn condition(case: &Case, plan: &Plan, when: When) -> String {
         When::Runs(clock) => of(clock, "begins"),
         When::Collects(clock) => of(clock, "ends"),
         When::Within(clock) => of(clock, "goes on"),
+        When::Due(group) => Some(format!("when group {} is due", group + 1)),
         When::History(_) => Some("when its interval ends".to_owned()),
     }
     .unwrap_or_default()

@@ -103,7 +103,7 @@ fn finish(args: &Args, source: &Source, findings: Findings) -> Result<(), Failur
     crate::run::write_whole(path, findings.layout_file()).map_err(Failure::run)?;
     let quoted = |path: &Path| shlex::try_quote(&path.display().to_string()).unwrap_or_default().into_owned();
     let (ranks, case, path) = (findings.chosen.layout.ranks, quoted(source.path()), quoted(path));
-    let kept = args.case.set.iter().filter(|setting| !setting.trim_start().starts_with("layout"));
+    let kept = args.case.settings_but_layout();
     let settings: String = kept.map(|setting| format!(" --set {}", quoted(Path::new(setting)))).collect();
     tracing::info!(
         "Wrote {path}. Run it with:\n  mpirun -n {ranks} driver --case {case} --layout {path}{settings}"

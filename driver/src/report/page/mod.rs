@@ -67,9 +67,14 @@ fn sections(run: &Run, palette: &Palette, runs: usize) -> Vec<Tag> {
     let (steps, ranks) = (count(about.steps, "step"), count(about.layout.ranks as u64, "rank"));
     let [from, to] =
         [&about.from, &about.to].map(|date| date.trim_end_matches("T00:00:00").replace('T', " "));
+    let is_steady = about.simulated_seconds == 0.0;
     let header = tag("header")
         .with(tag("h1").text(&about.case).with(tag("span").text(name)))
-        .with(tag("p").class("note").text(format!("From {from} to {to}: {steps} on {ranks}")))
+        .with(tag("p").class("note").text(if is_steady {
+            format!("A steady case on {ranks}")
+        } else {
+            format!("From {from} to {to}: {steps} on {ranks}")
+        }))
         .with(tables::headlines(profile));
 
     let diagram = layout::diagram(profile, palette, &layout::Scale::of(&[profile]), [660.0, 420.0]);
@@ -102,8 +107,10 @@ fn sections(run: &Run, palette: &Palette, runs: usize) -> Vec<Tag> {
     let (numbers, maps) = (maps::numbers(&overview.exports), grid(maps::cards(&overview.exports, runs)));
     let numbers = (!numbers.is_empty()).then(|| tag("div").class("tiles").all(numbers));
     let fields = (numbers.is_some() || maps.is_some()).then(|| {
-        let meaning =
-            format!("What the components had last given the coupler at {to}. Masked cells are grey.");
+        let meaning = format!(
+            "What the components had last given the coupler{}. Masked cells are grey.",
+            if is_steady { String::new() } else { format!(" at {to}") }
+        );
         section("Fields", meaning).all(numbers).all(maps)
     });
     let iterations =

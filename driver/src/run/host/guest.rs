@@ -207,16 +207,8 @@ impl Host for GuestHost<'_> {
             .try_for_each(|((variable, _), sheet)| self.guest.set(*variable, sheet.values.values()))
     }
 
-    fn rewind(&mut self) -> Result<(), Error> {
-        self.guest.rewind()
-    }
-
-    fn outcome(&self) -> Outcome {
-        self.guest.outcome()
-    }
-
-    fn suggest_step(&mut self) -> Result<Option<f64>, Error> {
-        self.guest.suggest_step()
+    fn guest(&mut self) -> Option<&mut dyn Guest> {
+        Some(&mut *self.guest)
     }
 
     fn close(&mut self) -> Result<(), Error> {

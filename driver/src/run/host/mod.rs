@@ -6,7 +6,7 @@ mod screen;
 
 use std::rc::Rc;
 
-use component_api::guest::Outcome;
+use component_api::guest::Guest;
 use component_api::{Error, Field};
 use mapping::{Bundle, Grid};
 use timemgr::{Instant, Interval};
@@ -69,19 +69,9 @@ pub trait Host {
     /// Makes the model stand at `time` with this state.
     fn restore(&mut self, state: &State, time: Instant) -> Result<(), Error>;
 
-    /// Undoes the last run of a model that can do that by itself.
-    fn rewind(&mut self) -> Result<(), Error> {
-        unreachable!("only a foreign model says that it rewinds")
-    }
-
-    /// What the model thinks of its last run.
-    fn outcome(&self) -> Outcome {
-        Outcome::Done
-    }
-
-    /// The seconds that the model would like its next step to have.
-    fn suggest_step(&mut self) -> Result<Option<f64>, Error> {
-        Ok(None)
+    /// The model itself, if it is foreign.
+    fn guest(&mut self) -> Option<&mut dyn Guest> {
+        None
     }
 
     /// Lets the model finish its own files.

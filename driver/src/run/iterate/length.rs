@@ -41,11 +41,13 @@ impl Executor<'_> {
             .filter(|&limit| limit > 0.0 && self.team(Group::Coupler).is_some());
         let mut wish = limit.unwrap_or(f64::INFINITY);
         for c in self.own_members(iteration) {
-            let seconds = self.ask(c, "suggest a step", |host| match host.suggest_step()? {
-                Some(seconds) if seconds.is_nan() || seconds <= 0.0 => Err(Error::new(format!(
-                    "it suggests a step of {seconds} s; a step must be longer than zero"
-                ))),
-                seconds => Ok(seconds),
+            let seconds = self.ask(c, "suggest a step", |host| {
+                match host.guest().map_or(Ok(None), |guest| guest.suggest_step())? {
+                    Some(seconds) if seconds.is_nan() || seconds <= 0.0 => Err(Error::new(format!(
+                        "it suggests a step of {seconds} s; a step must be longer than zero"
+                    ))),
+                    seconds => Ok(seconds),
+                }
             })?;
             wish = wish.min(seconds.map_or(f64::INFINITY, |seconds| seconds * 1e6));
         }

@@ -172,9 +172,9 @@ impl Executor<'_> {
     }
 
     /// The worst that a member says of this pass, and which member that is. Collective.
-    fn worst_outcome(&self, repeater: &Repeater) -> (Outcome, usize) {
+    fn worst_outcome(&mut self, repeater: &Repeater) -> (Outcome, usize) {
         let count = self.hosts.len();
-        let code = |&c: &usize| Some(self.hosts[c].as_ref()?.outcome() as usize * count + c);
+        let code = |&c: &usize| Some(self.hosts[c].as_mut()?.guest()?.outcome() as usize * count + c);
         let worst =
             repeater.comm.max(repeater.advanced.iter().filter_map(code).max().unwrap_or(0) as f64) as usize;
         ([Outcome::Done, Outcome::Unsettled, Outcome::Rejected][worst / count], worst % count)
@@ -232,7 +232,7 @@ impl Executor<'_> {
             let (mark, time) = (repeater.marks.iter().find(|(own, _)| *own == c), repeater.interval.from);
             self.ask(c, "go back", |host| match mark {
                 Some((_, state)) => host.restore(state, time),
-                None => host.rewind(),
+                None => host.guest().expect("only a foreign model rewinds").rewind(),
             })?;
         }
         Ok(())

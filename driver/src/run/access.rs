@@ -1,0 +1,198 @@
+//! Reads and writes a component's fields between two steps, whole and on every rank.
+
+use bytemuck::{Pod, Zeroable};
+use component_api::{Error, Field};
+use mapping::grid::{Element, Shape};
+use mapping::{Comm, GlobalCell};
+
+use super::Run;
+use crate::case::{Case, Direction};
+use crate::layout::Group;
+use crate::plan::BundleId;
+
+/// Where the values of a field lie.
+#[derive(Clone, Debug, Default, PartialEq)]
+#[non_exhaustive]
+pub struct Places {
+    /// The number of its values.
+    pub cells: usize,
+    /// Those of a structured grid, whose columns run fastest.
+    pub rows_and_columns: Option<[usize; 2]>,
+    /// Each cell's x and y, or longitude and latitude; empty for values that have no place.
+    pub centres: Vec<[f64; 2]>,
+}
+
+#[derive(Clone, Copy)]
+enum Home {
+    /// A column of a bundle on the coupler.
+    Column(BundleId, usize),
+    /// A foreign model's variable and its mesh. It is asked itself, so that nothing is exchanged that nobody wants.
+    Variable(usize, usize),
+}
+
+/// One field that can be read, and perhaps written.
+#[derive(Clone)]
+pub struct Access {
+    pub component: usize,
+    pub field: Field,
+    pub is_input: bool,
+    pub is_output: bool,
+    /// The same for fields that lie in the same places.
+    pub grid: (Option<usize>, usize),
+    home: Home,
+}
+
+#[derive(Clone, Copy, Pod, Zeroable)]
+#[repr(C)]
+struct Placed {
+    cell: u64,
+    values: [f64; 2],
+}
+
+/// All ranks' values in the order of their cells. Collective.
+fn gather(world: &Comm, cells: &[GlobalCell], values: impl Iterator<Item = [f64; 2]>) -> Vec<[f64; 2]> {
+    let own: Vec<Placed> =
+        cells.iter().zip(values).map(|(cell, values)| Placed { cell: cell.0, values }).collect();
+    let all = world.exchange(vec![own; world.size()]).concat();
+    let mut whole = vec![[0.0; 2]; all.len()];
+    all.iter().for_each(|placed| whole[placed.cell as usize] = placed.values);
+    whole
+}
+
+fn unfed(case: &Case, c: usize, field: &Field, names: &[String]) -> bool {
+    names.contains(&format!("{}.{}", case.components[c].name, field.name))
+}
+
+/// Every method is collective.
+impl Run<'_> {
+    /// Each component's outputs, and the inputs that nothing in the case feeds.
+    pub fn fields(&self) -> Vec<Access> {
+        let (case, plan, mut all) = (self.executor.case, self.executor.plan, Vec::new());
+        let names = case.unfed_inputs();
+        for (component, entry) in case.components.iter().enumerate() {
+            let access = |field: &Field, [is_input, is_output]: [bool; 2], grid, home| {
+                let is_input = is_input && unfed(case, component, field, &names);
+                Access { component, field: field.clone(), is_input, is_output, grid, home }
+            };
+            if let Some(visitor) = entry.visitor() {
+                let variables = visitor.description.variables.iter().enumerate();
+                all.extend(variables.map(|(place, it)| {
+                    access(
+                        &it.field,
+                        [it.is_input, it.is_output],
+                        (Some(component), it.mesh),
+                        Home::Variable(place, it.mesh),
+                    )
+                }));
+            }
+            for (part, port) in entry
+                .parts
+                .iter()
+                .zip(plan.ports.get(component).into_iter().flatten())
+                .filter(|_| entry.visitor().is_none())
+            {
+                for (direction, bundle) in [
+                    (Direction::Out, plan.collected(*port)),
+                    (Direction::In, plan.routes[port.imports.0].from),
+                ] {
+                    let (fields, roles) = (
+                        part.fields(direction).iter().enumerate(),
+                        [direction == Direction::In, direction == Direction::Out],
+                    );
+                    all.extend(fields.map(|(column, field)| {
+                        access(field, roles, (None, part.grid), Home::Column(bundle, column))
+                    }));
+                }
+            }
+        }
+        all.retain(|access| access.is_input || access.is_output);
+        all
+    }
+
+    /// Where a field's values lie, and which of its cells this rank holds.
+    pub fn places(&mut self, access: &Access) -> Result<(Places, Vec<GlobalCell>), Error> {
+        let (executor, mut own) = (&mut self.executor, (Vec::new(), Vec::new(), [0; 3]));
+        let describe = |shape: Option<[usize; 2]>, element| {
+            let [rows, columns] = shape.unwrap_or_default();
+            [rows, columns, usize::from(element != Element::Value)]
+        };
+        let group = match access.home {
+            Home::Column(bundle, _) => {
+                if let Some(grid) =
+                    executor.team(Group::Coupler).map(|team| team.grid(executor.plan.bundle(bundle).grid))
+                {
+                    let shape = match &grid.shape {
+                        Shape::LonLat(axes) => Some([axes.lat.centres.len(), axes.lon.centres.len()]),
+                        &Shape::Curvilinear { nx, ny } => Some([ny, nx]),
+                        Shape::Unstructured => None,
+                    };
+                    let centres = grid.centres.iter().map(|centre| [centre.lon, centre.lat]).collect();
+                    own = (
+                        grid.decomposition.cells().to_vec(),
+                        centres,
+                        describe(shape, grid.geometry.element),
+                    );
+                }
+                Group::Coupler
+            }
+            Home::Variable(_, mesh) => {
+                if let Some(guest) = executor.hosts[access.component].as_mut().and_then(|host| host.guest()) {
+                    let mesh = guest.mesh(mesh)?;
+                    own = (
+                        mesh.decomposition.cells().to_vec(),
+                        mesh.centres,
+                        describe(mesh.rows_and_columns, mesh.geometry.element),
+                    );
+                }
+                Group::Component(access.component)
+            }
+        };
+        let (world, (cells, centres, kind)) = (&executor.job.world, own);
+        let (kind, centres) = (
+            world.broadcast(executor.layout.of(group).rootpe, kind.to_vec()),
+            gather(world, &cells, centres.into_iter()),
+        );
+        let rows_and_columns = (kind[0] > 0).then(|| [kind[0], kind[1]]);
+        Ok((
+            Places {
+                cells: centres.len(),
+                rows_and_columns,
+                centres: if kind[2] == 1 { centres } else { Vec::new() },
+            },
+            cells,
+        ))
+    }
+
+    /// A field's values. `cells` are this rank's.
+    pub fn read(&mut self, access: &Access, cells: &[GlobalCell]) -> Result<Vec<f64>, Error> {
+        let mut own = vec![0.0; cells.len()];
+        match (access.home, self.executor.hosts[access.component].as_mut().and_then(|host| host.guest())) {
+            (Home::Column(bundle, column), _) => {
+                own = self.executor.store.read(bundle).column(column).collect()
+            }
+            (Home::Variable(variable, _), Some(guest)) => guest.get(variable, &mut own)?,
+            _ => {}
+        }
+        Ok(gather(&self.executor.job.world, cells, own.iter().map(|&value| [value; 2]))
+            .iter()
+            .map(|pair| pair[0])
+            .collect())
+    }
+
+    /// Gives an input these values for the periods that start from now on.
+    pub fn write(&mut self, access: &Access, cells: &[GlobalCell], values: &[f64]) -> Result<(), Error> {
+        let own = cells.iter().map(|cell| values[cell.0 as usize]);
+        match (access.home, self.executor.hosts[access.component].as_mut().and_then(|host| host.guest())) {
+            (Home::Column(bundle, column), _) => self
+                .executor
+                .store
+                .write(bundle)
+                .rows_mut()
+                .zip(own)
+                .for_each(|(row, value)| row[column] = value),
+            (Home::Variable(variable, _), Some(guest)) => guest.set(variable, &own.collect::<Vec<_>>())?,
+            _ => {}
+        }
+        Ok(())
+    }
+}
