@@ -45,10 +45,10 @@ fn ask<T>(question: impl FnOnce(&Session) -> Option<T>) -> Option<T> {
     question(&SLOT.lock().unwrap_or_else(PoisonError::into_inner).0.as_ref()?.session)
 }
 
-/// The lengths of a variable's dimensions, the fastest first.
+/// The lengths of a variable's dimensions, the fastest last as in C.
 fn shape(Variable { places, .. }: &Variable) -> Vec<usize> {
     match places.rows_and_columns {
-        Some([rows, columns]) => vec![columns, rows],
+        Some([rows, columns]) => vec![rows, columns],
         None if places.cells == 1 => Vec::new(),
         None => vec![places.cells],
     }
@@ -135,7 +135,7 @@ unsafe extern "C" fn set_var_slice(
     let name = unsafe { text::read(name) }.to_string_lossy();
     with(|instance| {
         let (mut indices, mut stride) = (vec![0], 1);
-        for (axis, length) in shape(&instance.session.variable(&name)?).into_iter().enumerate() {
+        for (axis, length) in shape(&instance.session.variable(&name)?).into_iter().enumerate().rev() {
             // SAFETY: each has an integer for each dimension.
             let [start, count] = [start, count].map(|given| i64::from(unsafe { given.add(axis).read() }));
             if start < 0 || count < 0 || start + count > length as i64 {

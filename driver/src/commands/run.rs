@@ -28,9 +28,13 @@ pub fn execute(input: &InputArgs, args: &RunArgs, models: &Registry) -> Result<(
         // It has no restart to write, so a signal ends it at once.
         Input::Dimr(file) => Job::run(|job| {
             let (source, config) = dimr::read(job, &file)?;
-            Production::new(job, &config, args)
-                .map_err(|error| job.failure(&error, &source))?
-                .run_from(job, &source, 0, began)
+            Production::new(job, &config, args).map_err(|error| job.failure(&error, &source))?.run_from(
+                job,
+                &source,
+                0,
+                began,
+                crate::log::print,
+            )
         }),
     }
 }

@@ -80,7 +80,8 @@ fn case(config: &Config, block: &Block, zero: Instant, span: Span, ranks: usize)
     } else {
         (zero, Duration::from_micros(1))
     };
-    let clock = Clock::spanning(CALENDAR, start, duration)?;
+    let mut clock = Clock::spanning(CALENDAR, start, duration)?;
+    clock.is_steady = !is_sound;
     let (mut components, mut placements) = (Vec::new(), std::collections::BTreeMap::new());
     placements.insert(COUPLER.to_owned(), placement(&[0, ranks - 1], Some(1)));
     for component in block.components().map(|c| &config.components[c]) {

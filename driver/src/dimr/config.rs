@@ -58,7 +58,6 @@ pub struct Item {
 }
 
 pub struct Coupler {
-    pub at: At,
     pub name: String,
     /// The source and the target, by their places among the components.
     pub ends: [usize; 2],

@@ -74,20 +74,21 @@ impl Production {
         Ok((stage, wings, opened.span))
     }
 
-    /// Runs the blocks from `first` on, and prints the summary of each. Collective.
+    /// Runs the blocks from `first` on, and has `tell` take the summary of each on one rank. Collective.
     pub fn run_from(
         &self,
         job: &Job,
         source: &Source,
         first: usize,
         mut began: Instant,
+        tell: impl Fn(String) -> Result<(), Failure>,
     ) -> Result<(), Failure> {
         for block in first..self.cast.config.blocks.len() {
             let run = || {
                 let (stage, wings, _) = self.stage(job, block)?;
                 Run::begin(job, source, &stage, wings, Signals::default(), began)?.complete()
             };
-            run().map_err(|error| job.failure(&error, source))?.map_or(Ok(()), crate::log::print)?;
+            run().map_err(|error| job.failure(&error, source))?.map_or(Ok(()), &tell)?;
             began = Instant::now();
         }
         Ok(())

@@ -158,7 +158,7 @@ fn base(root: Element, beside: &Path) -> Result<PathBuf, Error> {
         folder.map_err(|cause| Code::System.mark(format!("cannot tell the working folder: {cause}")))
     });
     let (here, beside) = (here?, beside?);
-    Ok(if found(&beside) > found(&here) { beside } else { here })
+    Ok(if found(&here) < found(&beside).max(1) { beside } else { here })
 }
 
 fn component(
@@ -284,7 +284,6 @@ fn coupler(element: Element, config: &Config) -> Result<Coupler, Error> {
         Ok::<_, Error>((file.value()?.0, path_in(&path_in(&config.base, logger.one("workingDir")?), file)))
     };
     Ok(Coupler {
-        at: element.at(),
         name: element.attribute("name")?,
         ends: [end("sourceComponent")?, end("targetComponent")?],
         items: element.all("item").map(item).collect::<Result<_, Error>>()?,

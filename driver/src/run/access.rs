@@ -113,8 +113,10 @@ impl Run<'_> {
     pub fn places(&mut self, access: &Access) -> Result<(Places, Vec<GlobalCell>), Error> {
         let (executor, mut own) = (&mut self.executor, (Vec::new(), Vec::new(), [0; 3]));
         let describe = |shape: Option<[usize; 2]>, element| {
-            let [rows, columns] = shape.unwrap_or_default();
-            [rows, columns, usize::from(element != Element::Value)]
+            // Two coordinates do not place a box.
+            let has_places = !matches!(element, Element::Value | Element::Box);
+            let [rows, columns] = shape.filter(|_| has_places).unwrap_or_default();
+            [rows, columns, usize::from(has_places)]
         };
         let group = match access.home {
             Home::Column(bundle, _) => {
@@ -122,9 +124,9 @@ impl Run<'_> {
                     executor.team(Group::Coupler).map(|team| team.grid(executor.plan.bundle(bundle).grid))
                 {
                     let shape = match &grid.shape {
-                        Shape::LonLat(axes) => Some([axes.lat.centres.len(), axes.lon.centres.len()]),
+                        Shape::LonLat(axes) => Some([axes.lat.len(), axes.lon.len()]),
                         &Shape::Curvilinear { nx, ny } => Some([ny, nx]),
-                        Shape::Unstructured => None,
+                        _ => None,
                     };
                     let centres = grid.centres.iter().map(|centre| [centre.lon, centre.lat]).collect();
                     own = (

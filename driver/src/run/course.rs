@@ -214,7 +214,8 @@ impl<'a> Run<'a> {
 fn announce(case: &Case, plan: &Plan, layout: &Layout, segment: Segment) {
     let (from, to, step) = (case.clock.date(segment.done), case.clock.date(segment.last), case.clock.step);
     let span = match &plan.timetable {
-        _ if case.clock.is_steady => ", a steady case".to_owned(),
+        Some(_) if case.clock.is_steady => ", a block that does not say its times".to_owned(),
+        None if case.clock.is_steady => ", a steady case".to_owned(),
         Some(table) => {
             let [from, to] = [segment.done, segment.last]
                 .map(|tick| (case.clock.master.time(tick) - table.zero).seconds());

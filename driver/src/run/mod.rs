@@ -56,7 +56,7 @@ pub struct RunArgs {
     pub resume: bool,
     /// With --continue: go on from the set of this date instead
     #[arg(long, value_name = "DATE", requires = "continue")]
-    from: Option<Date>,
+    pub from: Option<Date>,
     /// Remove what earlier runs wrote in the run folder
     #[arg(long)]
     pub overwrite: bool,

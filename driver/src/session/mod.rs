@@ -214,14 +214,15 @@ impl Session {
     pub fn close(mut self) -> Result<(), Failure> {
         self.held.with_dependent_mut(|Owner { job, source, production, .. }, live| {
             let Some(run) = live.take() else { return Ok(()) };
+            let tell = |summary: String| {
+                tracing::info!("{}", summary.trim_end());
+                Ok(())
+            };
             job.guard(|| {
-                run.finish()
-                    .map_err(|error| job.failure(&error, source))?
-                    .iter()
-                    .for_each(|summary| tracing::info!("{}", summary.trim_end()));
+                run.finish().map_err(|error| job.failure(&error, source))?.map_or(Ok(()), tell)?;
                 production
                     .as_ref()
-                    .map_or(Ok(()), |production| production.run_from(job, source, 1, Instant::now()))
+                    .map_or(Ok(()), |production| production.run_from(job, source, 1, Instant::now(), tell))
             })
         })
     }

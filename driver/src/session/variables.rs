@@ -80,7 +80,7 @@ impl Directory {
         if let Some(production) = production {
             return Ok(Self::of_items(production));
         }
-        let (mut directory, mut grids) = (Self::default(), Vec::new());
+        let (mut directory, mut grids) = (Self::default(), Vec::<(_, Rc<Places>, Rc<[GlobalCell]>)>::new());
         for access in run.fields() {
             if grids.iter().all(|(grid, ..)| *grid != access.grid) {
                 let (places, cells) = run.places(&access)?;

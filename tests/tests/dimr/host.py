@@ -22,8 +22,8 @@ with model:
 
 with BMIWrapper(sys.argv[1], "case.toml") as model:
     x = model.get_var("a/inflow")
-    x[2, 1] = 3.0
-    model.set_var_slice("a/inflow", [1, 0], [2, 1], np.array([7.0, 8.0]))
+    x[1, 2] = 3.0
+    model.set_var_slice("a/inflow", [0, 1], [1, 2], np.array([7.0, 8.0]))
     assert model.update(1.0) == 0
-    print(x.shape, model.get_var("a/level").T.tolist())
+    print(x.shape, model.get_var("a/level").tolist())
     assert model.update(0.5) == -4

@@ -78,8 +78,8 @@ fn deltares_python_wrapper_steps_a_configuration_and_then_a_case() {
     for line in [
         "M/clock C/in C/clock M/in 0.0 30.0 10.0",
         "at 15.0 15.0",
-        "logged error: no rank gives `M/nothing`",
-        "(3, 2) [[0.0, 7.75, 9.5], [2.25, 3.0, 6.75]]",
+        "logged b'error: no rank gives `M/nothing`'",
+        "(2, 3) [[0.0, 7.75, 9.5], [2.25, 3.0, 6.75]]",
     ] {
         assert!(outcome.out.lines().any(|said| said == line), "no {line} in {}", outcome.out);
     }
