@@ -1,9 +1,10 @@
 //! Threads within a rank.
 
+use std::cell::OnceCell;
 use std::ops::Range;
-use std::sync::Arc;
+use std::sync::{Arc, Mutex, PoisonError};
 
-use rayon::prelude::*;
+use rayon_core::{ThreadPool, ThreadPoolBuilder};
 
 use crate::{Error, Ragged};
 
@@ -13,25 +14,68 @@ const SMALLEST_SHARE: usize = 64;
 const PARTS: usize = 16;
 const LARGEST_PART: usize = 1024;
 
+thread_local! {
+    /// The pool that has this thread as a member. Work that a member hands out needs no allocation, and the member
+    /// starts on it while the others wake. A thread can belong to one pool only, so all of a rank's groups share it.
+    static OWN_POOL: OnceCell<Arc<ThreadPool>> = const { OnceCell::new() };
+}
+
 /// The threads that a component or the coupler may use on one rank. The default is the calling thread alone.
 #[derive(Clone, Default)]
-pub struct Threads(Option<Arc<rayon::ThreadPool>>);
+pub struct Threads(Option<(Arc<ThreadPool>, usize)>);
+
+/// Runs `work` that many times at once.
+fn fan_out(count: usize, work: &(dyn Fn() + Sync)) {
+    if count > 1 {
+        rayon_core::join(|| fan_out(count / 2, work), || fan_out(count - count / 2, work));
+    } else {
+        work();
+    }
+}
 
 impl Threads {
-    /// Starts `count` threads.
+    /// The calling thread and enough others to make `count`. It is quickest to ask for the most first.
     ///
     /// # Errors
     /// If the system refuses them.
     pub fn new(count: usize) -> Result<Self, Error> {
-        let pool =
-            (count > 1).then(|| rayon::ThreadPoolBuilder::new().num_threads(count).build()).transpose();
-        let pool = pool.map_err(|cause| Error::new(format!("cannot start {count} threads: {cause}")))?;
-        Ok(Self(pool.map(Arc::new)))
+        if count <= 1 {
+            return Ok(Self(None));
+        }
+        let builder = ThreadPoolBuilder::new().num_threads(count);
+        let build = |builder: ThreadPoolBuilder| {
+            builder
+                .build()
+                .map(Arc::new)
+                .map_err(|cause| Error::new(format!("cannot start {count} threads: {cause}")))
+        };
+        let pool = OWN_POOL.with(|own| match own.get() {
+            Some(pool) if pool.current_num_threads() >= count => Ok(Arc::clone(pool)),
+            None if rayon_core::current_thread_index().is_none() => {
+                build(builder.use_current_thread()).map(|pool| Arc::clone(own.get_or_init(|| pool)))
+            }
+            _ => build(builder),
+        })?;
+        Ok(Self(Some((pool, count))))
     }
 
     /// How many there are.
     pub fn count(&self) -> usize {
-        self.0.as_ref().map_or(1, |pool| pool.current_num_threads())
+        self.0.as_ref().map_or(1, |&(_, count)| count)
+    }
+
+    /// Has each thread take the next of `items` until there are none.
+    fn drain<I: Iterator + Send>(&self, items: I, work: impl Fn(I::Item) + Sync) {
+        let items = Mutex::new(items);
+        let next = || items.lock().unwrap_or_else(PoisonError::into_inner).next();
+        self.each(&|| std::iter::from_fn(next).for_each(&work));
+    }
+
+    fn each(&self, work: &(dyn Fn() + Sync)) {
+        match &self.0 {
+            Some((pool, count)) => pool.install(|| fan_out(*count, work)),
+            None => work(),
+        }
     }
 
     /// Calls `work` with each item and its position, in any order.
@@ -81,30 +125,23 @@ impl Threads {
         let share = |first: usize, a: &mut [A], b: &mut [B]| {
             a.iter_mut().zip(b).enumerate().for_each(|(i, (a, b))| work(first + i, a, b));
         };
-        match &self.0 {
-            Some(pool) if a.len() > SMALLEST_SHARE => {
-                let size = a.len().div_ceil(4 * self.count()).max(SMALLEST_SHARE);
-                let shares = a.par_chunks_mut(size).zip(b.par_chunks_mut(size)).enumerate();
-                pool.install(|| shares.for_each(|(i, (a, b))| share(i * size, a, b)));
-            }
-            _ => share(0, a, b),
+        if self.0.is_none() || a.len() <= SMALLEST_SHARE {
+            return share(0, a, b);
         }
+        let size = a.len().div_ceil(4 * self.count()).max(SMALLEST_SHARE);
+        self.drain(a.chunks_mut(size).zip(b.chunks_mut(size)).enumerate(), |(i, (a, b))| {
+            share(i * size, a, b)
+        });
     }
 
     /// As [`Threads::for_each`], for items that are each worth a thread.
     pub fn each_alone<T: Send>(&self, items: &mut [T], work: impl Fn(usize, &mut T) + Sync) {
-        match &self.0 {
-            Some(pool) if items.len() > 1 => {
-                let items = items.par_iter_mut().with_max_len(1).enumerate();
-                pool.install(|| items.for_each(|(i, item)| work(i, item)));
-            }
-            _ => items.iter_mut().enumerate().for_each(|(i, item)| work(i, item)),
-        }
+        self.drain(items.iter_mut().enumerate(), |(i, item)| work(i, item));
     }
 
     /// Does `here` on the calling thread, and `other` meanwhile if there are threads for it.
     pub(crate) fn beside<R: Send>(&self, here: impl FnOnce(), other: impl FnOnce() -> R + Send) -> R {
-        let Some(pool) = &self.0 else {
+        let Some((pool, _)) = &self.0 else {
             here();
             return other();
         };
@@ -134,13 +171,29 @@ impl Threads {
         smallest: usize,
         work: impl Fn(usize, &mut [T]) + Sync,
     ) {
-        match &self.0 {
-            Some(pool) if width > 0 && values.len() > smallest * width => {
-                let rows = (values.len() / width).div_ceil(4 * self.count()).max(smallest);
-                let shares = values.par_chunks_mut(rows * width).enumerate();
-                pool.install(|| shares.for_each(|(i, share)| work(i * rows, share)));
-            }
-            _ => work(0, values),
+        if self.0.is_none() || width == 0 || values.len() <= smallest * width {
+            return work(0, values);
+        }
+        let rows = (values.len() / width).div_ceil(4 * self.count()).max(smallest);
+        self.drain(values.chunks_mut(rows * width).enumerate(), |(i, share)| work(i * rows, share));
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use std::collections::HashSet;
+
+    use super::*;
+
+    #[test]
+    fn a_smaller_set_uses_no_more_threads_than_it_has_and_a_larger_one_all_of_its_own() {
+        for count in [3, 2, 4] {
+            let (meeting, mut users) = (std::sync::Barrier::new(count), vec![None; 5 * count]);
+            Threads::new(count).unwrap().each_alone(&mut users, |_, user| {
+                *user = Some(std::thread::current().id());
+                meeting.wait();
+            });
+            assert_eq!(HashSet::<_>::from_iter(users).len(), count);
         }
     }
 }

@@ -1,35 +1,11 @@
 //! The fast paths of maps and rearrangers under real MPI: large arrays, large indices, and no allocation.
 
-use std::alloc::{GlobalAlloc, Layout, System};
-use std::cell::Cell;
-
 use mapping::weights::Link;
 use mapping::{Comm, Decomposition, GlobalCell, Map, Mpi, Rearranger, Threads, Weights};
 use mpi_test::on_ranks;
 
-thread_local! {
-    static ALLOCATIONS: Cell<usize> = const { Cell::new(0) };
-}
-
-struct Counting;
-
-#[allow(unsafe_code)]
-// SAFETY: it passes every call on to the system's allocator.
-unsafe impl GlobalAlloc for Counting {
-    unsafe fn alloc(&self, layout: Layout) -> *mut u8 {
-        ALLOCATIONS.set(ALLOCATIONS.get() + 1);
-        // SAFETY: the caller's promise.
-        unsafe { System.alloc(layout) }
-    }
-
-    unsafe fn dealloc(&self, pointer: *mut u8, layout: Layout) {
-        // SAFETY: the caller's promise.
-        unsafe { System.dealloc(pointer, layout) }
-    }
-}
-
 #[global_allocator]
-static ALLOCATOR: Counting = Counting;
+static ALLOCATOR: mpi_test::Counting = mpi_test::Counting;
 
 /// Each value tells its cell and field.
 fn values(cells: &[GlobalCell], width: usize) -> Vec<f64> {
@@ -128,12 +104,12 @@ fn a_steady_exchange_allocates_nothing() {
         let sources = widths.map(|width| values(block.cells(), width));
         let mut results = sources.clone();
         let mut step = || {
-            let before = ALLOCATIONS.get();
+            let before = mpi_test::Counting::on_thread();
             for ((source, result), width) in sources.iter().zip(&mut results).zip(widths) {
                 rearranger.apply(source, result, width);
                 map.apply(source, result, width, &threads);
             }
-            ALLOCATIONS.get() - before
+            mpi_test::Counting::on_thread() - before
         };
         assert_eq!(step() > 0, comm.size() > 1, "the first step makes the buffers for other ranks");
         // However long a rank has to wait.

@@ -29,6 +29,8 @@ impl Team {
         layout: &Layout,
         opened: &mut Opened,
     ) -> Result<Vec<Option<Self>>, Error> {
+        let own = layout.groups.iter().filter(|(_, placement)| placement.holds(world.rank()));
+        Threads::new(own.map(|(_, placement)| placement.nthreads).max().unwrap_or(1))?;
         let mut teams: Vec<Option<Self>> = Vec::new();
         for (group, comm) in Group::all(case.components.len()).zip(&opened.comms) {
             let form = |comm: &Comm| {

@@ -1,9 +1,13 @@
 //! Runs a test on several ranks under the real MPI launcher.
 
+mod allocations;
+
 use std::ffi::OsStr;
 use std::process::{Command, Stdio};
 use std::sync::OnceLock;
 use std::sync::atomic::{AtomicUsize, Ordering};
+
+pub use allocations::Counting;
 
 const INSIDE: &str = "MPI_TEST_INSIDE";
 

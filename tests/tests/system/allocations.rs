@@ -3,12 +3,13 @@
 use system_tests::{Outcome, Sandbox};
 
 /// How many more allocations all ranks make in a run of 1500 steps than in one of 300.
-fn more_allocations(sandbox: &Sandbox, ranks: usize) -> i64 {
+fn more_allocations(sandbox: &Sandbox, ranks: usize, layout: &str) -> i64 {
     let count = |steps: usize| -> i64 {
         let stop = format!("clock.stop={steps} steps");
         // The report's samples of the budgets are few, and do allocate.
         let options = [
             &stop,
+            layout,
             "--overwrite",
             "history.every=10 years",
             "run.timing=false",
@@ -40,8 +41,11 @@ fn more_steps_make_no_more_allocations() {
     for sandbox in [Sandbox::small_earth(""), Sandbox::new(linked)] {
         // The two runs print other numbers, and on a slow machine one has lines of progress and long waits.
         for (ranks, allowance) in [(1, 50), (2, 300)] {
-            let more = more_allocations(&sandbox, ranks);
+            let more = more_allocations(&sandbox, ranks, "layout={}");
             assert!(more < allowance, "{more} more on {ranks} ranks");
         }
     }
+    let threads = "layout={ cpl = { ntasks = 1, nthreads = 2 }, ocn = { ntasks = 1, nthreads = 3 } }";
+    let more = more_allocations(&Sandbox::small_earth(""), 1, threads);
+    assert!(more < 50, "{more} more with threads");
 }

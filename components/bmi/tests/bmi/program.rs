@@ -1,8 +1,6 @@
 //! What the tests need of their own program: that it serves a model when asked, and counts its allocations.
 #![allow(unsafe_code)]
 
-use std::alloc::{GlobalAlloc, Layout, System};
-use std::cell::Cell;
 use std::process::ExitCode;
 
 /// The test runner owns `main`, so this runs before it.
@@ -17,30 +15,12 @@ static SERVE: extern "C" fn() = {
     serve
 };
 
-thread_local!(static ALLOCATIONS: Cell<usize> = const { Cell::new(0) });
-
-struct Counting;
-
-// SAFETY: the system's allocator does all the work.
-unsafe impl GlobalAlloc for Counting {
-    unsafe fn alloc(&self, layout: Layout) -> *mut u8 {
-        ALLOCATIONS.set(ALLOCATIONS.get() + 1);
-        // SAFETY: as the caller promises.
-        unsafe { System.alloc(layout) }
-    }
-
-    unsafe fn dealloc(&self, address: *mut u8, layout: Layout) {
-        // SAFETY: as the caller promises.
-        unsafe { System.dealloc(address, layout) }
-    }
-}
-
 #[global_allocator]
-static ALLOCATOR: Counting = Counting;
+static ALLOCATOR: mpi_test::Counting = mpi_test::Counting;
 
 /// How often this thread has allocated.
-pub fn allocations() -> usize {
-    ALLOCATIONS.get()
+pub fn allocations() -> u64 {
+    mpi_test::Counting::on_thread()
 }
 
 /// Sends a signal to a process that the test started.

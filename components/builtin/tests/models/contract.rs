@@ -1,7 +1,5 @@
 //! What every model promises: conservation, the same bits on any layout, exact restarts, and stability.
 
-use std::alloc::{GlobalAlloc, Layout, System};
-use std::cell::Cell;
 use std::rc::Rc;
 
 use component_api::Setup;
@@ -273,27 +271,8 @@ fn surfaces_stay_within_bounds_whatever_the_period() {
     });
 }
 
-thread_local!(static ALLOCATIONS: Cell<usize> = const { Cell::new(0) });
-
-struct Counting;
-
-#[allow(unsafe_code)]
-// SAFETY: every call goes to the system's allocator unchanged.
-unsafe impl GlobalAlloc for Counting {
-    unsafe fn alloc(&self, layout: Layout) -> *mut u8 {
-        ALLOCATIONS.set(ALLOCATIONS.get() + 1);
-        // SAFETY: the caller's promises are the ones that the system's allocator asks for.
-        unsafe { System.alloc(layout) }
-    }
-
-    unsafe fn dealloc(&self, pointer: *mut u8, layout: Layout) {
-        // SAFETY: as above, and the pointer came from that allocator.
-        unsafe { System.dealloc(pointer, layout) }
-    }
-}
-
 #[global_allocator]
-static ALLOCATOR: Counting = Counting;
+static ALLOCATOR: mpi_test::Counting = mpi_test::Counting;
 
 #[test]
 fn a_steady_step_allocates_nothing() {
@@ -301,9 +280,9 @@ fn a_steady_step_allocates_nothing() {
         for which in every_model() {
             let mut rig = Rig::new(which, "1 day", "", rough_planet(world, which.1, 24, 12));
             run_forced(&mut rig, 0..2);
-            let before = ALLOCATIONS.get();
+            let before = mpi_test::Counting::on_thread();
             rig.run(3);
-            assert_eq!(ALLOCATIONS.get(), before, "{which:?}");
+            assert_eq!(mpi_test::Counting::on_thread(), before, "{which:?}");
         }
     });
 }

@@ -1,10 +1,14 @@
 //! The driver with more models, registered as a user's would be: to watch the coupler, to go wrong and to be iterated.
 
-mod allocations;
 mod faulty;
 mod linear;
 mod picky;
 mod probe;
+
+use mpi_test::Counting;
+
+#[global_allocator]
+static ALLOCATOR: Counting = Counting;
 
 fn main() -> std::process::ExitCode {
     let mut models = driver::models();
@@ -13,6 +17,10 @@ fn main() -> std::process::ExitCode {
     models.add("linear", linear::Linear::new);
     models.add_foreign("picky", picky::Picky::new);
     let status = driver::main(&models);
-    allocations::report();
+    if std::env::var_os("COUNT_ALLOCATIONS").is_some() {
+        // One write, so that lines of different ranks do not mix.
+        let line = format!("allocations: {}\n", Counting::in_process());
+        eprint!("{line}");
+    }
     status
 }
