@@ -1,6 +1,6 @@
 //! Remote models that repeat their steps.
 
-use system_tests::{Sandbox, assert_same_history, assert_same_run};
+use system_tests::{Sandbox, assert_same_history, assert_same_run, repository};
 
 use crate::rig::*;
 
@@ -43,4 +43,21 @@ fn a_served_model_suggests_rejects_and_undoes_steps_beside_a_built_in_one() {
     assert_same_history(&sandbox.path("local"), &sandbox.path("served"));
     assert!(passes(&sandbox, "local").contains("p rejects it"));
     assert_eq!(passes(&sandbox, "local"), passes(&sandbox, "served"));
+}
+
+#[test]
+fn the_reactors_solvers_give_the_same_bits_when_served_steady_and_in_time() {
+    let (sandbox, case) = (Sandbox::new(""), repository().join("cases/reactor"));
+    sandbox
+        .shell(&format!("cp {case:?}/* . && mv case.toml steady.toml && make clean && make CFLAGS= FFLAGS="));
+    for name in ["steady", "transient"] {
+        sandbox.shell(&format!("cp {name}.toml case.toml && cp {name}.toml provider.toml"));
+        let served = format!("{name}-served");
+        sandbox.run(0, name, &[]).succeeds();
+        let (_server, url) = serve(&sandbox, "neutronics heat");
+        use_remotely(&sandbox, &["neutronics", "heat"], &url, "");
+        sandbox.run(0, &served, &[]).succeeds();
+        assert_same_history(&sandbox.path(name), &sandbox.path(&served));
+        assert_eq!(passes(&sandbox, name), passes(&sandbox, &served));
+    }
 }

@@ -14,7 +14,6 @@ use crate::case::{Case, CaseArgs, Draft, Source, text};
 use crate::failure::Failure;
 
 #[derive(clap::Args)]
-#[command(group = clap::ArgGroup::new("place").args(["listen", "hub", "instance"]).required(true))]
 pub struct Args {
     #[command(flatten)]
     case: CaseArgs,
@@ -22,7 +21,7 @@ pub struct Args {
     #[arg(value_name = "COMPONENT", required = true)]
     components: Vec<String>,
     /// Open this port; it is on loopback unless an IP address comes first, as in 0.0.0.0:50051
-    #[arg(long, value_name = "ADDR")]
+    #[arg(long, value_name = "ADDR", conflicts_with = "hub")]
     listen: Option<String>,
     /// Open no port, and offer the models on this hub
     #[arg(long, value_name = "URL")]
@@ -69,7 +68,8 @@ pub fn execute(args: &Args, models: &Registry) -> Result<(), Failure> {
         (Some(address), _) => {
             provider.listen(args.guard.bind(address)?, args.guard.accounts.as_deref(), &stop)
         }
-        (None, url) => provider.join(&args.pass.endpoint(url.as_ref().expect("clap asks for one"))?, &stop),
+        (None, Some(url)) => provider.join(&args.pass.endpoint(url)?, &stop),
+        (None, None) => Err(Error::new("give --listen with a port, or --hub with a URL")),
     };
     served.map_err(Failure::input)
 }
