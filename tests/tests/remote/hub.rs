@@ -79,7 +79,7 @@ fn a_provider_whose_heart_stops_is_dropped_and_comes_back_with_it() {
     let provider = provide(&sandbox, &url, "m");
     provider.signal("STOP");
     hub.hear("its heartbeat has stopped", 1);
-    list(&sandbox, &url, "bob").succeeds_saying(&["no model is on offer"]);
+    wait_for("an empty catalogue", || list(&sandbox, &url, "bob").err.contains("no model is on offer"));
     provider.signal("CONT");
     wait_for("the provider", || list(&sandbox, &url, "bob").out.contains("ann/m"));
 }

@@ -2,7 +2,7 @@
 
 use system_tests::{Sandbox, assert_same_history, assert_same_restart, assert_same_run};
 
-use crate::rig::{BOB, driver, hub, provide, sandbox, serve, use_remotely};
+use crate::rig::{BOB, Background, driver, hub, provide, sandbox, serve, use_remotely};
 
 /// Tanks in four languages on grids that differ, and a parallel model.
 const MIXED: &str = "clock.stop = '12 s'\nhistory.every = '6 s'\n\
@@ -77,4 +77,30 @@ fn a_served_model_is_inspected_checked_and_timed_as_any_other() {
     let run = sandbox.run(0, "run", &[&format!("component.m.url={url}")]);
     run.succeeds();
     assert!(run.out.lines().any(|line| line.trim_start().starts_with("m ")), "{}", run.out);
+}
+
+#[test]
+fn a_deltares_engine_gives_the_same_bits_when_served() {
+    let case = "clock.stop = '40 s'\nhistory = { every = '20 s', fields = ['clock', 'array'] }\n\
+        link = [{ from = 'm.clock', to = 'm.in' }]\n\
+        [component.m]\nmodel = 'deltares'\nlibrary = 'libengine_c.so'\nconfig = 'input'\nperiod = '20 s'\ninputs = ['in']\n";
+    let sandbox = sandbox(case, &["engine.c"]);
+    sandbox.write("input", "100 200");
+    let traced = |mut command: std::process::Command, file: &str| {
+        command.env("TRACE", sandbox.path(file));
+        command
+    };
+    Background::start(&sandbox, traced(sandbox.run_command(0, "local", &[]), "local.trace"))
+        .finish()
+        .succeeds();
+    let command =
+        sandbox.command(0, &["serve", "--case", "provider.toml", "m", "--listen", "0", "--insecure"]);
+    let mut server = Background::start(&sandbox, traced(command, "served.trace"));
+    use_remotely(&sandbox, &["m"], &server.url(), "");
+    sandbox.run(0, "served", &[]).succeeds();
+    assert_same_history(&sandbox.path("local"), &sandbox.path("served"));
+    let [local, served] = ["local.trace", "served.trace"].map(|file| {
+        sandbox.read(file).lines().filter(|line| line.contains(" update ")).collect::<Vec<_>>().join("\n")
+    });
+    assert!(local.contains("20 with 120") && local == served, "{local}\n{served}");
 }
