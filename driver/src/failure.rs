@@ -21,10 +21,4 @@ impl Failure {
     pub fn run(message: impl Display) -> Self {
         Self { status: 1, message: message.to_string() }
     }
-
-    /// Puts the message in the log.
-    pub fn report(&self) {
-        crate::log::start();
-        tracing::error!("{}", self.message);
-    }
 }

@@ -15,8 +15,10 @@ mod budget;
 mod case;
 mod cesm;
 mod commands;
+mod compile;
 mod dimr;
 mod failure;
+mod files;
 mod job;
 mod layout;
 mod links;
@@ -27,6 +29,7 @@ mod run;
 mod session;
 mod timing;
 mod tune;
+mod words;
 
 use std::process::ExitCode;
 

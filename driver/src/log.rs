@@ -61,6 +61,14 @@ pub fn keep_in(path: PathBuf) {
     LOG.keep_in(path);
 }
 
+impl Failure {
+    /// Puts the message in the log.
+    pub fn report(&self) {
+        start();
+        tracing::error!("{self}");
+    }
+}
+
 /// Prints a result. A reader that has gone, as `head` does, is no fault.
 pub fn print(result: impl Display) -> Result<(), Failure> {
     let text = result.to_string();

@@ -17,6 +17,7 @@ mod plane;
 mod post;
 mod ragged;
 mod rearranger;
+mod relief;
 mod search;
 mod sphere;
 mod sum;

@@ -19,6 +19,7 @@ mod parallel;
 mod sets;
 mod slabs;
 mod state;
+mod whole;
 mod writer;
 
 pub use columns::{Attributes, Columns, Variable};

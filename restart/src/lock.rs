@@ -7,7 +7,6 @@ use std::fs::{self, File, TryLockError};
 use std::io;
 use std::os::unix::fs::FileExt;
 use std::path::Path;
-use std::process::Command;
 use std::sync::mpsc::{self, RecvTimeoutError, Sender};
 use std::thread::{self, JoinHandle};
 use std::time::{Duration, Instant};
@@ -116,8 +115,7 @@ fn in_use(folder: &Path, record: &str) -> Error {
 }
 
 fn host_name() -> String {
-    let from_uname = |_| Command::new("uname").arg("-n").output().map(|output| output.stdout);
-    let name = fs::read("/proc/sys/kernel/hostname").or_else(from_uname).unwrap_or_else(|_| "unknown".into());
+    let name = fs::read("/proc/sys/kernel/hostname").unwrap_or_else(|_| "unknown".into());
     String::from_utf8_lossy(&name).trim().into()
 }
 

@@ -11,7 +11,8 @@ use serde::{Deserialize, Serialize};
 use crate::classic::{Header, Kind, ORIGINAL_NAME};
 use crate::columns::{check_fit, lengths};
 use crate::error::{Context, Result, fail};
-use crate::writer::{Part, write_whole};
+use crate::whole::write_whole;
+use crate::writer::Part;
 use crate::{Attributes, Columns, Variable, nc, opaque, slabs};
 
 /// Writes fields on any number of grids, and whole numbers, to one file, and syncs it. Collective.

@@ -100,6 +100,11 @@ impl Child {
             }
     }
 
+    /// Waits for the process to end by itself, and gives its status.
+    pub fn finish(&mut self) -> ExitStatus {
+        self.end(Duration::MAX).unwrap_or_default()
+    }
+
     /// Gives the process so long to end, kills what is left of its group, and takes in the rest of its output.
     /// There is no status if it had to be killed.
     pub fn end(&mut self, grace: Duration) -> Option<ExitStatus> {
@@ -173,7 +178,9 @@ fn wait(limit: Duration, is_done: impl Fn() -> bool) -> bool {
         if start.elapsed() >= limit {
             return false;
         }
-        std::thread::sleep(Duration::from_millis(1));
+        std::thread::sleep(
+            (start.elapsed() / 100).clamp(Duration::from_millis(1), Duration::from_millis(50)),
+        );
     }
     true
 }

@@ -12,6 +12,9 @@ use crate::{Error, Key};
 /// The keys of a component that the driver reads itself.
 const DRIVER_KEYS: [&str; 4] = ["model", "grid", "period", "offset"];
 
+/// Each has the whole table read again.
+const MOST_RESPELT: usize = 1000;
+
 /// What the case says about one component.
 #[derive(Clone, Debug)]
 #[non_exhaustive]
@@ -100,16 +103,55 @@ pub fn read_table<T: DeserializeOwned>(table: toml::Table) -> Result<T, Error> {
 }
 
 fn read<T: DeserializeOwned>(table: toml::Table, also_known: &[&str]) -> Result<T, Error> {
-    serde_path_to_error::deserialize(table).map_err(|error: serde_path_to_error::Error<toml::de::Error>| {
-        let part = |segment: &Segment| match segment {
-            Segment::Seq { index } => Some(index.to_string()),
-            Segment::Map { key } | Segment::Enum { variant: key } => Some(key.clone()),
-            Segment::Unknown => None,
-        };
-        let key = Key(error.path().iter().filter_map(part).collect());
-        let message = reword(error.inner().message(), if key.0.len() == 1 { also_known } else { &[] });
-        Error::at(key, message)
-    })
+    let part = |segment: &Segment| match segment {
+        Segment::Seq { index } => Some(index.to_string()),
+        Segment::Map { key } | Segment::Enum { variant: key } => Some(key.clone()),
+        Segment::Unknown => None,
+    };
+    let (mut table, mut respelt) = (toml::Value::Table(table), 0);
+    loop {
+        let error: serde_path_to_error::Error<toml::de::Error> =
+            match serde_path_to_error::deserialize(table.clone()) {
+                Ok(value) => return Ok(value),
+                Err(error) => error,
+            };
+        let (key, message) = (Key(error.path().iter().filter_map(part).collect()), error.inner().message());
+        let value = key.0.iter().try_fold(&mut table, |value, part| match value {
+            toml::Value::Array(items) => items.get_mut(part.parse::<usize>().ok()?),
+            value => value.get_mut(part),
+        });
+        respelt += 1;
+        if respelt > MOST_RESPELT
+            || value.and_then(|value| respell(value, message).map(|meant| *value = meant.into())).is_none()
+        {
+            return Err(Error::at(
+                key.clone(),
+                reword(message, if key.0.len() == 1 { also_known } else { &[] }),
+            ));
+        }
+    }
+}
+
+/// Whether two names of a choice differ only in the case of their letters and in what joins their words.
+pub fn is_same_choice(typed: &str, known: &str) -> bool {
+    let letters = |name: &str| name.to_lowercase().replace([' ', '-', '_'], "");
+    letters(typed) == letters(known)
+}
+
+/// The text that a value which serde has refused plainly stands for: a choice in other letters, or a number without
+/// quotes, as for a length of time in seconds.
+fn respell(value: &toml::Value, refusal: &str) -> Option<String> {
+    match value {
+        toml::Value::String(typed) => {
+            let known =
+                refusal.strip_prefix(&format!("unknown variant `{typed}`"))?.split('`').skip(1).step_by(2);
+            known.into_iter().find(|known| is_same_choice(typed, known)).map(str::to_owned)
+        }
+        toml::Value::Integer(_) | toml::Value::Float(_) if refusal.ends_with("expected a string") => {
+            Some(value.to_string())
+        }
+        _ => None,
+    }
 }
 
 /// Puts serde's message in the words of a case file, with a suggestion where a name is unknown.

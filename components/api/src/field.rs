@@ -4,7 +4,7 @@ use bytemuck::Pod;
 use serde::{Deserialize, Serialize};
 
 /// How a field behaves when it is averaged or moved between cells of different area.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize, schemars::JsonSchema)]
 #[serde(rename_all = "lowercase")]
 #[non_exhaustive]
 pub enum Kind {

@@ -2,10 +2,14 @@
 
 use std::collections::BTreeMap;
 
+use schemars::{JsonSchema, Schema, SchemaGenerator, json_schema};
+
 use crate::guest::Foreign;
 use crate::{Config, Error, Model, nearest};
 
 type Factory<M> = Box<dyn Fn(&Config) -> Result<Box<M>, Error>>;
+
+type Describe = fn(&mut SchemaGenerator) -> Schema;
 
 enum Entry {
     Native(Factory<dyn Model>),
@@ -14,7 +18,10 @@ enum Entry {
 
 /// The values that a case may give for `model`.
 #[derive(Default)]
-pub struct Registry(BTreeMap<String, Entry>);
+pub struct Registry {
+    entries: BTreeMap<String, Entry>,
+    schemas: BTreeMap<String, Describe>,
+}
 
 impl Registry {
     /// Adds a model, or replaces the one of that name. `make` reads and checks the model's keys.
@@ -23,7 +30,7 @@ impl Registry {
         name: &str,
         make: impl Fn(&Config) -> Result<M, Error> + 'static,
     ) {
-        self.0.insert(name.to_owned(), Entry::Native(Box::new(move |config| Ok(Box::new(make(config)?)))));
+        self.insert(name, Entry::Native(Box::new(move |config| Ok(Box::new(make(config)?)))));
     }
 
     /// As [`Registry::add`], for a model that brings its own grids.
@@ -32,12 +39,34 @@ impl Registry {
         name: &str,
         make: impl Fn(&Config) -> Result<M, Error> + 'static,
     ) {
-        self.0.insert(name.to_owned(), Entry::Foreign(Box::new(move |config| Ok(Box::new(make(config)?)))));
+        self.insert(name, Entry::Foreign(Box::new(move |config| Ok(Box::new(make(config)?)))));
+    }
+
+    /// Tells editors the keys of a model that has been added. `T` is what it reads with [`Config::keys`].
+    pub fn describe_keys<T: JsonSchema>(&mut self, name: &str) {
+        self.schemas.insert(name.to_owned(), T::json_schema);
+    }
+
+    /// The same for one that reads only [`Config::params`].
+    pub fn describe_params<T: JsonSchema>(&mut self, name: &str) {
+        self.schemas.insert(name.to_owned(), |generator| {
+            json_schema!({ "properties": { "params": generator.subschema_for::<T>() }, "additionalProperties": false })
+        });
+    }
+
+    /// The JSON Schema of a model's own keys, if it has told them.
+    pub fn schema(&self, name: &str, generator: &mut SchemaGenerator) -> Option<Schema> {
+        self.schemas.get(name).map(|describe| describe(generator))
+    }
+
+    /// All models, in the order of their names.
+    pub fn names(&self) -> impl Iterator<Item = &str> {
+        self.entries.keys().map(String::as_str)
     }
 
     /// Whether the model of that name brings its own grids.
     pub fn is_foreign(&self, name: &str) -> bool {
-        matches!(self.0.get(name), Some(Entry::Foreign(_)))
+        matches!(self.entries.get(name), Some(Entry::Foreign(_)))
     }
 
     /// Makes the model of that name.
@@ -62,14 +91,32 @@ impl Registry {
         }
     }
 
+    fn insert(&mut self, name: &str, entry: Entry) {
+        self.schemas.remove(name);
+        self.entries.insert(name.to_owned(), entry);
+    }
+
     fn entry(&self, name: &str) -> Result<&Entry, Error> {
-        self.0.get(name).ok_or_else(|| {
-            let known: Vec<&str> = self.0.keys().map(String::as_str).collect();
+        self.entries.get(name).ok_or_else(|| {
+            let known: Vec<&str> = self.names().collect();
             let remedy = match nearest(name, known.iter().copied()) {
                 Some(name) => format!("did you mean `{name}`?"),
                 None => format!("use one of: {}", known.join(", ")),
             };
             Error::at("model", format!("unknown model `{name}`; {remedy}"))
         })
+    }
+}
+
+/// In a model's schema, stands for a value of several forms, which the model checks itself.
+pub struct Any;
+
+impl JsonSchema for Any {
+    fn schema_name() -> std::borrow::Cow<'static, str> {
+        "Any".into()
+    }
+
+    fn json_schema(_: &mut SchemaGenerator) -> Schema {
+        json_schema!({})
     }
 }

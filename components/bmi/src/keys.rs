@@ -27,7 +27,7 @@ macro_rules! keys {
     };
     ($(#[$meta:meta])* $name:ident { $($key:ident: $type:ty),* } { $($common:ident: $kind:ty),* }) => {
         $(#[$meta])*
-        #[derive(Deserialize)]
+        #[derive(Deserialize, schemars::JsonSchema)]
         #[serde(deny_unknown_fields)]
         pub(crate) struct $name {
             $(pub $key: $type,)*
@@ -54,8 +54,8 @@ keys! {
         library: String,
         own_process: Option<bool>,
         parallel: Option<Parallel>,
-        settings: Option<BTreeMap<String, toml::Value>>,
-        parameters: Option<BTreeMap<String, toml::Value>>,
+        settings: Option<BTreeMap<String, Setting>>,
+        parameters: Option<BTreeMap<String, Setting>>,
         behaviour: Option<Behaviour>,
         log_level: Option<Level>
     }
@@ -89,8 +89,18 @@ pub(crate) struct Keys {
     pub y_fastest: bool,
 }
 
+/// A string for a Deltares engine. A number or a flag stands for its text.
+#[derive(Deserialize, schemars::JsonSchema)]
+pub(crate) struct Setting(#[schemars(with = "component_api::Any")] toml::Value);
+
+impl Setting {
+    pub fn text(&self) -> String {
+        self.0.as_str().map_or_else(|| self.0.to_string(), str::to_owned)
+    }
+}
+
 /// What a parameter is set to.
-#[derive(Deserialize)]
+#[derive(Deserialize, schemars::JsonSchema)]
 #[serde(untagged, expecting = "expected a number, true or false, or a list of numbers")]
 pub(crate) enum Values {
     Flag(bool),
@@ -99,7 +109,7 @@ pub(crate) enum Values {
 }
 
 /// What the case knows better about a variable than the model does.
-#[derive(Default, Deserialize)]
+#[derive(Default, Deserialize, schemars::JsonSchema)]
 #[serde(default, deny_unknown_fields)]
 pub(crate) struct Overrides {
     pub units: Option<String>,
@@ -117,7 +127,7 @@ pub(crate) struct Overrides {
 }
 
 /// What the case knows better about the model's clock.
-#[derive(Default, Deserialize)]
+#[derive(Default, Deserialize, schemars::JsonSchema)]
 #[serde(default, deny_unknown_fields)]
 pub(crate) struct Time {
     pub units: Option<String>,
@@ -127,7 +137,7 @@ pub(crate) struct Time {
 }
 
 /// How a period is covered.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Deserialize)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Deserialize, schemars::JsonSchema)]
 #[serde(rename_all = "lowercase")]
 pub(crate) enum Stepping {
     /// By `update`, as often as the step goes into the period.
@@ -138,7 +148,7 @@ pub(crate) enum Stepping {
     Until,
 }
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Deserialize)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Deserialize, schemars::JsonSchema)]
 #[serde(rename_all = "lowercase")]
 pub(crate) enum Coordinates {
     Plane,
@@ -146,7 +156,7 @@ pub(crate) enum Coordinates {
 }
 
 /// How a model runs on several ranks.
-#[derive(Deserialize)]
+#[derive(Deserialize, schemars::JsonSchema)]
 #[serde(default, deny_unknown_fields)]
 pub(crate) struct Parallel {
     /// The variable that takes the communicator's Fortran handle.

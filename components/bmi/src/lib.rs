@@ -34,9 +34,12 @@ pub use crate::process::serve_with;
 pub fn register(registry: &mut Registry) {
     for abi in Abi::STANDARD {
         registry.add_foreign(abi.name(), move |config| Model::in_library(abi, config));
+        registry.describe_keys::<keys::LibraryKeys>(abi.name());
     }
     registry.add_foreign(Abi::Deltares.name(), Model::in_engine);
     registry.add_foreign("bmi-python", Model::in_python);
+    registry.describe_keys::<keys::EngineKeys>(Abi::Deltares.name());
+    registry.describe_keys::<keys::PythonKeys>("bmi-python");
 }
 
 /// Serves a model until the driver is done with it, if this process was started for that.

@@ -12,7 +12,7 @@ use crate::abi::{Abi, Source};
 use crate::calls::Callee;
 use crate::host::{self, Bare, Host, Team};
 use crate::interface::{Bmi, Cause};
-use crate::keys::{EngineKeys, Keys, LibraryKeys, Parallel, PythonKeys, Stepping};
+use crate::keys::{EngineKeys, Keys, LibraryKeys, Parallel, PythonKeys, Setting, Stepping};
 use crate::process::{self, Class};
 
 enum Code {
@@ -112,9 +112,7 @@ impl Model {
             }
             (folder, _) => locate(config, "folder", folder.as_deref().unwrap_or("."))?,
         };
-        let text = |(key, value): (String, toml::Value)| {
-            (key, value.as_str().map_or_else(|| value.to_string(), str::to_owned))
-        };
+        let text = |(key, value): (String, Setting)| (key, value.text());
         let texts =
             [own.settings, own.parameters].map(|table| table.into_iter().flatten().map(text).collect());
         let engine = Some(Entry { name: config.name.clone(), folder, habits, level: own.log_level, texts });

@@ -11,5 +11,7 @@ use component_api::Registry;
 pub fn register(registry: &mut Registry) {
     registry.add("data", data::Data::new);
     registry.add("synthetic", synthetic::Synthetic::new);
+    registry.describe_keys::<data::Keys>("data");
+    registry.describe_params::<synthetic::Params>("synthetic");
     earth::register(registry);
 }

@@ -23,9 +23,9 @@ const MEMORY: f64 = 2.0 * DAY;
 /// The time in which the wave travels round the globe, s. No usual coupling period is a multiple of it.
 const WAVE_PERIOD: f64 = 4.7 * DAY;
 
-#[derive(Clone, Copy, Default, Deserialize)]
+#[derive(Clone, Copy, Default, Deserialize, schemars::JsonSchema)]
 #[serde(default, deny_unknown_fields)]
-struct Params {
+pub(crate) struct Params {
     seconds_per_day: f64,
     serial_fraction: f64,
 }

@@ -13,10 +13,11 @@ use crate::call::{Dialect, Signals};
 /// A grid takes about 200 bytes a cell, and a solver can claim any number in a few bytes.
 const MOST_CELLS: u32 = 10_000_000;
 
-#[derive(Deserialize)]
+#[derive(Deserialize, schemars::JsonSchema)]
 #[serde(deny_unknown_fields)]
-struct Keys {
+pub(crate) struct Keys {
     command: Vec<String>,
+    #[schemars(extend("enum" = ["2019", 2019, "current"]), with = "component_api::Any")]
     dialect: Option<toml::Value>,
     folder: Option<String>,
     socket: Option<String>,
@@ -36,7 +37,7 @@ struct Keys {
     variables: BTreeMap<String, Overrides>,
 }
 
-#[derive(Default, Deserialize)]
+#[derive(Default, Deserialize, schemars::JsonSchema)]
 #[serde(default, deny_unknown_fields)]
 struct TimeoutKeys {
     start: Option<String>,
@@ -45,7 +46,7 @@ struct TimeoutKeys {
 }
 
 /// What the case adds to a field or variable.
-#[derive(Clone, Default, Deserialize)]
+#[derive(Clone, Default, Deserialize, schemars::JsonSchema)]
 #[serde(default, deny_unknown_fields)]
 pub(crate) struct Overrides {
     pub kind: Option<Kind>,
@@ -56,7 +57,7 @@ pub(crate) struct Overrides {
     pub ignore: bool,
 }
 
-#[derive(Clone, Deserialize)]
+#[derive(Clone, Deserialize, schemars::JsonSchema)]
 #[serde(untagged, expecting = "expected a number, or a list of numbers")]
 pub(crate) enum Values {
     All(f64),

@@ -30,4 +30,5 @@ use component_api::Registry;
 /// Adds `kraken`.
 pub fn register(registry: &mut Registry) {
     registry.add_foreign("kraken", keys::Settings::read);
+    registry.describe_keys::<keys::Keys>("kraken");
 }

@@ -5,7 +5,7 @@ use timemgr::{Alarm, Calendar, Date, Duration, Instant, MasterClock, Span};
 
 use super::ComponentEntry;
 use super::schema::{self, Texts};
-use super::words::AtKey;
+use crate::words::AtKey;
 
 /// When output is due.
 #[derive(Clone)]

@@ -3,12 +3,26 @@
 use std::path::{Path, PathBuf};
 
 use component_api::guest::Saving;
-use component_api::{Config, Error, Field, Key, Model, Registry, nearest, read_table};
+use component_api::{
+    Config, Error, Field, Key, Model, Registry, fields, is_same_choice, nearest, read_table,
+};
 use timemgr::{Calendar, ComponentClock, Instant, Span};
 
 use super::foreign::{Binding, Visitor};
-use super::words::{AtKey, unknown};
 use super::{GridEntry, schema};
+use crate::words::{AtKey, unknown};
+
+fields! {
+    /// What the coupler tells a component about its cells before it starts.
+    pub struct Domain {
+        /// One where the component must give values, else zero.
+        active: f64 = state("active", "1"),
+        /// Land fraction.
+        land: f64 = state("land", "1"),
+        /// The coupler's area of the cell.
+        area: f64 = state("area", "sr"),
+    }
+}
 
 /// A component of the case, with its model made and described.
 pub struct ComponentEntry {
@@ -168,6 +182,11 @@ impl ComponentEntry {
             }
         };
         let model_name = keys.model.ok_or_else(|| missing("model", "synthetic"))?.trim().to_lowercase();
+        let model_name = case
+            .registry
+            .names()
+            .find(|known| is_same_choice(&model_name, known))
+            .map_or(model_name, str::to_owned);
         let period: Span = match (
             case.steady,
             ["period", "offset"].into_iter().find(|key| table.contains_key(*key)),

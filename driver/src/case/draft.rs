@@ -6,12 +6,12 @@ use component_api::guest::Description;
 use component_api::{Error, Key, Registry, expand_path, read_table};
 
 use super::components::{Backing, Surroundings};
-use super::words::{AtKey, choose, file_safe};
 use super::{
-    Case, Clock, ComponentEntry, GridEntry, RunOptions, Source, WeightSource, clock, history, iterate, schema,
+    Case, Clock, ComponentEntry, GridEntry, RunOptions, Source, WeightSource, clock, history, iterate,
+    schema, slots,
 };
-use crate::cesm;
 use crate::layout::{COUPLER, Request};
+use crate::words::{AtKey, choose, file_safe};
 
 pub struct Draft {
     /// It has no links or history yet, and its foreign components have no parts.
@@ -26,6 +26,7 @@ pub struct Draft {
 impl Draft {
     pub fn read(source: &Source, registry: &Registry) -> Result<Self, Error> {
         let file: schema::CaseFile = read_table(source.table().clone())?;
+        check_counts(&file)?;
         let folder = source.folder();
         let name =
             file.name.clone().ok_or("the case has no name; add one, as in `name = \"earth\"`").at("name")?;
@@ -53,7 +54,7 @@ impl Draft {
             quickest.ok_or("the case has no components; add one, as in [component.atm]").at("component")?;
         let step = components[quickest].clock.period();
         let tick = if is_cesm {
-            cesm::rules::check_periods(&components, quickest).map(|()| step)?
+            slots::check_periods(&components, quickest).map(|()| step)?
         } else {
             clock::tick(&components, file.iterate.iter().any(iterate::asks_for_steps))
         };
@@ -64,7 +65,10 @@ impl Draft {
         let clock =
             Clock::read(file.clock.as_ref(), timemgr::MasterClock::new(calendar, start, tick)?, step)?;
         let run = RunOptions::read(&file.run, folder)?;
-        let layout = Request::read(&file.layout, &components, (!is_cesm).then_some(quickest))?;
+        let is_serial =
+            |entry: &ComponentEntry| entry.visitor().is_some_and(|visitor| !visitor.model.is_parallel());
+        let wishes = components.iter().map(|entry| (entry.name.as_str(), is_serial(entry)));
+        let layout = Request::read(&file.layout, wishes, (!is_cesm).then_some(quickest))?;
         let mut outline = Case {
             is_cesm,
             grids,
@@ -119,9 +123,26 @@ impl Draft {
                 visitor.settle(name, parts, &mut case.grids);
             }
         }
-        cesm::rules::check_slots(&case)?;
+        slots::check_slots(&case)?;
         check_restarts(&case)?;
         Ok(case)
+    }
+}
+
+/// Some of the work on a case grows with the square of these.
+fn check_counts(file: &schema::CaseFile) -> Result<(), Error> {
+    let streams = file.history.as_ref().map_or(0, |history| history.stream.len());
+    let counts = [
+        ("component", file.component.len(), 1000),
+        ("grid", file.grid.len(), 1000),
+        ("link", file.link.len(), 10_000),
+        ("history.stream", streams, 1000),
+    ];
+    match counts.into_iter().find(|(_, count, most)| count > most) {
+        Some((key, count, most)) => {
+            Err(Error::at(key, format!("there are {count} of these; give at most {most}, or split the case")))
+        }
+        None => Ok(()),
     }
 }
 
@@ -135,7 +156,7 @@ fn cesm_order(file: &schema::CaseFile) -> Result<Vec<&str>, Error> {
         file.coupler.link_standard_names
             || ends().any(|end| end.split('.').next().map(str::trim) == Some(name))
     };
-    let names = cesm::rules::in_slot_order(file.component.keys(), is_linked)?;
+    let names = slots::in_slot_order(file.component.keys(), is_linked)?;
     names.iter().try_for_each(|name| check_name(name))?;
     Ok(names)
 }

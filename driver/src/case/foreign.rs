@@ -8,10 +8,9 @@ use component_api::units::Conversion;
 use component_api::{Error, Field, FieldSet, Key, read_table};
 use serde::Deserialize;
 
-use super::components::{Direction, Part};
+use super::components::{Direction, Domain, Part};
 use super::grids::{GridEntry, GridSource};
-use super::words::{AtKey, unknown};
-use crate::plan::Domain;
+use crate::words::{AtKey, unknown};
 
 /// A foreign model in a case.
 pub struct Visitor {

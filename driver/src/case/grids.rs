@@ -7,7 +7,7 @@ use mapping::grid::{Cells, FileVariable};
 use mapping::{GridSpec, Method};
 
 use super::schema;
-use super::words::AtKey;
+use crate::words::AtKey;
 
 /// More cells along an axis than any grid of the Earth has: a cell would be under 40 m wide.
 const MOST_CELLS_ALONG: usize = 1_000_000;

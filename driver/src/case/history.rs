@@ -3,8 +3,8 @@
 use component_api::{Error, Key};
 
 use super::schema::{self, Texts};
-use super::words::{AtKey, choose, file_safe, unknown};
 use super::{Case, Direction, Socket, Trigger};
+use crate::words::{AtKey, choose, file_safe, unknown};
 
 /// One series of history files.
 pub struct Stream {

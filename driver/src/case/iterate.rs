@@ -4,8 +4,8 @@ use component_api::{Error, Key};
 use timemgr::{Duration, Span};
 
 use super::components::{Direction, Socket};
-use super::words::{AtKey, choose, unknown};
 use super::{Case, ComponentEntry, schema};
+use crate::words::{AtKey, choose, unknown};
 
 const USUAL_PASSES: usize = 50;
 const MOST_PASSES: usize = 1_000_000;
@@ -74,8 +74,8 @@ impl Iteration {
         use Acceleration::{Aitken, Constant, IqnIls};
         let methods =
             [("constant", Constant), ("aitken", Aitken), ("iqn-ils", IqnIls), ("quasi-newton", IqnIls)];
-        let method = table.method.as_deref().unwrap_or("constant").replace(['_', ' '], "-");
-        let method = choose(&method, &methods).at("method")?;
+        let method = table.method.as_deref().unwrap_or("constant");
+        let method = choose(method, &methods).at("method")?;
         let relaxation = table.relaxation.unwrap_or(if method == Constant { 1.0 } else { 0.5 });
         if !(relaxation > 0.0 && relaxation < 2.0) {
             return Err(Error::at(

@@ -6,8 +6,8 @@ use component_api::units::Conversion;
 use component_api::{Error, Field, Key};
 
 use super::components::{Direction, Socket};
-use super::words::{AtKey, choose};
 use super::{Case, WeightSource, schema};
+use crate::words::{AtKey, choose};
 
 /// How a source's values over time become one for a period of the target.
 #[derive(Clone, Copy, Debug, PartialEq)]

@@ -11,8 +11,8 @@ mod links;
 mod run;
 pub mod schema;
 mod sites;
+mod slots;
 mod source;
-pub mod words;
 
 use std::collections::BTreeMap;
 use std::path::PathBuf;
@@ -20,8 +20,8 @@ use std::path::PathBuf;
 use component_api::cesm::Slot;
 pub use component_api::text;
 
-pub use clock::{Clock, Segment, Trigger, multiple_of_step};
-pub use components::{Backing, ComponentEntry, Direction, Part, Socket};
+pub use clock::{Clock, Segment, Trigger};
+pub use components::{Backing, ComponentEntry, Direction, Domain, Part, Socket};
 pub use draft::Draft;
 pub use foreign::Binding;
 pub use grids::{GridEntry, GridSource, WeightSource};
@@ -31,7 +31,7 @@ pub use links::{Link, Reduction};
 pub use run::{Reference, RunOptions, RunType};
 pub use source::{CaseArgs, Source};
 
-use crate::layout::Request;
+use crate::layout::{COUPLER, Group, Request};
 
 /// A case that has passed every check that needs no grid.
 pub struct Case {
@@ -86,10 +86,16 @@ impl Case {
         Draft::read(&Source::read(&args, |_| Ok(text.to_owned()))?, &crate::models())?.complete(Vec::new())
     }
 
+    pub fn name_of(&self, group: Group) -> &str {
+        if let Group::Component(component) = group { &self.components[component].name } else { COUPLER }
+    }
+
     /// The place of the component of that name.
     pub fn component_named(&self, typed: &str) -> Result<usize, String> {
         let names = || self.components.iter().map(|component| component.name.as_str());
-        names().position(|name| name == typed).ok_or_else(|| words::unknown("component", typed, names()))
+        names()
+            .position(|name| name == typed)
+            .ok_or_else(|| crate::words::unknown("component", typed, names()))
     }
 
     /// The slot of the CESM sequence that a component fills.

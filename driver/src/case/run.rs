@@ -8,7 +8,7 @@ use timemgr::Date;
 
 use super::clock::wall_time;
 use super::schema::{self, Text};
-use super::words::{AtKey, choose};
+use crate::words::{AtKey, choose};
 
 /// What the first run of a case starts from.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]

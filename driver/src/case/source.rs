@@ -7,6 +7,9 @@ use component_api::{Error, Key};
 use toml::de::{DeTable, DeValue};
 use toml::{Table, Value};
 
+/// As deep as the TOML parser lets tables and lists lie.
+const DEEPEST: usize = 80;
+
 /// The options that say which case is meant.
 #[derive(Clone, Debug, clap::Args)]
 pub struct CaseArgs {
@@ -157,6 +160,9 @@ fn set(table: &mut Table, setting: &str) -> Result<Key, String> {
     let (key, text) = setting.split_once('=').ok_or(usage)?;
     let key = Key::from(key.trim());
     let (first, rest) = key.0.split_first().ok_or(usage)?;
+    if key.0.len() > DEEPEST {
+        return Err(format!("the key has more than {DEEPEST} parts; {usage}"));
+    }
     let empty = || Value::Table(Table::new());
     let mut place = table.entry(first).or_insert_with(empty);
     for (part, parent) in rest.iter().zip(&key.0) {

@@ -4,8 +4,8 @@ use component_api::{Error, Key};
 use mapping::Method::{Bilinear, Conservative, Nearest};
 
 use crate::case::WeightSource;
-use crate::case::words::unknown;
 use crate::plan::{Action, Builder, Cover, MapEnd, MapId, MapSpec, Op, Remap, Typed};
+use crate::words::unknown;
 
 /// Each slot's end of a map. Only the sea is masked: land and rivers are weighted by fractions instead.
 pub struct Ends {

@@ -6,7 +6,6 @@ mod fractions;
 mod ledger;
 mod maps;
 mod merge;
-pub mod rules;
 mod seat;
 mod stand_ins;
 

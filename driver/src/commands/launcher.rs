@@ -3,7 +3,9 @@
 use std::ffi::{OsStr, OsString};
 use std::fs::File;
 use std::path::Path;
-use std::process::{Command, Stdio};
+use std::process::Command;
+
+use component_api::{Child, Log};
 
 use crate::case::CaseArgs;
 use crate::failure::Failure;
@@ -72,13 +74,16 @@ impl Launcher {
             ];
             command.envs(oversubscribe.into_iter().filter(|(name, _)| std::env::var_os(name).is_none()));
         }
-        let mut start = || {
-            let output = File::create(log)?;
+        let output = Log::default();
+        let start = || {
+            File::create(log)?;
+            output.keep_in(log.to_owned());
             command.arg(std::env::current_exe()?).args(arguments);
-            command.stdin(Stdio::null()).stderr(output.try_clone()?).stdout(output).status()
+            Child::start(command, &[], &output)
         };
-        let status =
-            start().map_err(|cause| format!("cannot start `{}`: {cause}; give --launcher", words[0]))?;
+        let status = start()
+            .map_err(|cause| format!("cannot start `{}`: {cause}; give --launcher", words[0]))?
+            .finish();
         if status.success() {
             return Ok(());
         }

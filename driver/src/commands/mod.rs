@@ -14,6 +14,7 @@ mod plan;
 mod remote;
 mod report;
 mod run;
+mod schema;
 mod tune;
 mod verify;
 mod version;
@@ -67,6 +68,14 @@ enum Command {
     Weights(weights::Args),
     /// Time the exchange of fields, on the code that a run uses
     Bench(bench::Args),
+    /// Print the JSON Schema of a case file, for editors
+    Schema,
+    /// Print a shell's completions for this command line
+    Completions {
+        /// The shell
+        #[arg(ignore_case = true)]
+        shell: clap_complete::Shell,
+    },
     /// Offer components to other machines, on a port or through a hub
     #[cfg(feature = "remote")]
     Serve(Box<remote::serve::Args>),
@@ -113,6 +122,12 @@ pub fn dispatch(models: &Registry) -> Result<ExitCode, Failure> {
         Some(Command::Tune(args)) => tune::execute(&args, models).map(succeeded),
         Some(Command::Weights(args)) => weights::execute(&args).map(succeeded),
         Some(Command::Bench(args)) => bench::execute(&args).map(succeeded),
+        Some(Command::Schema) => schema::execute(models).map(succeeded),
+        Some(Command::Completions { shell }) => {
+            let mut script = Vec::new();
+            clap_complete::generate(shell, &mut CommandLine::command(), "driver", &mut script);
+            crate::log::print(String::from_utf8_lossy(&script)).map(succeeded)
+        }
         #[cfg(feature = "remote")]
         Some(Command::Serve(args)) => remote::serve::execute(&args, models).map(succeeded),
         #[cfg(feature = "remote")]

@@ -1,9 +1,9 @@
 //! Reads a case for the commands that do without MPI.
 
-use std::process::{Command, Stdio};
+use std::process::Command;
 
-use component_api::Registry;
 use component_api::guest::Description;
+use component_api::{Child, Log, Registry};
 
 use crate::case::{Case, CaseArgs, Draft, Source, text};
 use crate::failure::Failure;
@@ -28,11 +28,13 @@ fn describe(args: &CaseArgs) -> Result<Vec<Description>, Failure> {
     command.arg("inspect").arg("--describe-all").arg(file.path()).arg("--case").arg(&args.case);
     command.args(args.layout.iter().flat_map(|layout| ["--layout".as_ref(), layout.as_os_str()]));
     command.args(args.set.iter().flat_map(|setting| ["--set", setting]));
-    let output = command.stdin(Stdio::null()).output().map_err(|cause| cannot(&cause))?;
-    let said = String::from_utf8_lossy(&output.stderr);
+    let (log, output) = (Log::default(), tempfile::NamedTempFile::new().map_err(|cause| cannot(&cause))?);
+    log.keep_in(output.path().to_owned());
+    let status = Child::start(command, &[], &log).map_err(|cause| cannot(&cause))?.finish();
+    let said = String::from_utf8_lossy(&std::fs::read(&output).unwrap_or_default()).into_owned();
     match (serde_json::from_reader(std::io::BufReader::new(&file)), said.split_once("error: ")) {
-        (Ok(descriptions), _) if output.status.success() => Ok(descriptions),
+        (Ok(descriptions), _) if status.success() => Ok(descriptions),
         (_, Some((_, message))) => Err(Failure::input(message.trim_end())),
-        _ => Err(cannot(&format!("one ended the process ({})\n{}", output.status, said.trim_end()))),
+        _ => Err(cannot(&format!("one ended the process ({})\n{}", status, said.trim_end()))),
     }
 }

@@ -10,8 +10,8 @@ use timemgr::{Calendar, ComponentClock, Duration, Instant};
 
 use super::cast::{Cast, OpenBlock, Span};
 use super::config::{Block, Config, Group as StartGroup, Member};
-use crate::case::{Backing, Case, Clock, ComponentEntry, RunOptions, schema};
-use crate::layout::{COUPLER, Group, Request};
+use crate::case::{Backing, Case, Clock, ComponentEntry, RunOptions};
+use crate::layout::{COUPLER, Group, PlacementKeys, Request};
 use crate::plan::timetable::{Entry, Timetable, length};
 use crate::plan::{Action, Builder, Op, Plan, When};
 
@@ -97,19 +97,21 @@ fn case(config: &Config, block: &Block, zero: Instant, span: Span, ranks: usize)
             parts: Vec::new(),
         });
     }
-    let (run, layout) =
-        (RunOptions::read(&config.run, Path::new(""))?, Request::read(&placements, &components, None)?);
+    let (run, layout) = (
+        RunOptions::read(&config.run, Path::new(""))?,
+        Request::read(&placements, components.iter().map(|entry| (entry.name.as_str(), false)), None)?,
+    );
     Ok(Case::bare(config.name.clone(), clock, run, components, layout))
 }
 
 /// The ranks from the least of these to the greatest, at a given stride or else the longest that has them all.
-fn placement(ranks: &[usize], stride: Option<usize>) -> schema::Placement {
+fn placement(ranks: &[usize], stride: Option<usize>) -> PlacementKeys {
     let (first, last) =
         ranks.iter().fold((usize::MAX, 0), |(first, last), &rank| (first.min(rank), last.max(rank)));
     let longest =
         || (1..=last - first).rev().find(|stride| ranks.iter().all(|rank| (rank - first) % stride == 0));
     let stride = stride.or_else(longest).unwrap_or(1);
-    schema::Placement {
+    PlacementKeys {
         ntasks: (last - first) / stride + 1,
         rootpe: Some(first),
         pstride: Some(stride),

@@ -12,9 +12,9 @@ use serde::Deserialize;
 use super::config::{At, Block, Component, Config, Coupler, Document, Group, Item, Member};
 use super::xml::{Element, Tree};
 use super::{rules, times};
-use crate::case::words::unknown;
 use crate::case::{Source, schema};
 use crate::layout::MOST_RANKS;
+use crate::words::unknown;
 
 /// Far above any real configuration, and few enough to hold each against each.
 const MOST_UNITS: usize = 1000;

@@ -2,9 +2,7 @@
 
 mod request;
 
-pub use request::Request;
-
-use crate::case::ComponentEntry;
+pub use request::{PlacementKeys, Request};
 
 /// The coupler's name in layouts, messages and file names.
 pub const COUPLER: &str = "cpl";
@@ -29,13 +27,6 @@ impl Group {
         match self {
             Self::Coupler => 0,
             Self::Component(component) => component + 1,
-        }
-    }
-
-    pub fn name(self, components: &[ComponentEntry]) -> &str {
-        match self {
-            Self::Coupler => COUPLER,
-            Self::Component(component) => &components[component].name,
         }
     }
 }

@@ -5,11 +5,27 @@ use std::num::NonZeroUsize;
 
 use component_api::{Error, Key};
 
-use super::{Group, Layout, MOST_RANKS, Placement};
-use crate::case::words::unknown;
-use crate::case::{ComponentEntry, schema};
+use schemars::JsonSchema;
+use serde::Deserialize;
+
+use super::{COUPLER, Group, Layout, MOST_RANKS, Placement};
+use crate::words::unknown;
 
 const MOST_THREADS: usize = 1024;
+
+/// The ranks `rootpe + i * pstride` of the coupler (`cpl`) or a component.
+#[derive(Deserialize, JsonSchema)]
+#[serde(deny_unknown_fields, expecting = "a table such as { ntasks = 2, rootpe = 0 }")]
+pub struct PlacementKeys {
+    /// The number of its ranks.
+    pub ntasks: usize,
+    /// Its first rank; 0 by default.
+    pub rootpe: Option<usize>,
+    /// The distance between its ranks; 1 by default.
+    pub pstride: Option<usize>,
+    /// Its threads on each rank; 1 by default.
+    pub nthreads: Option<usize>,
+}
 
 struct Wish {
     name: String,
@@ -26,7 +42,7 @@ pub struct Request {
 }
 
 impl Placement {
-    fn read(table: &schema::Placement, key: &Key) -> Result<Self, Error> {
+    fn read(table: &PlacementKeys, key: &Key) -> Result<Self, Error> {
         let within =
             |name: &str, value: usize, least: usize, most: usize| match (least..=most).contains(&value) {
                 true => Ok(value),
@@ -44,23 +60,23 @@ impl Placement {
 }
 
 impl Request {
-    pub fn read(
-        table: &BTreeMap<String, schema::Placement>,
-        components: &[ComponentEntry],
+    /// `components` are each one's name, and whether it can use one rank only.
+    pub fn read<'a>(
+        table: &BTreeMap<String, PlacementKeys>,
+        components: impl Iterator<Item = (&'a str, bool)>,
         quickest: Option<usize>,
     ) -> Result<Self, Error> {
-        let names = || Group::all(components.len()).map(|group| group.name(components));
+        let groups: Vec<(&str, bool)> = std::iter::once((COUPLER, false)).chain(components).collect();
+        let names = || groups.iter().map(|&(name, _)| name);
         let key = |name: &str| Key::from("layout").join(name);
         if let Some(name) = table.keys().find(|typed| names().all(|name| name != *typed)) {
             return Err(Error::at(key(name), unknown("component", name, names())));
         }
-        let read = |group: Group| {
-            let name = group.name(components);
+        let read = |&(name, is_serial): &(&str, bool)| {
             let given = table.get(name).map(|table| Placement::read(table, &key(name))).transpose()?;
-            let is_serial = matches!(group, Group::Component(c) if components[c].visitor().is_some_and(|visitor| !visitor.model.is_parallel()));
             Ok(Wish { name: name.to_owned(), given, is_serial })
         };
-        Ok(Self { groups: Group::all(components.len()).map(read).collect::<Result<_, Error>>()?, quickest })
+        Ok(Self { groups: groups.iter().map(read).collect::<Result<_, Error>>()?, quickest })
     }
 
     /// Whether the group at that place can use one rank only.

@@ -5,7 +5,7 @@
 
 mod action;
 mod builder;
-mod history;
+pub mod history;
 mod iterate;
 mod kernel;
 mod link;
@@ -20,7 +20,7 @@ pub mod timetable;
 use std::marker::PhantomData;
 use std::rc::Rc;
 
-use component_api::{Error, Field, Key, fields};
+use component_api::{Field, Key};
 use timemgr::ComponentClock;
 
 pub use action::{Action, Op, Over, Remap, When};
@@ -34,7 +34,8 @@ pub use rounds::Order;
 pub use step::Step;
 
 use crate::budget::Budgets;
-use crate::case::{Case, WeightSource};
+pub use crate::case::Domain;
+use crate::case::WeightSource;
 use crate::layout::Group;
 
 macro_rules! ids {
@@ -75,18 +76,6 @@ impl<T> Clone for Typed<T> {
 }
 
 impl<T> Copy for Typed<T> {}
-
-fields! {
-    /// What the coupler tells a component about its cells before it starts.
-    pub struct Domain {
-        /// One where the component must give values, else zero.
-        active: f64 = state("active", "1"),
-        /// Land fraction.
-        land: f64 = state("land", "1"),
-        /// The coupler's area of the cell.
-        area: f64 = state("area", "sr"),
-    }
-}
 
 pub struct BundleSpec {
     pub name: String,
@@ -202,19 +191,6 @@ pub struct Plan {
 }
 
 impl Plan {
-    /// Compiles a case.
-    pub fn of(case: &Case) -> Result<Self, Error> {
-        let mut builder = Builder::new(case);
-        if case.is_cesm {
-            crate::cesm::build(&mut builder)?
-        } else {
-            crate::links::build(&mut builder)?
-        }
-        history::add(&mut builder);
-        crate::links::check_waits(case, &builder.plan)?;
-        Ok(builder.plan)
-    }
-
     pub fn bundle(&self, id: BundleId) -> &BundleSpec {
         &self.bundles[id.0]
     }

@@ -73,7 +73,7 @@ mod tests {
             component.atm = { model = "synthetic", grid = "g", period = "1 h" }
             component.ocn = { model = "synthetic", grid = "g", period = "6 h", offset = "1 h" }"#;
         let case = Case::parse(text).unwrap();
-        let plan = Plan::of(&case).unwrap();
+        let plan = crate::compile::compile(&case).unwrap();
         (case, plan)
     }
 

@@ -62,5 +62,5 @@ pub fn check_target(path: &Path) -> Result<(), String> {
 
 /// Writes the page of one run or more.
 pub fn write(runs: &[Run], path: &Path) -> Result<(), String> {
-    crate::run::write_whole(path, page::render(runs)).map_err(|error| error.to_string())
+    crate::files::write_whole(path, page::render(runs)).map_err(|error| error.to_string())
 }

@@ -194,7 +194,7 @@ impl<'a> Run<'a> {
             timing::write(profile, place).unwrap_or_else(|error| tracing::warn!("{error}"));
         }
         if is_leader {
-            folder::write_whole(&place.join(folder::SUMMARY), summary.to_json())?;
+            crate::files::write_whole(&place.join(folder::SUMMARY), summary.to_json())?;
         }
         job.status.note("write the report");
         self.keeper.finish(&executor, &summary, profile);

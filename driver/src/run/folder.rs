@@ -1,7 +1,7 @@
 //! The run folder: who may write it, and what `--overwrite` removes. For the leader alone.
 
 use std::fs;
-use std::io::{ErrorKind, Write};
+use std::io::ErrorKind;
 use std::path::{Path, PathBuf};
 
 use component_api::Error;
@@ -10,6 +10,7 @@ use restart::{Lock, Sets};
 use super::origin::{Origin, Use};
 use super::{RunArgs, file_error, link_log};
 use crate::case::{Backing, Case};
+use crate::files::cannot;
 use crate::{report, timing};
 
 pub const SUMMARY: &str = "summary.json";
@@ -119,21 +120,6 @@ fn is_log(file: &Path) -> bool {
     name == "driver.log" || number("rank-").or(number("iterate-")).is_some()
 }
 
-/// Writes a file so that it appears whole or not at all.
-pub fn write_whole(path: &Path, contents: impl AsRef<[u8]>) -> Result<(), Error> {
-    let aside = path.with_added_extension("part");
-    let write = || {
-        let mut file = fs::File::create(&aside)?;
-        file.write_all(contents.as_ref())?;
-        file.sync_all()?;
-        fs::rename(&aside, path)
-    };
-    write().map_err(|cause| {
-        let _ = fs::remove_file(&aside);
-        cannot("write", path, &cause)
-    })
-}
-
 fn files_in(folder: &Path) -> impl Iterator<Item = PathBuf> + use<> {
     fs::read_dir(folder).into_iter().flatten().flatten().map(|entry| entry.path())
 }
@@ -143,11 +129,4 @@ fn remove(file: &Path) -> Result<(), Error> {
         Err(cause) if cause.kind() != ErrorKind::NotFound => Err(cannot("remove", file, &cause)),
         _ => Ok(()),
     }
-}
-
-fn cannot(verb: &str, path: &Path, cause: &std::io::Error) -> Error {
-    Error::new(format!(
-        "cannot {verb} {}: {cause}; see that the disk has room and may be written",
-        path.display()
-    ))
 }

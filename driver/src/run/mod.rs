@@ -33,7 +33,6 @@ pub use access::{Access, Places};
 use checkpoint::Provenance;
 pub use course::Run;
 use executor::Executor;
-pub use folder::write_whole;
 pub use opening::Opened;
 use origin::Origin;
 pub use pace::Signals;
@@ -41,6 +40,7 @@ use record::Record;
 pub use stage::{Claim, Stage, Wings};
 
 use crate::case::{Case, Draft, Segment, Source};
+use crate::compile::compile;
 use crate::job::Job;
 use crate::layout::Layout;
 use crate::plan::{Plan, Step};
@@ -82,7 +82,7 @@ pub fn steps_before_first_run(case: &Case) -> Result<u64, Error> {
 pub fn rehearse(job: &Job, source: &Source, draft: Draft) -> Result<(Case, Plan), Error> {
     let layout = draft.outline.layout.automatic(job.world.size());
     let (opened, case) = Opened::complete(job, draft, &layout)?;
-    let (plan, origin) = (Plan::of(&case)?, share(job, &layout, || Origin::reference(&case))?);
+    let (plan, origin) = (compile(&case)?, share(job, &layout, || Origin::reference(&case))?);
     let mut executor = Executor::new(job, &case, &plan, &layout, Path::new(""), opened)?;
     let (segment, _) = set_up(&mut executor, source, origin.as_ref())?;
     executor.close(&Step::ending_at(1, &case, &plan, segment))?;

@@ -9,8 +9,8 @@ use timemgr::Date;
 
 use super::record::Record;
 use super::{RunArgs, file_error};
-use crate::case::words::AtKey;
 use crate::case::{Case, Reference, RunType};
+use crate::words::AtKey;
 
 /// How a set is used.
 #[derive(Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]

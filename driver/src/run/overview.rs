@@ -4,10 +4,10 @@ use component_api::guest::StandIn;
 use mapping::Bundle;
 
 use super::executor::Executor;
-use super::folder::write_whole;
 use super::origin::{Origin, Use};
 use super::summary::Summary;
 use crate::budget::Budgets;
+use crate::files::write_whole;
 use crate::layout::Group;
 use crate::plan::{Domain, Step};
 use crate::report::overview::{self, Exports, Overview, Schedule, Series};

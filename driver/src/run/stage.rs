@@ -7,6 +7,7 @@ use component_api::{Error, Log};
 use super::folder::Folder;
 use super::{Opened, RunArgs};
 use crate::case::{Case, Draft};
+use crate::compile::compile;
 use crate::job::Job;
 use crate::layout::Layout;
 use crate::plan::Plan;
@@ -51,7 +52,7 @@ impl Stage {
         let claim = || Claim::new(job, layout.leader(), args, &name);
         let early = draft.has_foreign_models().then(claim).transpose()?;
         let (opened, case) = Opened::complete(job, draft, &layout)?;
-        let (plan, claim) = (Plan::of(&case)?, early.map_or_else(claim, Ok)?);
+        let (plan, claim) = (compile(&case)?, early.map_or_else(claim, Ok)?);
         let logs =
             opened.visits.iter().enumerate().filter_map(|(c, visit)| Some((c, visit.as_ref()?.log.clone())));
         let logs = logs.collect();

@@ -7,10 +7,10 @@ use mapping::grid::Surface;
 use mapping::{Comm, Grid, Mesh, Threads};
 
 use super::opening::Opened;
-use crate::case::words::AtKey;
 use crate::case::{Case, GridSource};
 use crate::layout::{Group, Layout};
 use crate::plan::Plan;
+use crate::words::AtKey;
 
 /// This rank's part in a group.
 pub struct Team {

@@ -3,9 +3,9 @@
 use component_api::Error;
 
 use super::executor::Executor;
-use super::folder::write_whole;
 use super::summary::Summary;
 use crate::case::{Segment, Source};
+use crate::files::write_whole;
 use crate::layout::Group;
 use crate::timing::{self, About, Profile};
 

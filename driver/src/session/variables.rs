@@ -7,9 +7,9 @@ use component_api::Error;
 use mapping::{Comm, GlobalCell};
 
 use crate::case::Case;
-use crate::case::words::unknown;
 use crate::dimr::{Production, held_value};
 use crate::run::{Access, Places, Run};
+use crate::words::unknown;
 
 /// One array of a [`super::Session`].
 #[derive(Clone, Debug)]

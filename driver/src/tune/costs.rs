@@ -51,7 +51,7 @@ impl Costs {
         for (group, label, partner, period) in
             planned.chain(Chore::ALL.map(|chore| (Group::Coupler, chore.label(), None, None)))
         {
-            let name = (group.name(&case.components).to_owned(), label.to_owned());
+            let name = (case.name_of(group).to_owned(), label.to_owned());
             let repeat = entries.iter().filter(|entry| entry.name == name).count();
             let mut entry = Entry { name, group: group.index(), partner, period, curves: None };
             entry.curves = entry.fit(profiles, repeat);

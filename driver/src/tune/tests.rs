@@ -3,6 +3,7 @@
 use fastrand::Rng;
 
 use super::*;
+use crate::compile::compile;
 use crate::timing::{About, Cost, Work};
 
 const DAY: f64 = 86_400.0;
@@ -18,7 +19,7 @@ fn tuner(parts: &[Part], chore: f64) -> (Tuner, Space) {
     let text = "name = 'x'\nsequence = 'cesm'\nclock.stop = '50 days'\ngrid.g.lonlat = [4, 2]\n".to_owned()
         + &parts.iter().map(entry).collect::<String>();
     let case = Case::parse(&text).unwrap();
-    let (plan, segment) = (Plan::of(&case).unwrap(), case.clock.segment(0).unwrap());
+    let (plan, segment) = (compile(&case).unwrap(), case.clock.segment(0).unwrap());
     let names: Vec<&str> = ["cpl"].into_iter().chain(parts.iter().map(|part| part.0)).collect();
     let profile = |ranks: usize| {
         let mut actions = crate::timing::actions(&case, &plan, segment);

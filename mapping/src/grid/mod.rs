@@ -9,13 +9,10 @@ mod mesh;
 mod neighbours;
 mod point;
 mod polygons;
-mod relief;
 mod same;
 mod spread;
 mod structured;
 mod voronoi;
-
-use std::path::PathBuf;
 
 use bytemuck::{Pod, Zeroable};
 
@@ -26,17 +23,9 @@ pub use mesh::{Element, Geometry, Mesh, Surface};
 pub use point::LonLat;
 pub(crate) use polygons::{distinct_corners, reach};
 
+pub use crate::input::FileVariable;
 use crate::search::Site;
 use crate::{Comm, Decomposition, Error, GlobalCell, Ragged};
-
-/// A variable in a NetCDF file.
-#[derive(Clone, Debug, PartialEq, Eq)]
-pub struct FileVariable {
-    /// The file.
-    pub path: PathBuf,
-    /// The variable's name. It may be left out where the file allows one choice only.
-    pub variable: Option<String>,
-}
 
 /// Where a grid's cells come from.
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -123,18 +112,6 @@ pub struct Grid {
 }
 
 impl Grid {
-    /// Makes this rank's block of a grid. Collective.
-    ///
-    /// # Errors
-    /// On every rank, if the grid or a file that it needs is wrong.
-    pub fn load(spec: &GridSpec, comm: &Comm) -> Result<Self, Error> {
-        let mut grid = Self::from_cells(comm, &spec.cells, Reading { mask: true, neighbours: true })?;
-        if let Some(relief) = &spec.relief {
-            grid.take_relief(comm, relief)?;
-        }
-        Ok(grid)
-    }
-
     /// As [`Grid::load`] without relief, and with a choice of what to leave out. Collective.
     ///
     /// # Errors

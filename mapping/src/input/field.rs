@@ -5,11 +5,11 @@ use std::path::PathBuf;
 
 use netcdf::{File, Variable};
 
+use super::FileVariable;
 use super::layout::Layout;
 use super::values::{self, dimensions, find, read_cells, text};
 use super::{fault, open};
-use crate::grid::FileVariable;
-use crate::{Comm, Decomposition, Error, Grid};
+use crate::{Comm, Decomposition, Error};
 
 /// A variable in an open file, with a value for each cell of its grid in each record.
 ///
@@ -93,16 +93,7 @@ impl Field {
     ///
     /// # Errors
     /// On every rank, if there is no such record, the grid has another size, or the values cannot be read.
-    pub fn read(&self, comm: &Comm, grid: &Grid, record: usize) -> Result<Vec<f64>, Error> {
-        self.read_on(comm, &grid.decomposition, record)
-    }
-
-    pub(crate) fn read_on(
-        &self,
-        comm: &Comm,
-        cells: &Decomposition,
-        record: usize,
-    ) -> Result<Vec<f64>, Error> {
+    pub fn read(&self, comm: &Comm, cells: &Decomposition, record: usize) -> Result<Vec<f64>, Error> {
         comm.agree(self.read_own(cells, record).map_err(|cause| self.error(cause)))
     }
 

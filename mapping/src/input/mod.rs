@@ -6,11 +6,20 @@ pub(crate) mod layout;
 pub(crate) mod values;
 
 use std::fmt::Display;
-use std::path::Path;
+use std::path::{Path, PathBuf};
 
 pub use field::Field;
 
 use crate::Error;
+
+/// A variable in a NetCDF file.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct FileVariable {
+    /// The file.
+    pub path: PathBuf,
+    /// The variable's name. It may be left out where the file allows one choice only.
+    pub variable: Option<String>,
+}
 
 /// Opens a NetCDF file on this rank, having checked that all of it is there. Not collective.
 ///

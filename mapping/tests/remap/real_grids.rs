@@ -124,12 +124,12 @@ fn a_field_is_read_by_record_with_its_gaps() {
         assert!(!grid.mask.contains(&false));
         let field = Field::open(comm, &source).unwrap();
         assert_eq!((field.records(), field.record_dimension()), (12, Some("TIME")));
-        let (july, all) = (field.read(comm, &grid, 6).unwrap(), values(coads, "AIRT"));
+        let (july, all) = (field.read(comm, &grid.decomposition, 6).unwrap(), values(coads, "AIRT"));
         for (value, cell) in july.iter().zip(grid.decomposition.cells()) {
             let raw = all[6 * 180 * 90 + cell.0 as usize];
             assert!(if raw < -1e30 { value.is_nan() } else { *value == raw });
         }
-        let message = field.read(comm, &grid, 12).unwrap_err().to_string();
+        let message = field.read(comm, &grid.decomposition, 12).unwrap_err().to_string();
         assert!(message.contains("coads_climatology.cdf: variable `AIRT`: record 13"), "{message}");
     });
 }

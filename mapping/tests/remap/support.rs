@@ -92,5 +92,8 @@ pub const METHODS: [Method; 5] =
     [Method::Conservative, Method::SecondOrder, Method::Bilinear, Method::Nearest, Method::InverseDistance];
 
 pub fn first_record(comm: &Comm, path: impl AsRef<Path>, name: &str, grid: &Grid) -> Vec<f64> {
-    mapping::input::Field::open(comm, &variable(path, name)).unwrap().read(comm, grid, 0).unwrap()
+    mapping::input::Field::open(comm, &variable(path, name))
+        .unwrap()
+        .read(comm, &grid.decomposition, 0)
+        .unwrap()
 }

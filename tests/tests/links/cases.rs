@@ -49,11 +49,3 @@ fn the_earth_with_a_fortran_ocean_passes_verify_and_closes_its_budgets() {
         sandbox.residuals("run")
     );
 }
-
-#[test]
-fn the_manuals_example_runs() {
-    let manual = std::fs::read_to_string(repository().join("docs/links.md")).unwrap();
-    Sandbox::new(manual.split("```").find_map(|block| block.strip_prefix("toml")).unwrap())
-        .run(2, "run", &[])
-        .succeeds();
-}

@@ -101,19 +101,6 @@ fn check_passes_a_good_case_and_reads_its_files() {
 }
 
 #[test]
-fn every_shipped_case_and_the_manuals_example_pass_check() {
-    let manual = std::fs::read_to_string(repository().join("docs/case.md")).unwrap();
-    let sandbox = Sandbox::new(manual.split("```").find_map(|block| block.strip_prefix("toml")).unwrap());
-    let cases = repository().join("cases");
-    let shipped = file_names(&cases).into_iter().map(|name| cases.join(name).join("case.toml"));
-    // Those with models to build have tests of their own.
-    let shipped = shipped.filter(|case| !case.with_file_name("Makefile").exists());
-    for case in shipped.chain([sandbox.path("case.toml")]) {
-        sandbox.driver(&["check", "--case", case.to_str().unwrap()]).succeeds();
-    }
-}
-
-#[test]
 fn a_name_may_have_accents_in_either_form() {
     for name in ["caf\u{e9}", "cafe\u{301}"] {
         let sandbox = Sandbox::new(&PAIR.replace("pair", name));

@@ -10,7 +10,9 @@ mod coupling;
 mod failures;
 mod folders;
 mod history;
+mod layers;
 mod layouts;
+mod manual;
 mod maps;
 mod report;
 mod restarts;
@@ -18,6 +20,7 @@ mod run_types;
 mod stopping;
 mod timing;
 mod tune;
+mod typing;
 mod verify;
 mod weights;
 

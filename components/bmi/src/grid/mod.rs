@@ -12,7 +12,7 @@ pub(crate) use read::Question;
 type Point = [f64; 2];
 
 /// The part of a grid that values belong to.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Deserialize)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Deserialize, schemars::JsonSchema)]
 #[serde(rename_all = "lowercase")]
 pub(crate) enum Location {
     Node,

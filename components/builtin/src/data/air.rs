@@ -18,7 +18,7 @@ const BANDS: [(&str, f64); 4] =
 /// The sun is looked at once in this time at least, s.
 const BETWEEN_SAMPLES: f64 = 3600.0;
 
-#[derive(Clone, Copy, Default, Deserialize)]
+#[derive(Clone, Copy, Default, Deserialize, schemars::JsonSchema)]
 #[serde(default, deny_unknown_fields)]
 pub(super) struct Params {
     humidity_limit: Option<f64>,

@@ -25,9 +25,9 @@ use series::Series;
 pub(crate) use snapshot::Snapshot;
 use stream::Stream;
 
-#[derive(Deserialize)]
+#[derive(Deserialize, schemars::JsonSchema)]
 #[serde(deny_unknown_fields)]
-struct Keys {
+pub(crate) struct Keys {
     #[serde(default)]
     stream: Vec<stream::Keys>,
     #[serde(default)]

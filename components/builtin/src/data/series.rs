@@ -195,8 +195,9 @@ impl Series {
             Some((open, field)) if open == file => field,
             _ => files::open(&setup.comm, path, &self.source.variable).map_err(in_files)?,
         };
-        let mut values =
-            field.read(&setup.comm, regridder.source(), number).map_err(|e| in_files(e.to_string()))?;
+        let mut values = field
+            .read(&setup.comm, &regridder.source().decomposition, number)
+            .map_err(|e| in_files(e.to_string()))?;
         self.open = Some((file, field));
         values.iter_mut().for_each(|value| *value = conversion.apply(self.source.adjustment.apply(*value)));
         let Source { column, fill, .. } = self.source;

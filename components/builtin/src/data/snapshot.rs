@@ -9,7 +9,7 @@ use serde::Deserialize;
 use super::files;
 use super::regrid::Regridder;
 
-#[derive(Clone, Deserialize)]
+#[derive(Clone, Deserialize, schemars::JsonSchema)]
 #[serde(deny_unknown_fields)]
 pub(crate) struct Snapshot {
     file: PathBuf,
@@ -32,7 +32,7 @@ impl Snapshot {
         let conversion = setup.comm.agree(files::conversion(&field, self.units.as_deref(), units))?;
         let mut regridder = Regridder::new(setup, &self.file, &self.variable, None, 1)?;
         let record = self.record.map_or(0, |number| number.get() - 1);
-        let mut values = field.read(&setup.comm, regridder.source(), record)?;
+        let mut values = field.read(&setup.comm, &regridder.source().decomposition, record)?;
         values.iter_mut().for_each(|value| *value = conversion.apply(*value));
         // The nearest value fills any gap, so this fails only if there is none.
         let empty = |_| field.error("all its values are missing; choose another record or variable").into();

@@ -4,7 +4,7 @@ use std::collections::BTreeMap;
 use std::path::PathBuf;
 
 use component_api::units::{self, Conversion};
-use component_api::{Config, Error, Key, Setup, read_table};
+use component_api::{Any, Config, Error, Key, Setup, read_table};
 use mapping::Method;
 use serde::Deserialize;
 use timemgr::{Calendar, Span};
@@ -13,7 +13,7 @@ use super::regrid::Regridder;
 use super::timeline::{Outside, Placing};
 use super::{Exports, files};
 
-#[derive(Deserialize)]
+#[derive(Deserialize, schemars::JsonSchema)]
 #[serde(untagged, expecting = "expected a string or a list of strings")]
 enum Words {
     One(String),
@@ -30,7 +30,7 @@ impl Words {
 }
 
 /// How a value between two records is found.
-#[derive(Clone, Copy, Default, Deserialize, PartialEq)]
+#[derive(Clone, Copy, Default, Deserialize, PartialEq, schemars::JsonSchema)]
 #[serde(rename_all = "lowercase")]
 pub(super) enum Between {
     #[default]
@@ -42,10 +42,11 @@ pub(super) enum Between {
     Zenith,
 }
 
-#[derive(Deserialize)]
+#[derive(Deserialize, schemars::JsonSchema)]
 #[serde(deny_unknown_fields)]
 pub(super) struct Keys {
     files: Words,
+    #[schemars(extend("type" = "object"), with = "Any")]
     fields: BTreeMap<String, toml::Value>,
     #[serde(default)]
     time: Between,
@@ -54,6 +55,7 @@ pub(super) struct Keys {
     years: Option<[i32; 2]>,
     align: Option<i32>,
     calendar: Option<String>,
+    #[schemars(with = "Option<Any>")]
     offset: Option<String>,
     map: Option<Words>,
 }

@@ -7,7 +7,7 @@ use serde::Deserialize;
 use timemgr::{Calendar, Date, Instant};
 
 /// What is given before the first record and after the last.
-#[derive(Clone, Copy, Default, Deserialize, PartialEq)]
+#[derive(Clone, Copy, Default, Deserialize, PartialEq, schemars::JsonSchema)]
 #[serde(rename_all = "lowercase")]
 pub(super) enum Outside {
     #[default]

@@ -65,7 +65,7 @@ const RAIN_TO_SNOW: (f64, f64) = (FREEZING + 2.0, FREEZING - 2.0);
 /// The strongest eastward and northward wind, m s⁻¹.
 const WIND: (f64, f64) = (7.0, 5.5);
 
-#[derive(Clone, Copy, Deserialize)]
+#[derive(Clone, Copy, Deserialize, schemars::JsonSchema)]
 #[serde(default, deny_unknown_fields)]
 pub(super) struct Params {
     co2: f64,

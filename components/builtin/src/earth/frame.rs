@@ -13,7 +13,7 @@ pub(super) trait Physics: Sized + 'static {
     /// Its name in a case.
     const NAME: &str;
     const SLOT: Slot;
-    type Params: DeserializeOwned + Default + Clone;
+    type Params: schemars::JsonSchema + DeserializeOwned + Default + Clone;
     type Imports: FieldSet;
     type Exports: FieldSet + Send;
     type State: FieldSet + Send;
@@ -64,6 +64,7 @@ impl<P: Physics> Cells<'_, P> {
 /// Registers the model of this physics.
 pub(super) fn add<P: Physics>(registry: &mut Registry) {
     registry.add(P::NAME, Configured::<P>::new);
+    registry.describe_params::<P::Params>(P::NAME);
 }
 
 struct Configured<P: Physics> {

@@ -38,7 +38,7 @@ const ICE_SHEET_ALBEDO: f64 = 0.82;
 /// Snow darkens over this range below its melting point, K.
 const DARKENING: f64 = 5.0;
 
-#[derive(Clone, Copy, Deserialize)]
+#[derive(Clone, Copy, Deserialize, schemars::JsonSchema)]
 #[serde(default, deny_unknown_fields)]
 pub(super) struct Land {
     bucket: f64,

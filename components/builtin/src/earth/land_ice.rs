@@ -12,7 +12,7 @@ use crate::params::check;
 /// New ice of this thickness covers all of a cell's land, m.
 const FULL_COVER: f64 = 1.0;
 
-#[derive(Clone, Copy, Deserialize)]
+#[derive(Clone, Copy, Deserialize, schemars::JsonSchema)]
 #[serde(default, deny_unknown_fields)]
 pub(super) struct Params {
     calving_years: f64,

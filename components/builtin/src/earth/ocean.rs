@@ -22,7 +22,7 @@ const LEAST_INERTIA: f64 = 120.0;
 /// Offered all at once, it would be taken again before the sea had felt the loss.
 const MELTING_TIME: (f64, f64) = (5.0 * DAY, 4.0);
 
-#[derive(Clone, Deserialize)]
+#[derive(Clone, Deserialize, schemars::JsonSchema)]
 #[serde(default, deny_unknown_fields)]
 pub(super) struct Params {
     depth: f64,

@@ -13,7 +13,7 @@ use crate::params::check;
 /// In one sub-step water goes at most this share of the way across a cell of the mean area.
 const COURANT: f64 = 0.5;
 
-#[derive(Clone, Copy, Deserialize)]
+#[derive(Clone, Copy, Deserialize, schemars::JsonSchema)]
 #[serde(default, deny_unknown_fields)]
 pub(super) struct Params {
     speed: f64,

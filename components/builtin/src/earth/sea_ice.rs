@@ -27,7 +27,7 @@ const THINNEST: f64 = 0.01;
 /// The ice at the start for each degree that the initial sea is below freezing, m K⁻¹.
 const INITIAL_ICE: f64 = 0.3;
 
-#[derive(Clone, Copy, Deserialize)]
+#[derive(Clone, Copy, Deserialize, schemars::JsonSchema)]
 #[serde(default, deny_unknown_fields)]
 pub(super) struct SeaIce {
     cold_albedo: f64,

@@ -14,6 +14,7 @@ use super::dimr::Survey;
 use super::open::open_case;
 use super::{Input, InputArgs};
 use crate::case::Case;
+use crate::compile::compile;
 use crate::failure::Failure;
 use crate::layout::{Layout, describe_ranks};
 use crate::plan::{Action, ClockId, Plan, When};
@@ -46,7 +47,7 @@ pub fn execute(args: &Args, models: &Registry) -> Result<(), Failure> {
     };
     let (source, case) = open_case(&case, models)?;
     let list = || {
-        let (plan, layout) = (Plan::of(&case)?, case.layout.resolve_or_least(args.ranks)?);
+        let (plan, layout) = (compile(&case)?, case.layout.resolve_or_least(args.ranks)?);
         let entries = steps::list(&case, &plan, args.steps)?;
         Ok::<_, Error>(if args.graph {
             graph::as_dot(&case, &plan)
@@ -111,7 +112,7 @@ fn as_text(case: &Case, plan: &Plan, layout: &Layout, entries: &[Entry]) -> Stri
     for Action { when, group, label, .. } in &plan.step {
         let line = format!(
             "  {:<name_width$}{label:<label_width$}{}",
-            group.name(&case.components),
+            case.name_of(*group),
             condition(case, plan, *when)
         );
         let _ = writeln!(text, "{}", line.trim_end());

@@ -5,9 +5,9 @@ use std::fmt::Write;
 use remote_models::{Endpoint, Offer};
 use serde_json::json;
 
-use crate::case::words::unknown;
 use crate::failure::Failure;
 use crate::log::print;
+use crate::words::unknown;
 
 fn one_line(text: &str) -> String {
     text.replace(char::is_control, " ")

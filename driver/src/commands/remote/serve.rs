@@ -9,9 +9,9 @@ use component_api::{Error, Key, Registry, expand_path};
 use remote_models::{Launch, Offer, Provider};
 
 use super::{Guard, Pass, count, duration, instance, stop_flag};
-use crate::case::words::unknown;
 use crate::case::{Case, CaseArgs, Draft, Source, text};
 use crate::failure::Failure;
+use crate::words::unknown;
 
 #[derive(clap::Args)]
 pub struct Args {

@@ -14,9 +14,9 @@ use output::Findings;
 use trials::Trials;
 
 use crate::case::Source;
+use crate::compile::compile;
 use crate::failure::Failure;
 use crate::log::count;
-use crate::plan::Plan;
 use crate::timing::figure;
 use crate::tune::{Prediction, Space, Tuner};
 
@@ -29,7 +29,7 @@ pub fn execute(args: &Args, models: &Registry) -> Result<(), Failure> {
             "a steady case simulates no time, so it has no speed to tune; add a [clock]",
         )));
     }
-    let plan = Plan::of(&case).map_err(wrong)?;
+    let plan = compile(&case).map_err(wrong)?;
     let segment =
         crate::run::steps_before_first_run(&case).and_then(|done| case.clock.segment(done)).map_err(wrong)?;
     let own = case.layout.resolve_or_least(args.ranks);
@@ -100,7 +100,7 @@ fn finish(args: &Args, source: &Source, findings: Findings) -> Result<(), Failur
     // Printed first, so that the work is not lost if the file cannot be written.
     crate::log::print(if args.json { findings.to_json() } else { findings.to_string() })?;
     let Some(path) = &args.output else { return Ok(()) };
-    crate::run::write_whole(path, findings.layout_file()).map_err(Failure::run)?;
+    crate::files::write_whole(path, findings.layout_file()).map_err(Failure::run)?;
     let quoted = |path: &Path| shlex::try_quote(&path.display().to_string()).unwrap_or_default().into_owned();
     let (ranks, case, path) = (findings.chosen.layout.ranks, quoted(source.path()), quoted(path));
     let kept = args.case.settings_but_layout();

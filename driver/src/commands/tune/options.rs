@@ -3,11 +3,11 @@
 use std::num::NonZeroUsize;
 use std::path::PathBuf;
 
-use crate::case::words::unknown;
 use crate::case::{Case, CaseArgs};
 use crate::layout::{Group, MOST_RANKS};
 use crate::log::count;
 use crate::tune::{Rule, Space};
+use crate::words::unknown;
 
 #[derive(clap::Args)]
 pub struct Args {
@@ -93,7 +93,7 @@ impl Args {
 
     /// Each group keeps the threads that the case's layout gives it.
     pub fn space(&self, case: &Case) -> Result<Space, String> {
-        let names = || Group::all(case.components.len()).map(|group| group.name(&case.components));
+        let names = || Group::all(case.components.len()).map(|group| case.name_of(group));
         let mut typed = self.block.iter().chain(&self.most).filter_map(|(name, _)| name.as_deref());
         if let Some(typed) = typed.find(|typed| names().all(|name| name != *typed)) {
             return Err(format!("--block or --most names an {}", unknown("component", typed, names())));

@@ -12,6 +12,7 @@ use trials::{Expect, Leg, Schedule, Trial};
 
 use super::launcher::{Launcher, scratch_folder};
 use crate::case::{Case, CaseArgs};
+use crate::compile::compile;
 use crate::failure::Failure;
 use crate::log::print;
 
@@ -48,7 +49,7 @@ pub fn execute(args: &Args, models: &Registry) -> Result<ExitCode, Failure> {
     let launcher = Launcher::new(args.launcher.as_deref()).map_err(Failure::input)?;
     let prepare = || {
         let ranks = args.ranks.or(NonZeroUsize::new(case.layout.ranks_needed().unwrap_or(USUAL_RANKS)));
-        crate::plan::Plan::of(&case)?;
+        compile(&case)?;
         Ok::<_, Error>((
             case.layout.resolve_or_least(ranks)?,
             Schedule::new(&case, crate::run::steps_before_first_run(&case)?, args.steps)?,

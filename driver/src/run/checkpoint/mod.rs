@@ -62,7 +62,7 @@ pub fn write(executor: &mut Executor, steps: u64, provenance: Option<&Provenance
     // The coupler's file last: its ranks have the most to write, and those that it shares are then free.
     for group in Group::all(case.components.len()).skip(1).chain([Group::Coupler]) {
         if executor.team(group).is_some() {
-            let owner = group.name(&case.components);
+            let owner = case.name_of(group);
             executor.job.status.begin(&owner.into(), &"write restart".into());
             let path = sets.staging(&stamp).join(file_name(&case.name, owner, &stamp));
             match group {

@@ -149,7 +149,7 @@ impl Block<'_> {
 
 /// The cells that count by a variable's first record: where it is not missing, or is 1 if it is itself a mask.
 fn mask_of(comm: &Comm, field: &Field, cells: &Decomposition) -> Result<Vec<bool>, Error> {
-    let values = field.read_on(comm, cells, 0)?;
+    let values = field.read(comm, cells, 0)?;
     let units = field.attribute("units").map(|units| units.to_lowercase());
     let is_mask = matches!(units.as_deref(), None | Some("1" | "none" | "unitless"))
         && field.records() == 1

@@ -4,7 +4,7 @@ use component_api::{Error, nearest};
 use serde::{Deserialize, Serialize};
 
 /// What `update` is given in a start group.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize, schemars::JsonSchema)]
 #[serde(rename_all = "kebab-case")]
 pub enum Update {
     /// The time since the group last ran.
@@ -18,7 +18,7 @@ pub enum Update {
 }
 
 /// How a value is read.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize, schemars::JsonSchema)]
 #[serde(rename_all = "kebab-case")]
 pub enum Reading {
     /// `get_var` is asked for its address each time.
@@ -30,7 +30,7 @@ pub enum Reading {
 }
 
 /// How a value is written.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize, schemars::JsonSchema)]
 #[serde(rename_all = "kebab-case")]
 pub enum Delivery {
     /// To the address from `get_var`.
@@ -42,7 +42,7 @@ pub enum Delivery {
 }
 
 /// What is done so that a library's messages reach the log.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize, schemars::JsonSchema)]
 #[serde(rename_all = "kebab-case")]
 pub enum Logging {
     /// Nothing.
@@ -97,7 +97,7 @@ const TABLE: [(&str, Habits); 13] = [
 ];
 
 /// What a case says in place of the table.
-#[derive(Clone, Default, Deserialize)]
+#[derive(Clone, Default, Deserialize, schemars::JsonSchema)]
 #[serde(default, deny_unknown_fields, expecting = "a table such as { like = \"fbc\" }")]
 pub struct Behaviour {
     like: Option<String>,

@@ -3,8 +3,9 @@
 use component_api::cesm::Slot;
 use component_api::{Error, Field, Key};
 
-use crate::case::words::{AtKey, unknown};
-use crate::case::{Case, ComponentEntry, Socket, multiple_of_step};
+use super::clock::multiple_of_step;
+use super::{Case, ComponentEntry, Socket};
+use crate::words::{AtKey, unknown};
 
 /// The components' names in the order of [`Slot::ALL`]. One that fills no slot comes last, and must be linked.
 pub fn in_slot_order<'a>(

@@ -1,14 +1,26 @@
-//! Coasts and heights from a file of relief.
+//! Loads a grid with the coasts and heights of a file of relief, which takes weights.
 
-use super::{FileVariable, Grid, Reading};
+use crate::grid::{Cells, FileVariable, Grid, GridSpec, Reading};
 use crate::input::Field;
 use crate::post::look_up;
 use crate::weights::overlap::overlaps;
 use crate::{Comm, Error, Threads};
 
 impl Grid {
+    /// Makes this rank's block of a grid. Collective.
+    ///
+    /// # Errors
+    /// On every rank, if the grid or a file that it needs is wrong.
+    pub fn load(spec: &GridSpec, comm: &Comm) -> Result<Self, Error> {
+        let mut grid = Self::from_cells(comm, &spec.cells, Reading { mask: true, neighbours: true })?;
+        if let Some(relief) = &spec.relief {
+            grid.take_relief(comm, relief)?;
+        }
+        Ok(grid)
+    }
+
     /// Sets the heights and, unless some cell is masked already, the mask. Collective.
-    pub(super) fn take_relief(&mut self, comm: &Comm, relief: &FileVariable) -> Result<(), Error> {
+    fn take_relief(&mut self, comm: &Comm, relief: &FileVariable) -> Result<(), Error> {
         let field = Field::open(comm, relief)?;
         let units = field.attribute("units").unwrap_or_else(|| "m".into());
         let metres = match units.to_lowercase().as_str() {
@@ -18,8 +30,9 @@ impl Grid {
         };
         let down = field.attribute("positive").is_some_and(|way| way.eq_ignore_ascii_case("down"));
         let up = if down { -metres } else { metres };
-        let mut fine = Self::read(comm, relief, Reading { mask: false, neighbours: false })?;
-        let values = field.read(comm, &fine, 0)?;
+        let mut fine =
+            Self::from_cells(comm, &Cells::File(relief.clone()), Reading { mask: false, neighbours: false })?;
+        let values = field.read(comm, &fine.decomposition, 0)?;
         fine.mask.iter_mut().zip(&values).for_each(|(counts, value)| *counts &= !value.is_nan());
 
         let has_own_mask = comm.any(self.mask.iter().zip(&self.areas).any(|(sea, &area)| !sea && area > 0.0));

@@ -2,7 +2,7 @@
 
 use std::fmt::Display;
 
-use component_api::{Error, Key, nearest};
+use component_api::{Error, Key, is_same_choice, nearest};
 
 /// Gives a fault the key that it belongs to.
 pub trait AtKey<T> {
@@ -27,7 +27,7 @@ pub fn unknown<'a>(kind: &str, typed: &str, known: impl IntoIterator<Item = &'a 
 
 /// The value that goes with the name typed, in any case of letters.
 pub fn choose<T: Copy>(typed: &str, choices: &[(&str, T)]) -> Result<T, String> {
-    let found = choices.iter().find(|(name, _)| name.eq_ignore_ascii_case(typed.trim()));
+    let found = choices.iter().find(|(name, _)| is_same_choice(typed, name));
     found
         .map(|&(_, value)| value)
         .ok_or_else(|| unknown("choice", typed, choices.iter().map(|&(name, _)| name)))
