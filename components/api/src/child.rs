@@ -55,6 +55,11 @@ pub struct Child {
 }
 
 impl Child {
+    /// The running program, to start it again. One that has been rebuilt meanwhile is still there under a second name.
+    pub fn own_program() -> std::path::PathBuf {
+        std::env::current_exe().ok().filter(|path| path.exists()).unwrap_or_else(|| "/proc/self/exe".into())
+    }
+
     /// Starts `command`, which inherits the descriptors `shared`. The calling thread must outlive it.
     ///
     /// # Errors

@@ -187,7 +187,7 @@ impl Keys {
             ));
         }
         if let Some(units) = &self.time.units {
-            crate::host::Unit::parse(units).map_err(|cause| Error::at("time.units", cause))?;
+            crate::unit::Unit::parse(units).map_err(|cause| Error::at("time.units", cause))?;
         }
         for (name, overrides) in &self.variables {
             let fault =

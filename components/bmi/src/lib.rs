@@ -11,6 +11,7 @@
 //! | `keys`, `model` | A model's entry in the case, and opening it on its ranks. |
 
 mod abi;
+mod call;
 pub mod calls;
 mod findings;
 mod grid;
@@ -20,6 +21,7 @@ mod keys;
 mod model;
 mod number;
 mod process;
+mod unit;
 
 use std::process::ExitCode;
 

@@ -9,7 +9,7 @@ use component_api::{Config, Error, expand_path, open_serial};
 
 use crate::abi::deltares::{Entry, Update};
 use crate::abi::{Abi, Source};
-use crate::calls::Callee;
+use crate::call::Callee;
 use crate::host::{self, Bare, Host, Team};
 use crate::interface::{Bmi, Cause};
 use crate::keys::{EngineKeys, Keys, LibraryKeys, Parallel, PythonKeys, Setting, Stepping};

@@ -1,6 +1,38 @@
 //! The types in which models store values, and the way to and from `f64`.
 
-use crate::calls::Value;
+/// An argument or a result of a call.
+#[derive(Clone, Debug, Default, PartialEq)]
+pub enum Value {
+    /// None.
+    #[default]
+    Nothing,
+    /// A string.
+    Text(String),
+    /// The names of variables.
+    Names(Vec<String>),
+    /// A count, a size or the number of a grid.
+    Integer(i64),
+    /// A time.
+    Real(f64),
+    /// An array of integers of any width.
+    Integers(Vec<i64>),
+    /// An array in single precision.
+    Singles(Vec<f32>),
+    /// An array in double precision.
+    Reals(Vec<f64>),
+}
+
+impl Value {
+    /// The numbers of an array.
+    pub fn into_reals(self) -> Option<Vec<f64>> {
+        match self {
+            Self::Integers(values) => Some(values.into_iter().map(|value| value as f64).collect()),
+            Self::Singles(values) => Some(values.into_iter().map(f64::from).collect()),
+            Self::Reals(values) => Some(values),
+            _ => None,
+        }
+    }
+}
 
 /// A type of value.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]

@@ -13,10 +13,11 @@ use component_api::Error;
 use tokio::sync::{OwnedSemaphorePermit, Semaphore, mpsc, oneshot};
 use tonic::Status;
 
+use crate::door::{Caller, Door, Limits, catalogue, suggest};
 use crate::net::dial::{PATIENCE, cause, is_passing, within};
 use crate::net::frame::{Body, Hello, Offer, Offers};
 use crate::net::{Listener, Wire};
-use crate::service::{self, Caller, Door, Limits, catalogue, suggest};
+use crate::service;
 use crate::{is_name, lock, random_hex};
 
 /// A provider is dropped once it has missed so many heartbeats.

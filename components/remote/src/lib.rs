@@ -5,7 +5,9 @@
 //! | `net` | Addresses, TLS, connections, and streams of frames. |
 //! | `accounts` | Who may provide and use what. |
 //! | `batch` | What a client asks of a model in one round trip, and the answers. |
-//! | `client` | `model = "remote"`, and the line that outlasts its connections. |
+//! | `door` | Who is calling, and what they may have. |
+//! | `line`, `reactor` | A line to an instance that outlasts its connections, and the thread that keeps it alive. |
+//! | `client` | `model = "remote"`. |
 //! | `service` | What a provider and a hub both answer. |
 //! | `provider` | Starts instances, and sees that each request is done once. |
 //! | `instance` | One model in a process of its own. |
@@ -16,11 +18,14 @@
 mod accounts;
 mod batch;
 mod client;
+mod door;
 mod grpc4bmi;
 mod hub;
 mod instance;
+mod line;
 mod net;
 mod provider;
+mod reactor;
 mod service;
 mod shelf;
 
@@ -28,16 +33,17 @@ use component_api::Registry;
 
 pub use accounts::{Account, Accounts};
 pub use client::catalogue;
+pub use door::Limits;
 pub use hub::Hub;
 pub use instance::{Schedule, Served, run_instance};
 pub use net::frame::Offer;
 pub use net::{Endpoint, Listener, Token};
 pub use provider::{Launch, Provider};
-pub use service::Limits;
 
 /// Adds `remote`.
 pub fn register(registry: &mut Registry) {
     registry.add_foreign("remote", client::Remote::new);
+    registry.describe_keys::<client::Keys>("remote");
 }
 
 /// So many random bytes from the system, in hexadecimal.

@@ -13,6 +13,8 @@ pub mod schema;
 mod sites;
 mod slots;
 mod source;
+#[cfg(test)]
+mod tests;
 
 use std::collections::BTreeMap;
 use std::path::PathBuf;

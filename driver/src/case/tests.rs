@@ -15,16 +15,47 @@ const CASES: [&str; 2] = [
 ];
 
 const VALUES: [&str; 30] = [
-    "0", "-1", "1", "9223372036854775807", "1e308", "nan", "true", "false", "[]", "{}", "[0]", "''", "' '", "'é'", "'.'", "'a.'", "'${'",
-    "'0 s'", "'-1 h'", "'0.000001 s'", "'1e30 years'", "'999999999 years'", "'3 months'", "'9223372036854775807 steps'",
-    "'999999999-12-31'", "0000-01-01", "'0001-02-30'", "'end'", "'never'", "'a.output'",
+    "0",
+    "-1",
+    "1",
+    "9223372036854775807",
+    "1e308",
+    "nan",
+    "true",
+    "false",
+    "[]",
+    "{}",
+    "[0]",
+    "''",
+    "' '",
+    "'é'",
+    "'.'",
+    "'a.'",
+    "'${'",
+    "'0 s'",
+    "'-1 h'",
+    "'0.000001 s'",
+    "'1e30 years'",
+    "'999999999 years'",
+    "'3 months'",
+    "'9223372036854775807 steps'",
+    "'999999999-12-31'",
+    "0000-01-01",
+    "'0001-02-30'",
+    "'end'",
+    "'never'",
+    "'a.output'",
 ];
 
 fn leaves(key: &str, value: &toml::Value, into: &mut Vec<String>) {
     into.push(key.to_owned());
     match value {
-        toml::Value::Table(table) => table.iter().for_each(|(name, value)| leaves(&format!("{key}.{name}"), value, into)),
-        toml::Value::Array(items) => items.iter().enumerate().for_each(|(i, value)| leaves(&format!("{key}.{i}"), value, into)),
+        toml::Value::Table(table) => {
+            table.iter().for_each(|(name, value)| leaves(&format!("{key}.{name}"), value, into))
+        }
+        toml::Value::Array(items) => {
+            items.iter().enumerate().for_each(|(i, value)| leaves(&format!("{key}.{i}"), value, into))
+        }
         _ => {}
     }
 }
@@ -44,19 +75,24 @@ fn try_case(text: &str, set: Vec<String>, models: &component_api::Registry) -> b
 #[test]
 fn no_odd_values_and_no_damage_make_the_reader_panic() {
     let (mut random, models, mut sound) = (fastrand::Rng::with_seed(11), crate::models(), 0);
+    let file = tempfile::NamedTempFile::new().unwrap();
     for text in CASES {
         assert!(try_case(text, Vec::new(), &models));
         let mut keys = Vec::new();
         leaves("", &text.parse::<toml::Table>().unwrap().into(), &mut keys);
         for count in [1, 2].repeat(750) {
-            let setting = |_| format!("{}={}", keys[random.usize(..keys.len())], VALUES[random.usize(..VALUES.len())]);
+            let setting =
+                |_| format!("{}={}", keys[random.usize(..keys.len())], VALUES[random.usize(..VALUES.len())]);
             let settings: Vec<String> = (0..count).map(setting).collect();
-            let outcome = std::panic::catch_unwind(std::panic::AssertUnwindSafe(|| try_case(text, settings.clone(), &models)));
+            let outcome = std::panic::catch_unwind(std::panic::AssertUnwindSafe(|| {
+                try_case(text, settings.clone(), &models)
+            }));
             sound += usize::from(outcome.unwrap_or_else(|_| panic!("with {settings:?}")));
 
             let (mut bytes, at) = (text.as_bytes().to_vec(), random.usize(..text.len()));
             bytes[at] = random.u8(..);
-            text::decode(&bytes[..random.usize(at..=text.len())]).iter().for_each(|text| _ = try_case(text, Vec::new(), &models));
+            std::fs::write(file.path(), &bytes[..random.usize(at..=text.len())]).unwrap();
+            text::read(file.path()).iter().for_each(|text| _ = try_case(text, Vec::new(), &models));
         }
     }
     assert!(sound > 50, "{sound}");

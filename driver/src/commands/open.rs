@@ -24,7 +24,7 @@ fn describe(args: &CaseArgs) -> Result<Vec<Description>, Failure> {
         Failure::run(format!("cannot ask the models for their variables: {cause}"))
     };
     let file = tempfile::NamedTempFile::new().map_err(|cause| cannot(&cause))?;
-    let mut command = Command::new(std::env::current_exe().map_err(|cause| cannot(&cause))?);
+    let mut command = Command::new(Child::own_program());
     command.arg("inspect").arg("--describe-all").arg(file.path()).arg("--case").arg(&args.case);
     command.args(args.layout.iter().flat_map(|layout| ["--layout".as_ref(), layout.as_os_str()]));
     command.args(args.set.iter().flat_map(|setting| ["--set", setting]));

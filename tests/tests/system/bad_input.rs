@@ -1,6 +1,6 @@
 //! A wrong case gets exit status 2 and one message, with the line and the remedy, before anything is written.
 
-use system_tests::{Sandbox, file_names, repository};
+use system_tests::{Sandbox, file_names};
 
 use crate::PAIR;
 

@@ -22,13 +22,12 @@ fn blocks(name: &str, language: &str) -> Vec<String> {
 
 /// Runs a script with the driver on its `PATH`.
 #[track_caller]
-fn type_in(sandbox: &Sandbox, script: &str) -> Outcome {
+fn type_in(sandbox: &Sandbox, script: &str) {
     std::os::unix::fs::symlink(Sandbox::program(), sandbox.path("driver")).unwrap();
     let mut shell = sandbox.inside(mpi_test::command("bash"));
     let outcome =
         Outcome::from(shell.args(["-ec", &format!("PATH=\"$PWD:$PATH\"\n{script}")]).output().unwrap());
     outcome.succeeds();
-    outcome
 }
 
 /// The case files under `cases`, and not the layouts.
@@ -93,6 +92,8 @@ fn the_schema_takes_every_case_and_example_and_refuses_what_the_driver_does() {
             + "source driver.bash; complete -p driver; grep -q -- --dimr driver.bash"),
     );
     let mut sound: Vec<String> = pages().iter().flat_map(|name| blocks(name, "toml")).collect();
+    // That one is a hub's account file.
+    sound.retain(|block| !block.starts_with("format ="));
     sound.extend(
         shipped()
             .iter()

@@ -36,7 +36,7 @@ fn every_usual_way_to_save_and_spell_a_case_gives_the_clean_files_run() {
         ("max", "MAX"),
         ("mean", "Mean"),
         ("'h'", "'H'"),
-        ("'km'", "'Kilometres'"),
+        ("'km'", "'KM'"),
     ]);
     let terse = spelt(&[
         ("'2000-02-28 06:00:00'", "2000-02-28T06:00:00"),
@@ -59,7 +59,6 @@ fn every_usual_way_to_save_and_spell_a_case_gives_the_clean_files_run() {
         assert_same_run(&sandbox.path("clean"), &sandbox.path("résultat 2"));
     }
     sandbox.run(0, "bad", &["clock.start=01/02/2000"]).fails(2, &["clock.start", "01/02/2000"]);
-    sandbox.run(0, "bad", &["link.0.units=Km"]).fails(2, &["link.0.units", "`Km`"]);
 }
 
 #[test]

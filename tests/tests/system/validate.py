@@ -12,6 +12,8 @@ validator = Draft7Validator(schema)
 cases = json.loads(Path("cases.json").read_text())
 for text in cases["sound"]:
     # A bare date is text to the driver, and to editors.
-    validator.validate(json.loads(json.dumps(tomllib.loads(text), default=str)))
+    case = json.loads(json.dumps(tomllib.loads(text), default=str))
+    faults = [fault.message for fault in validator.iter_errors(case)]
+    assert not faults, f"{faults} in\n{text}"
 for text in cases["wrong"]:
     assert not validator.is_valid(tomllib.loads(text)), text

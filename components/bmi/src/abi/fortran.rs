@@ -156,15 +156,7 @@ impl Bmi for Model {
         library::text(|out| unsafe { self.ask(function, about, out) })
     }
 
-    fn integer(&mut self, function: Function, about: About) -> Answer<i64> {
-        // SAFETY: it writes one `int`.
-        library::value::<c_int>(-1, |out| unsafe { self.ask(function, about, out) }).map(i64::from)
-    }
-
-    fn time(&mut self, function: Function) -> Answer<f64> {
-        // SAFETY: it writes one `double`.
-        library::value(f64::NAN, |out| unsafe { self.ask(function, About::Model, out) })
-    }
+    library::single_numbers!();
 
     fn integers(&mut self, function: Function, grid: i32, count: usize) -> Answer<Vec<i32>> {
         self.grid(function, grid, count)

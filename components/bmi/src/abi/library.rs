@@ -26,6 +26,22 @@ macro_rules! call {
 }
 pub(super) use call;
 
+/// The methods of [`Bmi`] that give one number, for a model whose `ask` calls a function with a pointer to fill.
+macro_rules! single_numbers {
+    () => {
+        fn integer(&mut self, function: Function, about: About) -> Answer<i64> {
+            // SAFETY: it writes one `int`.
+            library::value::<c_int>(-1, |out| unsafe { self.ask(function, about, out) }).map(i64::from)
+        }
+
+        fn time(&mut self, function: Function) -> Answer<f64> {
+            // SAFETY: it writes one `double`.
+            library::value(f64::NAN, |out| unsafe { self.ask(function, About::Model, out) })
+        }
+    };
+}
+pub(super) use single_numbers;
+
 /// A library that is never unloaded, since threads and exit handlers that it started may outlive its model.
 pub(super) struct Library {
     handle: &'static unix::Library,

@@ -7,10 +7,11 @@ use component_api::Error;
 
 use super::facts::{self, Facts, Lists};
 use super::port::Part;
-use crate::calls::{Call, Callee, Value};
+use crate::call::{Call, Callee};
 use crate::findings::Findings;
 use crate::interface::{About, Answer, Bmi, Fault, Function, offered};
 use crate::keys::Keys;
+use crate::number::Value;
 
 pub(crate) struct Bare {
     model: Box<dyn Bmi>,

@@ -4,10 +4,10 @@ use component_api::guest::Opening;
 use component_api::{Error, Interval, Log};
 use timemgr::{Calendar, ComponentClock, Instant, Span, TimeAxis};
 
-use super::unit::{self, Unit};
 use crate::findings::Findings;
 use crate::interface::{About, Answer, Bmi, Cause, Fault, Function, Stride, Wanted, offered};
 use crate::keys::{Stepping, Time};
+use crate::unit::{self, Unit};
 
 /// How far a step may be from what was meant, as a share of it. Many are stored in single precision.
 const ROUNDING: f64 = 2.0 * f32::EPSILON as f64;

@@ -8,7 +8,6 @@ mod serialization;
 mod sheet;
 mod spread;
 mod team;
-mod unit;
 
 use std::collections::BTreeMap;
 use std::ffi::CString;
@@ -28,7 +27,6 @@ use port::Port;
 use sheet::{Sheet, Sheets};
 use spread::Spread;
 pub(crate) use team::Team;
-pub(crate) use unit::Unit;
 
 /// A variable's name, which the case gives at `key`, for C.
 pub(crate) fn c_name(name: &str, key: impl Into<Key>) -> Result<CString, Error> {

@@ -12,7 +12,7 @@ use std::path::{Path, PathBuf};
 use std::process::Command;
 use std::sync::OnceLock;
 
-use component_api::{Error, Log};
+use component_api::{Child, Error, Log};
 use serde::Serialize;
 
 use crate::abi::Source;
@@ -40,10 +40,7 @@ pub fn serve_with(program: PathBuf) {
 
 /// Starts this program again in `folder`, and has it load a library.
 pub(crate) fn start_library(source: &Source, folder: &Path, log: &Log) -> Result<Proxy, Error> {
-    // A program that was rebuilt while it runs is still there under the second name.
-    let program =
-        PROGRAM.get().cloned().or_else(|| std::env::current_exe().ok().filter(|path| path.exists()));
-    let mut command = Command::new(program.unwrap_or_else(|| "/proc/self/exe".into()));
+    let mut command = Command::new(PROGRAM.get().cloned().unwrap_or_else(Child::own_program));
     command.arg(serve::FLAG).current_dir(folder);
     let started = Proxy::start(command, log);
     let mut proxy =

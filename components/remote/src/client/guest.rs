@@ -8,10 +8,10 @@ use component_api::{Error, Interval, Key};
 use mapping::Mesh;
 use timemgr::{Instant, Span};
 
-use super::line::Line;
-use super::reactor::Reactor;
 use crate::batch::{Answer, Op, Reader, Writer, garbled};
+use crate::line::Line;
 use crate::net::dial::cause;
+use crate::reactor::Reactor;
 use crate::{plain, shelf};
 
 /// After so many digests in a row that the provider did not know, as when masks change values, none is tried again.

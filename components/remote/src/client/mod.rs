@@ -1,8 +1,6 @@
 //! `model = "remote"`: its keys, and its opening on our own server or on grpc4bmi's.
 
 mod guest;
-pub mod line;
-pub mod reactor;
 
 use std::time::Duration;
 
@@ -15,21 +13,22 @@ use timemgr::Span;
 use tonic::{Code, Status};
 
 use crate::grpc4bmi::Stub;
+use crate::line::{Line, Route};
 use crate::net::codec::decode;
 use crate::net::dial::{Dialler, PATIENCE, cause, is_passing, within};
 use crate::net::frame::{self, Hello, Offer, Offers};
+use crate::reactor::Reactor;
 use crate::{Endpoint, random_hex, shelf};
 use guest::Distant;
-use line::{Line, Route};
-use reactor::Reactor;
 
 const OWN_KEYS: [&str; 5] = ["url", "token_file", "ca", "resume", "subscribe"];
 
-#[derive(Deserialize)]
-struct Keys {
+#[derive(Deserialize, schemars::JsonSchema)]
+pub struct Keys {
     url: String,
     token_file: Option<String>,
     ca: Option<String>,
+    #[schemars(with = "Option<component_api::Any>")]
     resume: Option<String>,
     #[serde(default)]
     subscribe: Vec<String>,

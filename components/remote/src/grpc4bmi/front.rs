@@ -12,9 +12,9 @@ use tonic::{Code, Request, Status};
 
 use super::Method;
 use crate::batch::{Answer, Op, Reader, Writer};
-use crate::client::line::{Line, Route};
+use crate::door::{Caller, Door, choose};
+use crate::line::{Line, Route};
 use crate::net::frame::Hello;
-use crate::service::{Caller, Door, choose};
 use crate::{lock, random_hex};
 
 /// How long a hub tries to reach the provider again for such a client, in milliseconds.

@@ -8,9 +8,9 @@ use bytes::Bytes;
 use tonic::{Code, Status};
 
 use super::{Method, SERVICE};
-use crate::client::line::persist;
-use crate::client::reactor::Reactor;
+use crate::line::persist;
 use crate::net::dial::{Connection, Dialler, PATIENCE, cause};
+use crate::reactor::Reactor;
 
 /// So many values with their indices fit the 4 MiB that a server takes unless it is told otherwise.
 const CHUNK: usize = 250_000;

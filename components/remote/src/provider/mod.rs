@@ -16,11 +16,12 @@ use tempfile::TempDir;
 use tokio::sync::{Semaphore, mpsc};
 use tonic::Status;
 
+use crate::door::{Caller, Door, Limits};
 use crate::instance::Brief;
 use crate::net::dial::{Dialler, PATIENCE, within};
 use crate::net::frame::{Body, Hello, Offer, Welcome};
 use crate::net::{Endpoint, Listener, Wire};
-use crate::service::{self, Caller, Door, Limits};
+use crate::service;
 use crate::{accounts, lock, random_hex, shelf};
 use process::Process;
 use session::{Session, Visit};

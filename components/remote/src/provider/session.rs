@@ -9,10 +9,10 @@ use tokio::time::Instant;
 use tonic::Status;
 
 use super::process::Process;
+use crate::door::Limits;
 use crate::instance::Said;
 use crate::net::frame::{Body, PIECE, Piece, Welcome};
 use crate::net::{Gather, Wire};
-use crate::service::Limits;
 
 /// How often the log, the process and the client's time are looked at.
 const PULSE: Duration = Duration::from_millis(200);

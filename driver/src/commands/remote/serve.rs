@@ -126,9 +126,7 @@ fn launch(case: &CaseArgs) -> Launch {
     arguments.extend(case.layout.iter().map(|layout| joined("--layout=", layout)));
     arguments.extend(case.set.iter().map(|setting| format!("--set={setting}").into()));
     Box::new(move |model, config, socket| {
-        // A program that was rebuilt while it runs is still there under the second name.
-        let program = std::env::current_exe().ok().filter(|path| path.exists());
-        let mut command = Command::new(program.unwrap_or_else(|| "/proc/self/exe".into()));
+        let mut command = Command::new(component_api::Child::own_program());
         command.args(&arguments).arg(joined("--instance=", socket)).env_remove("DRIVER_TOKEN");
         command
             .args(config.map(|file| format!("--set=component.{model}.config={}", toml::Value::from(file))));

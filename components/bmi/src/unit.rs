@@ -31,7 +31,7 @@ impl Unit {
 }
 
 /// The fixed length of so many months, in a calendar where they have one.
-pub(super) fn fixed_length(months: i64, calendar: Calendar) -> Option<Span> {
+pub(crate) fn fixed_length(months: i64, calendar: Calendar) -> Option<Span> {
     let origin = Instant::from_micros(0);
     let at = |month: i64| calendar.add(origin, Span::Months(month));
     let length = at(months) - origin;
@@ -42,7 +42,7 @@ pub(super) fn fixed_length(months: i64, calendar: Calendar) -> Option<Span> {
 }
 
 /// The time from `from` to `to` in units of `unit`. Months count from `start`, as a period's do.
-pub(super) fn between(unit: Span, calendar: Calendar, start: Instant, [from, to]: [Instant; 2]) -> f64 {
+pub(crate) fn between(unit: Span, calendar: Calendar, start: Instant, [from, to]: [Instant; 2]) -> f64 {
     let ratio = |length: Duration, unit: Duration| length.micros() as f64 / unit.micros() as f64;
     let months_until = |time: Instant| {
         let after = |months: i64| calendar.add(start, Span::Months(months));
@@ -60,6 +60,6 @@ pub(super) fn between(unit: Span, calendar: Calendar, start: Instant, [from, to]
 }
 
 /// A time for a message, with an exponent if it needs one. Clocks that were never set show wild values.
-pub(super) fn short(time: f64) -> String {
+pub(crate) fn short(time: f64) -> String {
     format!("{time:?}").trim_end_matches(".0").to_owned()
 }

@@ -14,11 +14,11 @@ use tokio::task::JoinHandle;
 use tokio::time::Instant;
 use tonic::{Code, Status};
 
+use crate::door::{Caller, Door};
 use crate::net::dial::{Dialler, PATIENCE, PAUSE, PING, cause, is_passing, within};
 use crate::net::frame::{self, Body, Hello};
 use crate::net::{Gather, Wire};
 use crate::plain;
-use crate::service::{Caller, Door};
 
 /// The largest reply that a client takes, in bytes.
 const LARGEST_REPLY: u64 = 16 << 30;
