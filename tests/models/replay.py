@@ -8,6 +8,7 @@ Usage: replay.py SCRIPT --port N. A line of the script starts with a word:
     say TEXT       prints
     sleep SECONDS
     helper         starts a process that holds the socket open and never ends, and writes both ids to `pids`
+    loner          the same, but the process closes all that it has inherited
     exit STATUS, crash
 
 `connect` may be given to put something before it. After the last line the hub must send nothing more.
@@ -54,8 +55,9 @@ def main() -> None:
             print(rest.replace("PORT", number), flush=True)
         elif verb == "sleep":
             time.sleep(float(rest))
-        elif verb == "helper":
+        elif verb in ("helper", "loner"):
             if (helper := os.fork()) == 0:
+                os.closerange(0, 1024 if verb == "loner" else 0)
                 signal.pause()
             Path("pids").write_text(f"{os.getpid()} {helper}\n")
         elif verb == "crash":

@@ -2,17 +2,14 @@
 #![allow(unsafe_code)]
 
 use std::ffi::{CStr, c_int};
-use std::io::{self, PipeWriter, Read};
-use std::os::fd::{AsRawFd, RawFd};
+use std::io::{self, Read};
+use std::os::fd::RawFd;
 use std::os::unix::process::{CommandExt, ExitStatusExt};
 use std::process::{Command, ExitStatus, Stdio};
 use std::thread::JoinHandle;
 use std::time::{Duration, Instant};
 
 use crate::Log;
-
-/// Linux's number for the `fcntl` that chooses the signal of `O_ASYNC`.
-const F_SETSIG: c_int = 10;
 
 /// The variables by which an MPI library in the child would take it for one of the job's ranks.
 const LAUNCHERS: [&str; 23] = [
@@ -50,8 +47,8 @@ pub struct Child {
     status: Option<ExitStatus>,
     reader: JoinHandle<()>,
     log: Log,
-    /// When this closes, however the driver ends, the kernel kills the group.
-    _lifeline: PipeWriter,
+    /// See [`post_guard`]. There is none on a system with no shell.
+    guard: Option<std::process::Child>,
 }
 
 impl Child {
@@ -74,11 +71,10 @@ impl Child {
         // What waits in a buffer is lost in a crash, when it is needed most.
         command.env("GFORTRAN_UNBUFFERED_PRECONNECTED", "y");
         let (mut output, sink) = io::pipe()?;
-        let (far_end, lifeline) = io::pipe()?;
         command.stdin(Stdio::null()).stdout(sink.try_clone()?).stderr(sink).process_group(0);
-        let (shared, far_fd, parent) = (shared.to_vec(), far_end.as_raw_fd(), std::process::id());
+        let (shared, parent) = (shared.to_vec(), std::process::id());
         // SAFETY: between fork and exec this makes only system calls, and allocates nothing.
-        unsafe { command.pre_exec(move || settle(&shared, far_fd, parent)) };
+        unsafe { command.pre_exec(move || settle(&shared, parent)) };
 
         let kept = log.clone();
         let reader = std::thread::Builder::new().name("model output".to_owned()).spawn(move || {
@@ -91,7 +87,8 @@ impl Child {
                 }
             }
         })?;
-        Ok(Self { process: command.spawn()?, status: None, reader, log: log.clone(), _lifeline: lifeline })
+        let process = command.spawn()?;
+        Ok(Self { guard: post_guard(process.id()).ok(), process, status: None, reader, log: log.clone() })
     }
 
     /// Whether the process has ended. It is not reaped, so the number of its group stays its own.
@@ -119,6 +116,7 @@ impl Child {
             unsafe { libc::killpg(self.process.id() as libc::pid_t, libc::SIGKILL) };
             let _ = self.process.kill();
             self.status = Some(self.process.wait().unwrap_or_default());
+            let _ = self.guard.as_mut().map(std::process::Child::wait);
             // A daemon that left the group may hold the pipe open.
             wait(Duration::from_secs(1), || self.reader.is_finished());
         }
@@ -153,22 +151,31 @@ impl Drop for Child {
     }
 }
 
+/// Starts a member of a group that kills the group when its input closes, as it does however the driver ends.
+fn post_guard(group: u32) -> io::Result<std::process::Child> {
+    Command::new("/bin/sh")
+        .args(["-c", "trap '' HUP INT TERM USR1; read -r line; kill -s KILL 0", "driver-guard"])
+        .env_clear()
+        .stdin(Stdio::piped())
+        .stdout(Stdio::null())
+        .stderr(Stdio::null())
+        .process_group(group as libc::pid_t)
+        .spawn()
+}
+
 /// Runs in the child, before its program does.
-fn settle(shared: &[RawFd], lifeline: RawFd, parent: u32) -> io::Result<()> {
+fn settle(shared: &[RawFd], parent: u32) -> io::Result<()> {
     // SAFETY: these calls take no pointers, and change only this process and descriptors that are open in it.
     unsafe {
         // They ask the driver to stop with a restart, for which it needs the model.
         libc::signal(libc::SIGTERM, libc::SIG_IGN);
         libc::signal(libc::SIGUSR1, libc::SIG_IGN);
-        for &descriptor in shared.iter().chain([&lifeline]) {
+        for &descriptor in shared {
             if libc::fcntl(descriptor, libc::F_SETFD, 0) != 0 {
                 return Err(io::Error::last_os_error());
             }
         }
-        libc::fcntl(lifeline, libc::F_SETOWN, -libc::getpid());
-        libc::fcntl(lifeline, F_SETSIG, libc::SIGKILL);
-        libc::fcntl(lifeline, libc::F_SETFL, libc::O_ASYNC);
-        // For a program that closes the lifeline, and for kernels that send no signal for a pipe.
+        // For the moment before the group has its guard.
         libc::prctl(libc::PR_SET_PDEATHSIG, libc::SIGKILL as libc::c_ulong);
         if libc::getppid() as u32 != parent {
             libc::_exit(1);

@@ -30,6 +30,8 @@ pub(crate) struct Solver {
     steps: Steps,
     /// Inputs wait here until the solver has been told the step that they are for.
     waiting: Vec<(Call, Request)>,
+    /// What each input was last given, since the protocol cannot ask for that.
+    given: Vec<Option<Vec<f64>>>,
     /// Of the last solution, if there has been one.
     outcome: Option<Outcome>,
     is_iterated: bool,
@@ -51,6 +53,7 @@ impl Solver {
             vec![("dialect".to_owned(), settings.dialect.to_string()), ("step".to_owned(), steps.to_owned())];
         Ok(Self {
             session,
+            given: catalogue.initial.clone(),
             catalogue,
             steps: Steps::new(settings.dialect, start, settings.start_time),
             waiting: Vec::new(),
@@ -86,11 +89,28 @@ impl Guest for Solver {
     }
 
     fn set(&mut self, variable: usize, values: &[f64]) -> Result<(), Error> {
-        self.waiting.push(self.catalogue.templates[variable].offer(values));
+        let template = &self.catalogue.templates[variable];
+        if let Some(cell) = values.iter().position(|value| value.is_nan()) {
+            let remedy = "set all its cells, or give it an `initial` value in `variables`";
+            return Err(self
+                .session
+                .error(&format!("`{}` has no value in cell {cell}; {remedy}", template.name)));
+        }
+        self.waiting.push(template.offer(values));
+        values.clone_into(self.given[variable].get_or_insert_default());
         Ok(())
     }
 
     fn get(&mut self, variable: usize, values: &mut [f64]) -> Result<(), Error> {
+        let template = &self.catalogue.templates[variable];
+        if !self.catalogue.description.variables[variable].is_output {
+            match &self.given[variable] {
+                Some(given) => values.copy_from_slice(given),
+                None => values.fill(f64::NAN),
+            }
+            template.holes.iter().for_each(|&hole| values[hole as usize] = 0.0);
+            return Ok(());
+        }
         let remedy = match (self.outcome, &self.catalogue.initial[variable]) {
             (Some(_), _) => "correct the solver",
             (None, None) => "if it has none until it has solved, give them an `initial` value in `variables`",
@@ -99,7 +119,6 @@ impl Guest for Solver {
                 return Ok(());
             }
         };
-        let template = &self.catalogue.templates[variable];
         let (call, request) = template.demand();
         self.session.ask(call, request, |reply| template.read_values(reply, values, remedy))
     }

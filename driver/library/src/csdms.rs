@@ -99,7 +99,7 @@ unsafe fn fill<T: Copy>(out: *mut T, values: &[T]) {
 }
 
 functions! {
-    fn update(instance) { instance.advance_to(instance.session.end().min(instance.session.now() + instance.session.step()))? }
+    fn update(instance) { instance.advance_by(-1.0)? }
     fn update_until(instance, time: f64) { instance.advance_to(time)? }
     fn component_name(instance, out: *mut c_char) { text::write(out, instance.session.name()) }
     fn input_count(instance, out: *mut c_int) { *out = small(listed(instance, true).count())? }

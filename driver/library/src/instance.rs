@@ -16,6 +16,8 @@ struct Mirror {
 pub struct Instance {
     pub session: Session,
     mirrors: BTreeMap<String, Mirror>,
+    /// The part of a microsecond that steps so far were rounded by, so that three thirds make a second.
+    owed: f64,
 }
 
 impl Instance {
@@ -24,7 +26,11 @@ impl Instance {
         let options = shlex::split(&options)
             .ok_or_else(|| Failure::input("DRIVER_OPTIONS has a quote that is never closed"))?;
         bmi_models::serve_with(std::env::var_os("DRIVER_PROGRAM").unwrap_or_else(|| "driver".into()).into());
-        Ok(Self { session: Session::open(file, &options, &driver::models())?, mirrors: BTreeMap::new() })
+        Ok(Self {
+            session: Session::open(file, &options, &driver::models())?,
+            mirrors: BTreeMap::new(),
+            owed: 0.0,
+        })
     }
 
     pub fn advance_to(&mut self, seconds: f64) -> Result<(), Failure> {
@@ -37,8 +43,11 @@ impl Instance {
     /// Goes on by so many seconds or, given a negative number, by one step. It goes no further than the end.
     pub fn advance_by(&mut self, seconds: f64) -> Result<(), Failure> {
         let (now, end) = (self.session.now(), self.session.end());
-        let until = now + if seconds < 0.0 { self.session.step() } else { seconds };
-        self.advance_to(if until > end { end } else { until })
+        let wish = self.owed + if seconds < 0.0 { self.session.step() } else { seconds };
+        let whole = (wish * 1e6).round() / 1e6;
+        self.advance_to(if now + whole > end { end } else { now + whole })?;
+        self.owed = if wish.is_finite() { wish - whole } else { 0.0 };
+        Ok(())
     }
 
     pub fn get(&mut self, name: &str) -> Result<Vec<f64>, Failure> {

@@ -55,6 +55,8 @@ pub struct Iteration {
     pub must_converge: bool,
     /// Set if periods are covered in steps that the models suggest.
     pub shortest_step: Option<Duration>,
+    /// Whether a step that has had all its passes is tried shorter.
+    pub shortens: bool,
     /// Empty until the case has its links.
     pub watched: Vec<Watched>,
 }
@@ -62,6 +64,18 @@ pub struct Iteration {
 impl Iteration {
     pub fn steps_vary(&self) -> bool {
         self.shortest_step.is_some()
+    }
+
+    /// The passes in a row that must be within the limits.
+    ///
+    /// A change in a guess that is not measured takes a pass to show in its target, and perhaps one more for each other
+    /// such source on its way. A measure against the pass before already looks one pass back.
+    pub fn passes_in_a_row(&self) -> usize {
+        let guessed = || self.watched.iter().filter(|field| field.is_guessed);
+        let is_unseen =
+            |c: &&usize| guessed().any(|field| field.socket.component == **c && !field.is_measured());
+        (self.members.iter().filter(is_unseen).count() + usize::from(guessed().any(Watched::is_measured)))
+            .max(1)
     }
 
     /// Whether a link between two members needs a guess.
@@ -88,6 +102,7 @@ impl Iteration {
             return Err(Error::at("passes", format!("{passes} is out of range; give 1 to {MOST_PASSES}")));
         }
         let unconverged = table.unconverged.as_deref().unwrap_or("error");
+        let must_converge = choose(unconverged, &[("error", true), ("warn", false)]).at("unconverged")?;
         let names: Vec<&str> = members.iter().map(|&c| case.components[c].name.as_str()).collect();
         Ok(Self {
             key,
@@ -97,7 +112,9 @@ impl Iteration {
             method,
             relaxation,
             passes,
-            must_converge: choose(unconverged, &[("error", true), ("warn", false)]).at("unconverged")?,
+            must_converge,
+            // Or a run that never converges would crawl on by microseconds.
+            shortens: must_converge || table.shortest_step.is_some(),
             shortest_step: shortest_step(table, case)?,
             watched: Vec::new(),
         })

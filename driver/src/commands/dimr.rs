@@ -62,6 +62,13 @@ impl Survey {
             dimr::compile(&config, 0, opened.span, ranks, None)?;
             span = Some(opened.span);
         }
+        // Only a warning, as an engine may make the folder when it starts.
+        for (at, file) in config.couplers.iter().flat_map(|coupler| &coupler.logger) {
+            if job.world.is_root() && !file.parent().is_some_and(|folder| folder.is_dir()) {
+                let fault = format!("the folder of the logger's file {} is not there", file.display());
+                tracing::warn!("{}", config.document.remark(*at, fault));
+            }
+        }
         obstacles.dedup();
         Ok(Self { config, ranks, span, obstacles })
     }

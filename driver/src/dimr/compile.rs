@@ -53,7 +53,7 @@ pub fn compile(
     for exchange in cast.iter().flat_map(|(_, opened)| opened.exchanges.iter().flatten()) {
         let [first, last] = [exchange, exchange].map(Rc::clone);
         plan.begin.push(Action::check("open a logger", move |context| {
-            if context.comm.is_root() { first.open_log() } else { Ok(()) }
+            if context.comm.is_root() { first.open_log(number) } else { Ok(()) }
         }));
         plan.end.push(Action::check("close a logger", move |_| last.close_log()));
     }

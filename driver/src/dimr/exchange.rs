@@ -8,7 +8,7 @@ use component_api::Error;
 use mapping::Comm;
 
 use super::Cast;
-use super::config::{Config, Coupler};
+use super::config::{Block, Config, Coupler, Member};
 use super::logger::Logger;
 
 /// Below all else in the order of [`Comm::max`].
@@ -82,9 +82,15 @@ impl Exchange {
         Ok(())
     }
 
-    /// Makes the logger's file. For the first rank.
-    pub fn open_log(&self) -> Result<(), Error> {
-        self.logger.iter().try_for_each(|logger| logger.borrow_mut().create(&self.config, self.coupler))
+    /// Opens the logger's file for a block. For the first rank.
+    pub fn open_log(&self, block: usize) -> Result<(), Error> {
+        let Some(mut logger) = self.logger.as_ref().map(RefCell::borrow_mut) else { return Ok(()) };
+        let mut earlier = self.config.blocks[..block].iter().flat_map(Block::members);
+        if earlier.any(|(_, member)| member == Member::Coupler(self.coupler)) {
+            logger.reopen()
+        } else {
+            logger.create(&self.config, self.coupler)
+        }
     }
 
     pub fn close_log(&self) -> Result<(), Error> {

@@ -55,6 +55,13 @@ impl Logger {
         Ok(())
     }
 
+    /// Carries on the file of an earlier block.
+    pub fn reopen(&mut self) -> Result<(), Error> {
+        let file = netcdf::append(&self.path).map_err(|cause| self.fault(cause))?;
+        (self.records, self.file) = (file.dimension_len(TIME).unwrap_or_default(), Some(file));
+        Ok(())
+    }
+
     /// Adds a record. It is in the file at once, in case a component then ends the process.
     pub fn write(&mut self, seconds: f64, values: &[f64]) -> Result<(), Error> {
         let (Some(file), record) = (&mut self.file, self.records) else { return Ok(()) };

@@ -165,8 +165,15 @@ impl Run<'_> {
         ))
     }
 
+    /// Lays a failure from now on to the field's component.
+    fn blame(&self, access: &Access, verb: &str) {
+        let name = &self.executor.names[Group::Component(access.component).index()];
+        self.executor.job.status.begin(name, &format!("{verb} {}", access.field.name).into());
+    }
+
     /// A field's values. `cells` are this rank's.
     pub fn read(&mut self, access: &Access, cells: &[GlobalCell]) -> Result<Vec<f64>, Error> {
+        self.blame(access, "give");
         let mut own = vec![0.0; cells.len()];
         match (access.home, self.executor.hosts[access.component].as_mut().and_then(|host| host.guest())) {
             (Home::Column(bundle, column), _) => {
@@ -183,6 +190,7 @@ impl Run<'_> {
 
     /// Gives an input these values for the periods that start from now on.
     pub fn write(&mut self, access: &Access, cells: &[GlobalCell], values: &[f64]) -> Result<(), Error> {
+        self.blame(access, "take");
         let own = cells.iter().map(|cell| values[cell.0 as usize]);
         match (access.home, self.executor.hosts[access.component].as_mut().and_then(|host| host.guest())) {
             (Home::Column(bundle, column), _) => self

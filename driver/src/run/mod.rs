@@ -3,6 +3,7 @@
 mod access;
 mod checkpoint;
 mod course;
+mod cover;
 mod executor;
 mod feed;
 mod folder;

@@ -101,7 +101,9 @@ impl fmt::Display for Summary<'_> {
         self.iterations.iter().filter(|it| it.steps > 0).try_for_each(|it| writeln!(f, "Iterated {it}"))?;
         let [from, to] = self.steps.map(|steps| self.time(steps));
         let (name, steps, ranks) = (&self.case.name, self.count, self.layout.ranks);
-        if steps == 0 {
+        if steps == 0 && self.reason == Reason::Caller {
+            return writeln!(f, "{name} was closed before its first step");
+        } else if steps == 0 {
             writeln!(f, "{name} is already at {to}, so there was nothing to do")?;
         } else if self.case.clock.is_steady {
             let (init, run) = (self.init.as_secs_f64(), self.run.as_secs_f64());

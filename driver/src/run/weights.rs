@@ -9,14 +9,11 @@ use mapping::grid::Element;
 use mapping::weights::Link;
 use mapping::{Comm, GlobalCell, Grid, Map, Method, Rearranger, Weights};
 
-use super::host::describe_cell;
+use super::cover::{check_cover, compare_sizes, has_strays};
 use super::remap::Mapper;
 use super::team::Team;
 use crate::case::{Case, Direction, WeightSource};
 use crate::plan::{Cover, MapEnd, MapSpec, Plan};
-
-/// Rows of conservative weights that miss 1 by more than this belong to cells that are only partly covered.
-const COVER_TOLERANCE: f64 = 1e-6;
 
 /// Weights as they were made or read.
 struct Found {
@@ -143,34 +140,14 @@ fn find(case: &Case, spec: &MapSpec, usual: &[Method], coupler: &Team) -> Result
             Found { weights: file.weights, conservative: file.conservative, is_copy: false, areas }
         }
     };
+    compare_sizes(spec, [&from, &to], comm);
     if usual == [Method::Distribute] && has_strays(spec, &found.weights, [&from, &to], comm)? {
         found = generated(&[Method::Distribute, Method::Nearest])?;
     }
     if spec.cover != Cover::Any {
-        check_cover(spec, &found, &to, comm)?;
+        check_cover(spec, &found.weights, &to, comm)?;
     }
     Ok(found)
-}
-
-/// Whether some source cells send their amounts nowhere, which is then reported. If most do, the grids are taken
-/// to be misplaced.
-fn has_strays(spec: &MapSpec, weights: &Weights, [from, to]: [&Grid; 2], comm: &Comm) -> Result<bool, Error> {
-    let parts = weights.delivered(comm, from, to)?;
-    let counting = || parts.iter().zip(&from.mask).filter(|(_, counts)| **counts);
-    let (strays, cells) =
-        (comm.count(counting().filter(|(part, _)| **part == 0.0).count()), comm.count(counting().count()));
-    let fault = format!("{strays} of {cells} source cells touch no cell of the target");
-    let has_no_place = [from, to].iter().any(|grid| grid.geometry.element == Element::Value);
-    if strays > 0 && (2 * strays > cells || has_no_place) {
-        let remedy = "see that both grids have the same origin and unit of length, or give the link's `map`";
-        return Err(Error::new(format!("{fault}, so their amounts have nowhere to go; {remedy}")));
-    } else if strays > 0 && comm.is_root() {
-        let name = &spec.name;
-        tracing::warn!(
-            "from {name}, {fault}, and so go to the nearest; to drop them, give `map = \"distribute\"`"
-        );
-    }
-    Ok(strays > 0)
 }
 
 /// Weights that leave a cell's value as it is, where it counts at both ends.
@@ -201,36 +178,4 @@ fn rescale(
             .map(|(link, ratio)| Link { weight: link.weight * ratio / own, ..*link })
             .collect()
     })))
-}
-
-fn check_cover(spec: &MapSpec, found: &Found, to: &Grid, comm: &Comm) -> Result<(), String> {
-    let (coverage, name) = (found.weights.coverage(comm, to), &spec.name);
-    let warn = |text: String| comm.is_root().then(|| tracing::warn!("{text}"));
-    if let Some((cell, at)) = coverage.first_uncovered {
-        let (uncovered, cells) = (coverage.uncovered, coverage.cells);
-        let fault = format!(
-            "{uncovered} of {cells} cells get nothing, the first being {}",
-            describe_cell(to, cell.0, at)
-        );
-        if spec.cover == Cover::All || uncovered == cells {
-            return Err(format!("{fault}; give a source grid that covers them, or mask them"));
-        }
-        if !found.weights.moves_amounts() {
-            warn(format!(
-                "from {name}, {fault}, and so hold zero; to fill them, end the link's `map` with \"nearest\""
-            ));
-        }
-    }
-    let (least, most) = (coverage.least_row_sum, coverage.most_row_sum);
-    if !found.weights.moves_amounts()
-        && coverage.cells > 0
-        && (least < 1.0 - COVER_TOLERANCE || most > 1.0 + COVER_TOLERANCE)
-    {
-        let effect = match spec.cover {
-            Cover::All => "so budgets will not close",
-            _ => "as some are only partly covered; for a mean over the covered part, give `map = \"mean\"`",
-        };
-        warn(format!("the weights of {name} sum to between {least:.6} and {most:.6} in a cell, {effect}"));
-    }
-    Ok(())
 }

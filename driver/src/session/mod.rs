@@ -140,8 +140,8 @@ impl Session {
 
     /// The length of the next step: the shortest period, or the DIMR master's own step.
     pub fn step(&self) -> f64 {
-        let period =
-            || self.seconds(self.held.borrow_owner().stage.case.clock.later(self.ticks[2], 1)) - self.now();
+        let (clock, now) = (&self.held.borrow_owner().stage.case.clock, self.ticks[2]);
+        let period = || (clock.master.time(clock.later(now, 1)) - clock.master.time(now)).seconds();
         self.step.filter(|&step| step >= 1e-6).unwrap_or_else(period)
     }
 
@@ -150,7 +150,13 @@ impl Session {
     /// # Errors
     /// If the case cannot stop there, which leaves it as it was, or if the run fails.
     pub fn advance_to(&mut self, seconds: f64) -> Result<(), Failure> {
-        let master = &self.held.borrow_owner().stage.case.clock.master;
+        let Owner { stage, production, .. } = self.held.borrow_owner();
+        if stage.case.clock.is_steady && production.is_none() && self.ticks[2] == self.ticks[1] {
+            return Err(Failure::input(
+                "a steady case is solved once; to solve it with other inputs, open it again",
+            ));
+        }
+        let master = &stage.case.clock.master;
         let tick = master
             .steps_to(self.zero + length(seconds))
             .filter(|tick| (self.ticks[2]..=self.ticks[1]).contains(tick) && seconds.is_finite());

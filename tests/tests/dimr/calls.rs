@@ -168,3 +168,16 @@ fn a_file_as_windows_saves_it_runs_from_another_folder_and_a_dot_is_the_working_
     assert_eq!(lines(&sandbox, "m initialize "), ["input in Maas é, mode -1"]);
     assert!(lines(&sandbox, "c initialize /")[0].ends_with("/C in C, mode -1"));
 }
+
+#[test]
+fn a_logger_goes_on_through_all_blocks_that_have_its_coupler_and_check_misses_its_folder() {
+    let block = format!("<parallel>{}<start name='M'/></parallel>", crate::group("0 10 99"));
+    let sandbox = Setup::pair("0 20", "c").control(&block.repeat(2));
+    edit(&sandbox, "</coupler>", &format!("{}</coupler>", logger("out/log.nc")));
+    sandbox.driver(&["check", "--dimr", "dimr.xml"]).succeeds_saying(&["out/log.nc is not there"]);
+    sandbox.shell("mkdir out");
+    for _ in 0..2 {
+        run(&sandbox, 0, &[]).succeeds();
+        assert_eq!(values(&sandbox.path("out/log.nc"), "time_offset"), [0.0, 10.0, 0.0, 10.0]);
+    }
+}

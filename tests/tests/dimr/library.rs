@@ -108,3 +108,34 @@ fn the_driver_hosts_it_as_a_bmi_model_and_finds_no_fault_in_it() {
         outcome.out
     );
 }
+
+/// Runs Python with the library open on a file as `model`.
+fn with_wrapper(sandbox: &Sandbox, file: &str, lines: &str) -> Outcome {
+    let head = "import sys, numpy\nfrom bmi.wrapper import BMIWrapper\nmodel = BMIWrapper(*sys.argv[1:])\nmodel.initialize()";
+    let mut command = mpi_test::command(test_models::python());
+    command.arg("-c").arg(format!("{head}\n{lines}\nmodel.finalize()")).arg(library()).arg(file);
+    host(sandbox, command, "--overwrite")
+}
+
+#[test]
+fn steps_of_a_third_of_a_second_leave_no_sliver() {
+    let sandbox = Setup::pair("0 1", "c").before("0 0.33333333333333333 99");
+    with_wrapper(&sandbox, "dimr.xml", "for _ in range(3): assert model.update(1 / 3) == 0").succeeds();
+    assert_eq!(updates(&sandbox), "C0 M0.333333 C0.333333 M0.333334 C0.333334 M0.333333");
+}
+
+#[test]
+fn a_solvers_input_reads_as_it_was_set_and_a_steady_case_is_solved_once() {
+    let (python, program) = (test_models::python(), test_models::source("replay.py"));
+    let sandbox = Sandbox::new(&format!(
+        "name = 'x'\nhistory.every = 'never'\n[component.a]\nmodel = 'kraken'\ncommand = [{python:?}, {program:?}, 'script']\n"
+    ));
+    let start = "send 'it' \n expect 'driver' 1 \n send 1 't' 0 0 0 1 0 1.0 9 1 0 \n expect 2 \n send 0 \n expect 7 \n send 0 \n expect 5 \n send 0";
+    sandbox.write("script", format!("{start} \n expect 0"));
+    with_wrapper(&sandbox, "case.toml", "assert numpy.isnan(model.get_var('a/t')).all()")
+        .succeeds_saying(&["closed before its first step"]);
+    sandbox.write("script", format!("{start} \n expect 4 't' 1 300.0 9 0"));
+    let lines = "model.get_var('a/t')[...] = 300\nassert model.update(-1) == 0\n\
+                 assert model.get_var('a/t').sum() == 300 and model.update(-1) != 0";
+    with_wrapper(&sandbox, "case.toml", lines).succeeds_saying(&["a steady case is solved once"]);
+}

@@ -53,6 +53,17 @@ fn a_total_is_not_sent_between_meshes_that_hardly_meet() {
 }
 
 #[test]
+fn a_mesh_that_is_far_larger_than_the_other_in_every_direction_is_warned_of() {
+    let sandbox = linked([0.0, 3.0]);
+    let outcome = sandbox.run(0, "same", &[]);
+    outcome.succeeds();
+    assert!(!outcome.err.contains("times as large"));
+    sandbox
+        .run(2, "run", &["component.a.length_unit=cm"])
+        .succeeds_saying(&["at least 100 times as large", "length_unit"]);
+}
+
+#[test]
 fn a_lone_solver_gets_its_periods_or_else_the_steps_that_it_suggests_cut_to_the_period() {
     let step = |length: f64, end: f64| format!("expect 12 {length:?} 13 10 \n send {end:?} \n expect 14 \n");
     let timed = "period = '1 s'\nstart_time = 0\n[clock]\nstop = '1 s'\n";
@@ -85,7 +96,12 @@ fn a_solver_that_stalls_ends_the_job_with_one_message_and_leaves_no_process() {
 
 #[test]
 fn no_solver_outlives_a_driver_that_is_killed() {
-    let sandbox = case(&[("core", "0", "1 't' 0 0 0 1 0 1.0 9 1 0", "expect 9 \n helper \n sleep 600")], "");
+    ["helper", "loner", "loner", "loner"].into_iter().for_each(kill_driver_of);
+}
+
+fn kill_driver_of(offspring: &str) {
+    let script = format!("expect 9 \n {offspring} \n sleep 600");
+    let sandbox = case(&[("core", "0", "1 't' 0 0 0 1 0 1.0 9 1 0", &script)], "");
     let mut driver = sandbox.run_command(0, "run", &[]).stderr(std::process::Stdio::null()).spawn().unwrap();
     wait_for("the solver", || {
         std::fs::read_to_string(sandbox.path("pids")).is_ok_and(|ids| ids.ends_with('\n'))

@@ -202,3 +202,19 @@ fn a_wrong_table_is_refused_at_its_key() {
     sandbox.write("case.toml", sandbox.read("case.toml") + &link("gauge.hour", "v.x", "lag = false"));
     sandbox.run(0, "bad", &["link.2.lag=false"]).fails(2, &["cycle of waits", "gauge.input waits for u.y"]);
 }
+
+#[test]
+fn a_guess_that_is_not_measured_cannot_hide_between_concurrent_passes() {
+    // a = b / 2 + 1 and b = a. From zeros, b stands still in every other pass.
+    let loop_of_two = ["component.a.params={ slope = [0.5, 0.5], offset = 1 }", "iterate.0.concurrent=true"];
+    let sandbox = stiff();
+    sandbox.run(2, "run", &loop_of_two).succeeds_saying(&["1 of the 2 passes in a row"]);
+    assert!(sandbox.history("run", "b", "y")[0].iter().all(|b| (b - 2.0).abs() < 1e-9));
+}
+
+#[test]
+fn passes_that_diverge_end_before_the_values_overflow() {
+    for unconverged in ["iterate.0.unconverged=error", "iterate.0.unconverged=warn"] {
+        stiff().run(2, "run", &[unconverged]).fails(1, &["a, b diverged in 16", "less `relaxation`"]);
+    }
+}

@@ -93,3 +93,24 @@ fn a_bmi_model_suggests_its_own_step() {
     sandbox.run(0, "run", &[]).succeeds();
     assert_eq!(values(&sandbox.path("run/links/x.t.level-t.inflow.link.nc"), "time"), [0.75, 1.5, 2.0]);
 }
+
+#[test]
+fn a_case_that_only_warns_shortens_a_step_no_further_than_it_says() {
+    let (sandbox, warn) =
+        (sandbox("settles_after = 999", ""), ["iterate.0.passes=2", "iterate.0.unconverged=warn"]);
+    sandbox.run(0, "whole", &warn).succeeds_saying(&["did not converge"]);
+    assert_eq!(ends(&sandbox, "whole"), [2.0, 4.0]);
+    sandbox.run(0, "halves", &[&warn[..], &["iterate.0.shortest_step=1 s"]].concat()).succeeds();
+    assert_eq!(ends(&sandbox, "halves"), [1.0, 2.0, 3.0, 4.0]);
+}
+
+#[test]
+fn a_step_that_diverges_is_tried_shorter_however_many_passes_it_may_have() {
+    // u′ = −3 u by backward Euler: passes converge only for steps under 1/3 s.
+    let model = linear("u", "2 s", "slope = [-3, -3], initial = 1, integrates = true");
+    let table = "[[iterate]]\ncomponents = ['u']\nsteps = 'suggested'\npasses = 1000\n";
+    let head = "name = 'x'\nclock.stop = '2 s'\nhistory = { every = 'end', time = 'latest' }\ngrid.g.lonlat = [1, 1]\n";
+    let sandbox = Sandbox::new(&format!("{head}{model}{}{table}", link("u.y", "u.x", "")));
+    sandbox.run(0, "run", &[]).succeeds();
+    assert!((sandbox.history("run", "u", "y")[0][0] * 1.75_f64.powi(8) - 1.0).abs() < 1e-4);
+}

@@ -4,7 +4,7 @@ use component_api::guest::Outcome;
 use component_api::{Error, Log};
 use timemgr::Interval;
 
-use super::fields::Residual;
+use super::fields::{Residual, Verdict};
 use crate::case::{Case, Iteration, Watched};
 use crate::log::count;
 use crate::report::overview::{Convergence, Measure};
@@ -65,7 +65,7 @@ impl Diary {
         case: &Case,
         iteration: &Iteration,
         interval: Interval,
-        residuals: &[Option<Residual>],
+        (residuals, calm): (&[Option<Residual>], usize),
         (worst, member): (Outcome, &str),
     ) {
         let fields = || iteration.watched.iter().zip(residuals).filter(|(field, _)| field.is_measured());
@@ -76,6 +76,10 @@ impl Diary {
         self.passes.push(fields().map(shown).collect());
         let mut findings: Vec<String> =
             fields().map(|(field, residual)| describe(field, *residual)).collect();
+        if (1..iteration.passes_in_a_row()).contains(&calm) {
+            findings
+                .push(format!("{calm} of the {} passes in a row that it needs", iteration.passes_in_a_row()));
+        }
         match worst {
             Outcome::Done if findings.is_empty() => findings.push("done".to_owned()),
             Outcome::Done => {}
@@ -107,7 +111,7 @@ impl Diary {
         case: &Case,
         iteration: &Iteration,
         interval: Interval,
-        agrees: bool,
+        (agrees, verdict): (bool, Verdict),
         (worst, member): (Outcome, &str),
     ) -> Result<(), Error> {
         let step = describe_step(case, interval);
@@ -122,6 +126,13 @@ impl Diary {
         if !agrees {
             let passes =
                 format!("{} pass{}", self.passes.len(), if self.passes.len() == 1 { "" } else { "es" });
+            if verdict == Verdict::Diverged {
+                let (name, remedy) = (&iteration.name, "give less `relaxation`, or another `method`");
+                return Err(Error::new(format!(
+                    "{name} diverged in {passes} of {step}: {}; {remedy}",
+                    self.findings
+                )));
+            }
             let fault =
                 format!("{} did not converge in {passes} of {step}: {}", iteration.name, self.findings);
             if iteration.must_converge {

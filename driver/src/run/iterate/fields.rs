@@ -15,13 +15,31 @@ pub struct Residual {
     pub relative: f64,
     /// The length of the field or of its guess, whichever is greater.
     size: f64,
+    /// Whether its square has overflowed.
+    has_diverged: bool,
 }
 
-impl Residual {
-    pub fn is_within(self, field: &Watched) -> bool {
-        !field.is_measured()
-            || field.absolute.is_some_and(|limit| self.absolute <= limit)
-            || field.relative.is_some_and(|limit| self.relative <= limit)
+/// What a pass says of a field, from the best to the worst.
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+pub enum Verdict {
+    Within,
+    Open,
+    Diverged,
+}
+
+impl Verdict {
+    pub const ALL: [Self; 3] = [Self::Within, Self::Open, Self::Diverged];
+
+    pub fn of(field: &Watched, residual: Option<Residual>) -> Self {
+        let is_within = |residual: Residual| {
+            field.absolute.is_some_and(|limit| residual.absolute <= limit)
+                || field.relative.is_some_and(|limit| residual.relative <= limit)
+        };
+        match residual {
+            Some(residual) if residual.has_diverged => Self::Diverged,
+            _ if !field.is_measured() || residual.is_some_and(is_within) => Self::Within,
+            _ => Self::Open,
+        }
     }
 }
 
@@ -51,8 +69,10 @@ impl Executor<'_> {
                     .for_each(|(sum, term)| sum.add(term * term));
             }
             let [change, output, guess] = [0, 1, 2].map(|sum| sums[sum].clone().total(comm).sqrt());
-            let relative = if change == 0.0 { 0.0 } else { change / output };
-            let residual = Residual { absolute: comm.max(largest), relative, size: output.max(guess) };
+            let has_diverged = !change.is_finite();
+            let relative = if change == 0.0 || has_diverged { change } else { change / output };
+            let residual =
+                Residual { absolute: comm.max(largest), relative, size: output.max(guess), has_diverged };
             (field.is_guessed || pass > 1).then_some(residual)
         };
         self.case.iterations[number]

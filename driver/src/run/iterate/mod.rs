@@ -15,6 +15,7 @@ use timemgr::{Duration, Instant, Interval};
 
 use accelerate::Accelerator;
 use diary::Diary;
+use fields::Verdict;
 
 use super::executor::{Executor, started};
 use super::host::{Host, State};
@@ -31,6 +32,8 @@ pub struct Repeater {
     next: Option<(Instant, bool)>,
     /// The passes of this step that have ended.
     passes: usize,
+    /// How many of the last of them were within the limits.
+    calm: usize,
     /// This rank's members that have run in this pass.
     advanced: Vec<usize>,
     /// The state at the step's start of each member that is restored from one.
@@ -54,6 +57,7 @@ impl Repeater {
             interval: Interval { from: origin, to: origin },
             next: None,
             passes: 0,
+            calm: 0,
             advanced: Vec::new(),
             marks: Vec::new(),
             first_guesses: Vec::new(),
@@ -148,7 +152,7 @@ impl Executor<'_> {
         let (iteration, due) = (&case.iterations[number], Self::due(&case.iterations[number], step));
         let (from, is_retry) = repeater.next.take().unwrap_or((due.from, false));
         let length = self.agree_on_length(number, &repeater.comm, due.to - from)?;
-        (repeater.interval, repeater.passes) = (Interval { from, to: from + length }, 0);
+        (repeater.interval, repeater.passes, repeater.calm) = (Interval { from, to: from + length }, 0, 0);
         if !is_retry && !case.clock.is_steady {
             if repeater.marks.is_empty() {
                 let restored = self.own_members(iteration).into_iter().filter(|&c| !self.rewinds(c));
@@ -188,29 +192,33 @@ impl Executor<'_> {
         repeater.passes += 1;
         let is_measured = is_coupler && worst != Outcome::Rejected;
         let residuals = if is_measured { self.residuals(number, repeater.passes) } else { Vec::new() };
-        let is_open = |(field, residual): (&crate::case::Watched, &Option<fields::Residual>)| {
-            residual.map_or(field.is_measured(), |residual| !residual.is_within(field))
-        };
-        let agrees = !repeater.comm.any(iteration.watched.iter().zip(&residuals).any(is_open))
-            && worst == Outcome::Done;
+        let own =
+            iteration.watched.iter().zip(&residuals).map(|(field, residual)| Verdict::of(field, *residual));
+        let verdict =
+            Verdict::ALL[repeater.comm.max(own.max().unwrap_or(Verdict::Within) as u8 as f64) as usize];
+        repeater.calm =
+            if verdict == Verdict::Within && worst != Outcome::Rejected { repeater.calm + 1 } else { 0 };
+        let agrees = repeater.calm >= iteration.passes_in_a_row() && worst == Outcome::Done;
+        let is_hopeless = worst == Outcome::Rejected || verdict == Verdict::Diverged;
         if is_leader {
-            repeater.diary.note_pass(case, iteration, interval, &residuals, (worst, member));
+            repeater.diary.note_pass(case, iteration, interval, (&residuals, repeater.calm), (worst, member));
         }
 
-        if !agrees && worst != Outcome::Rejected && repeater.passes < iteration.passes {
+        if !agrees && !is_hopeless && repeater.passes < iteration.passes {
             if is_coupler {
                 self.guess_again(number, &residuals, &mut repeater.accelerator);
             }
             return self.go_back(repeater).map(|()| Next::Pass);
         }
-        if !agrees && iteration.shortest_step.is_some_and(|shortest| interval.length() > shortest) {
+        let can_be_shorter = iteration.shortest_step.is_some_and(|shortest| interval.length() > shortest);
+        if !agrees && can_be_shorter && (is_hopeless || iteration.shortens) {
             repeater.diary.note_retry();
             self.limit_length(number, Duration::from_micros(interval.length().micros() / 2));
             repeater.next = Some((interval.from, true));
             return self.go_back(repeater).map(|()| Next::Step);
         }
         if is_leader {
-            repeater.diary.note_step(case, iteration, interval, agrees, (worst, member))?;
+            repeater.diary.note_step(case, iteration, interval, (agrees, verdict), (worst, member))?;
         }
         // The others must not go on with a step at which the leader ends the run.
         if !agrees {
