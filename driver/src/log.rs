@@ -23,6 +23,19 @@ pub fn listen(listener: impl Fn(Level, &str) + Send + 'static) {
     *LISTENER.lock().unwrap_or_else(PoisonError::into_inner) = Some(Box::new(listener));
 }
 
+/// Hides what looks like a hub's token, as in a quoted line of a case. Tells whether there was any.
+pub fn conceal_tokens(text: &mut String) -> bool {
+    let (starts, length): (Vec<_>, _) =
+        (text.rmatch_indices("drv_").map(|(at, mark)| at + mark.len()).collect(), text.len());
+    for start in starts {
+        let digits = text[start..].bytes().take_while(u8::is_ascii_hexdigit).count();
+        if digits >= 16 {
+            text.replace_range(start..start + digits, "...");
+        }
+    }
+    text.len() != length
+}
+
 struct Lines;
 
 impl<S: Subscriber> Layer<S> for Lines {
@@ -39,6 +52,7 @@ impl<S: Subscriber> Layer<S> for Lines {
                 write!(line, " {field}={value:?}")
             };
         });
+        conceal_tokens(&mut line);
         line.push('\n');
         match &*LISTENER.lock().unwrap_or_else(PoisonError::into_inner) {
             Some(listener) => listener(*event.metadata().level(), line.trim_end()),

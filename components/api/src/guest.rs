@@ -52,12 +52,14 @@ pub struct Opening {
     pub start: Instant,
     /// Where the model's output is to go.
     pub log: Log,
+    /// A random number that all guests of one run share.
+    pub run: u64,
 }
 
 impl Opening {
     /// An opening with a log of its own.
     pub fn new(comm: Comm, calendar: Calendar, start: Instant) -> Self {
-        Self { comm, calendar, start, log: Log::default() }
+        Self { comm, calendar, start, log: Log::default(), run: 0 }
     }
 }
 
@@ -133,6 +135,9 @@ pub struct Description {
     /// Where it runs, if it can hand values to other guests there.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub site: Option<Box<Site>>,
+    /// The `model` whose saved states it takes and gives, if that is not its own.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub stands_for: Option<String>,
 }
 
 /// A place outside the driver where guests can hand values to each other.

@@ -3,6 +3,7 @@
 use std::collections::BTreeMap;
 use std::fs::File;
 use std::io::Write;
+use std::os::unix::fs::{MetadataExt, fchown};
 use std::path::Path;
 
 use component_api::{Error, nearest, read_table};
@@ -131,7 +132,7 @@ impl Accounts {
         })?)
     }
 
-    /// Changes a file, or makes it, as one step that only its owner can read the result of.
+    /// Changes a file, or makes it, as one step. Only its owner can read a new one.
     ///
     /// # Errors
     /// If it cannot be read or written, or `change` fails. It is then as it was.
@@ -146,6 +147,13 @@ impl Accounts {
             if path.exists() { Self::read(path)? } else { Self { format: FORMAT, account: BTreeMap::new() } };
         let result = change(&mut accounts)?;
         let mut file = tempfile::NamedTempFile::new_in(folder).map_err(cannot)?;
+        // An administrator who edits it as root must not lock the hub's own user out.
+        if let Ok(old) = path.metadata() {
+            fchown(file.as_file(), Some(old.uid()), Some(old.gid())).map_err(|cause| {
+                format!("cannot keep the owner of {}: {cause}; run this as that user", path.display())
+            })?;
+            file.as_file().set_permissions(old.permissions()).map_err(cannot)?;
+        }
         file.write_all(toml::to_string(&accounts).expect("plain data").as_bytes()).map_err(cannot)?;
         file.as_file().sync_all().map_err(cannot)?;
         file.persist(path).map_err(|failure| cannot(failure.error))?;

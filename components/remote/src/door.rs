@@ -146,7 +146,12 @@ pub fn catalogue(door: &dyn Door, caller: &Caller) -> Vec<Offer> {
 /// The model that a caller means, if they may use it. A provider's only model needs no name.
 pub fn choose(door: &dyn Door, caller: &Caller, typed: &str) -> Result<String, Status> {
     if !typed.is_empty() {
-        return caller.check_use(typed).map(|()| typed.to_owned());
+        return caller.check_use(typed).map(|()| typed.to_owned()).map_err(|refusal| {
+            let is_meant = |offer: &Offer| offer.name.split_once('/').is_some_and(|(_, own)| own == typed);
+            catalogue(door, caller).into_iter().find(is_meant).map_or(refusal, |Offer { name, .. }| {
+                Status::not_found(format!("`{typed}` lacks its provider's account; did you mean `{name}`?"))
+            })
+        });
     }
     match &catalogue(door, caller)[..] {
         [only] if !only.name.contains('/') => Ok(only.name.clone()),

@@ -6,11 +6,11 @@
 use std::collections::{BTreeMap, HashMap};
 use std::path::Path;
 use std::sync::atomic::AtomicBool;
-use std::sync::{Arc, Mutex};
+use std::sync::{Arc, Mutex, Weak};
 use std::time::Duration;
 
 use component_api::Error;
-use tokio::sync::{OwnedSemaphorePermit, Semaphore, mpsc, oneshot};
+use tokio::sync::{mpsc, oneshot};
 use tonic::Status;
 
 use crate::door::{Caller, Door, Limits, catalogue, suggest};
@@ -33,9 +33,12 @@ pub struct Hub {
     models: Mutex<BTreeMap<String, Listing>>,
     /// The users who wait for a provider to attach, by the provider's account and the ticket.
     waiting: Mutex<HashMap<(String, String), oneshot::Sender<Wire>>>,
-    /// Each account's share of sessions.
-    seats: Mutex<HashMap<String, Arc<Semaphore>>>,
+    /// By account.
+    seats: Mutex<HashMap<String, Seats>>,
 }
+
+/// By model and session, so that one which is resumed shares its seat with a connection that has yet to be found dead.
+type Seats = HashMap<(String, String), Weak<()>>;
 
 struct Listing {
     offer: Offer,
@@ -132,14 +135,19 @@ impl Hub {
         status
     }
 
-    fn seat(&self, caller: &Caller) -> Result<OwnedSemaphorePermit, Status> {
+    fn seat(&self, caller: &Caller, hello: &Hello) -> Result<Arc<()>, Status> {
         let (most, mut seats) = (self.limits.instances, lock(&self.seats));
-        let seats = seats.entry(caller.name.clone()).or_insert_with(|| Arc::new(Semaphore::new(most)));
-        Arc::clone(seats).try_acquire_owned().map_err(|_| {
-            Status::resource_exhausted(format!(
+        let (seats, key) =
+            (seats.entry(caller.name.clone()).or_default(), (hello.model.clone(), hello.session.clone()));
+        seats.retain(|_, seat| seat.strong_count() > 0);
+        if seats.len() >= most && !seats.contains_key(&key) {
+            return Err(Status::resource_exhausted(format!(
                 "the account is at the hub's limit of {most} instances; try later, or have --max-instances raised"
-            ))
-        })
+            )));
+        }
+        let seat = seats.get(&key).and_then(Weak::upgrade).unwrap_or_default();
+        seats.insert(key, Arc::downgrade(&seat));
+        Ok(seat)
     }
 
     /// Joins a user's wire to one of the provider's, and tells why that has ended.
@@ -154,7 +162,7 @@ impl Hub {
                 suggest(&model, &catalogue(self, &caller))
             )),
         })?;
-        let _seat = hello.fetch.is_empty().then(|| self.seat(&caller)).transpose()?;
+        let _seat = hello.fetch.is_empty().then(|| self.seat(&caller, &hello)).transpose()?;
         let (owner, own_name) = model.split_once('/').expect("a listed model has its account's name");
 
         let (key, (sender, attached)) = ((owner.to_owned(), random_hex::<16>()), oneshot::channel());

@@ -16,13 +16,13 @@ use tonic::{Code, Status};
 
 use crate::door::{Caller, Door};
 use crate::net::dial::{Dialler, PATIENCE, PAUSE, PING, cause, is_passing, within};
-use crate::net::frame::{self, Body, Hello};
+use crate::net::frame::{self, Body, Hello, Welcome};
 use crate::net::{Gather, Wire};
 use crate::plain;
 
 /// The largest reply that a client takes, in bytes.
 const LARGEST_REPLY: u64 = 16 << 30;
-/// So many cuts with no reply between them show that something on the way will never let it through.
+/// So many cuts while one request or its reply is on its way show that something will never let it through.
 const MOST_CUTS: usize = 100;
 
 /// The way to a provider.
@@ -82,9 +82,9 @@ impl Line {
     pub async fn open(route: Route, hello: Hello, log: Log) -> Result<Self, Status> {
         let (sender, asks) = mpsc::channel(1);
         let mut keeper = Keeper { route, hello, log, asks, number: 0, waiting: None, cuts: 0 };
-        let (wire, resume_ms) = match keeper.hello.is_resumed {
+        let (wire, Welcome { resume_ms, .. }) = match keeper.hello.is_resumed {
             true => persist(keeper.resume(), || keeper.dial()).await,
-            false => within(PATIENCE, keeper.dial()).await,
+            false => keeper.begin().await,
         }?;
         (keeper.hello.is_resumed, keeper.hello.resume_ms) = (true, resume_ms.min(keeper.hello.resume_ms));
         Ok(Self { asks: sender, task: tokio::spawn(keeper.run(wire)) })
@@ -109,7 +109,23 @@ impl Keeper {
         Duration::from_millis(self.hello.resume_ms)
     }
 
-    async fn dial(&self) -> Result<(Wire, u64), Status> {
+    /// Starts the session. A run that was killed a moment ago must not make its successor fail.
+    async fn begin(&self) -> Result<(Wire, Welcome), Status> {
+        let mut has_warned = false;
+        loop {
+            match within(PATIENCE, self.dial()).await {
+                Err(status) if status.code() == frame::HELD => {
+                    if !std::mem::replace(&mut has_warned, true) {
+                        tracing::warn!("waiting for {}: {}", self.name(), cause(&status));
+                    }
+                    tokio::time::sleep(Duration::from_secs(1)).await;
+                }
+                dialled => return dialled,
+            }
+        }
+    }
+
+    async fn dial(&self) -> Result<(Wire, Welcome), Status> {
         let mut wire = match &self.route {
             Route::Net(dialler) => {
                 let ping = (self.resume() / 4).clamp(Duration::from_secs(1), PING);
@@ -122,7 +138,7 @@ impl Keeper {
             }
         };
         match wire.next().await? {
-            Body::Welcome(welcome) => Ok((wire, welcome.resume_ms)),
+            Body::Welcome(welcome) => Ok((wire, welcome)),
             _ => Err(Status::invalid_argument("the server did not begin with a welcome")),
         }
     }
@@ -130,13 +146,15 @@ impl Keeper {
     async fn run(mut self, mut wire: Wire) {
         let verdict = loop {
             let Err(fault) = self.converse(&mut wire).await else { return wire.finish(Body::End(())).await };
-            self.cuts += 1;
+            self.cuts += usize::from(self.waiting.is_some());
             if !is_passing(&fault) {
+                // If the verdict is this end's, the instance is still there.
+                tokio::spawn(wire.finish(Body::End(())));
                 break fault;
             }
             if self.cuts > MOST_CUTS {
                 break Status::aborted(format!(
-                    "the connection was cut {MOST_CUTS} times in one call: {}",
+                    "the connection was cut {MOST_CUTS} times while one message was on its way: {}",
                     cause(&fault)
                 ));
             }
@@ -144,7 +162,9 @@ impl Keeper {
             let (model, limit) = (self.name(), said(self.resume()));
             tracing::warn!("{model} is cut off ({}); trying again for {limit}", cause(&fault));
             match persist(self.resume(), || self.dial()).await {
-                Ok((again, _)) => wire = again,
+                Ok((again, welcome)) => {
+                    (wire, self.cuts) = (again, if welcome.is_busy { 0 } else { self.cuts })
+                }
                 Err(verdict) => break verdict,
             }
             tracing::info!("{model} is back");
@@ -186,6 +206,10 @@ impl Keeper {
                     return Err(Status::new(Code::OutOfRange, "a reply is out of turn, or over 16 GiB"));
                 }
                 Body::Piece(piece) => {
+                    // Such a reply is held whole in a process that serves others too.
+                    if let Route::Inside(door, _) = &self.route {
+                        door.limits().check_size(piece.size, "server")?;
+                    }
                     if let Some((_, mut pieces)) = gather.add(piece)?
                         && let Some((_, reply)) = self.waiting.take()
                     {

@@ -83,6 +83,7 @@ async fn answer(
     if [frame::SESSION, frame::PROVIDE, frame::ATTACH].contains(&path.as_str()) {
         let open = once(|request: tonic::Request<Streaming<Frame>>| async {
             let (outbound, frames) = Wire::outlet();
+            peer.echo.send_on(&outbound);
             tokio::spawn(greet(door, caller, Wire::new(request.into_inner(), outbound)));
             Ok(tonic::Response::new(frames.map(Ok)))
         });

@@ -37,7 +37,7 @@ pub struct ComponentEntry {
 pub enum Backing {
     /// A model on a grid of the case, with the fields of its state.
     Native(Box<dyn Model>, Option<Vec<Field>>),
-    Foreign(Visitor),
+    Foreign(Box<Visitor>),
     /// A library that the plan calls itself. It has no parts.
     Called,
 }
@@ -104,6 +104,13 @@ impl ComponentEntry {
 
     pub fn visitor(&self) -> Option<&Visitor> {
         if let Backing::Foreign(visitor) = &self.backing { Some(visitor) } else { None }
+    }
+
+    /// The `model` by which restart sets know its state.
+    pub fn saved_as(&self) -> &str {
+        self.visitor()
+            .and_then(|visitor| visitor.description.stands_for.as_deref())
+            .unwrap_or(&self.model_name)
     }
 
     pub fn can_save(&self) -> bool {
@@ -215,7 +222,7 @@ impl ComponentEntry {
             let mut table = table.clone();
             let renames = table.remove("fields");
             let model = case.registry.make_foreign(&model_name, &config(table))?;
-            (Backing::Foreign(Visitor::new(model, grid, renames)?), Vec::new())
+            (Backing::Foreign(Box::new(Visitor::new(model, grid, renames)?)), Vec::new())
         } else {
             let model = case.registry.make(&model_name, &config(table.clone()))?;
             let grid = grid.ok_or_else(|| missing("grid", grid_names().next().unwrap_or("coarse")))?;

@@ -107,6 +107,11 @@ pub fn dispatch(models: &Registry) -> Result<ExitCode, Failure> {
             std::thread::sleep(std::time::Duration::from_secs(if usage.exit_code() == 0 { 0 } else { 2 }));
             std::process::exit(usage.exit_code());
         }
+        let mut text = usage.to_string();
+        if crate::log::conceal_tokens(&mut text) {
+            eprint!("{text}");
+            std::process::exit(usage.exit_code());
+        }
         usage.exit()
     });
     let succeeded = |()| ExitCode::SUCCESS;

@@ -37,10 +37,13 @@ impl Opened {
                 .filter(|&(c, _)| chosen(c))
                 .filter_map(|(c, entry)| Some((c, entry, entry.visitor()?)))
         };
+        let run = job.world.broadcast(0, vec![fastrand::u64(..)])[0];
         for (c, entry, visitor) in foreign() {
             if let Some(comm) = &comms[Group::Component(c).index()] {
                 job.status.begin(&entry.name.as_str().into(), &"open".into());
-                let opening = Opening::new(comm.clone(), case.clock.calendar(), case.clock.master.start());
+                let mut opening =
+                    Opening::new(comm.clone(), case.clock.calendar(), case.clock.master.start());
+                opening.run = run;
                 let log = opening.log.clone();
                 visits[c] = Some(Visit {
                     guest: visitor.model.open(opening).map_err(|error| error.within(&entry.key()))?,

@@ -115,7 +115,7 @@ impl Origin {
         if self.usage == Use::Hybrid {
             record.check_grids(&self.record)?;
             let (warm, cold): (Vec<_>, Vec<_>) =
-                case.components.iter().partition(|c| c.can_save() && self.has_state(&c.name, &c.model_name));
+                case.components.iter().partition(|c| c.can_save() && self.has_state(&c.name, c.saved_as()));
             if warm.is_empty() {
                 return Err(Error::at(
                     "run.reference",
@@ -126,7 +126,7 @@ impl Origin {
             cold.iter().for_each(|c| {
                 tracing::warn!(
                     "the set has no state of `{}` for {}, which starts from its initial one",
-                    c.model_name,
+                    c.saved_as(),
                     c.name
                 )
             });

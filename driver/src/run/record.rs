@@ -54,7 +54,7 @@ impl Record {
                 }
             };
             let record = ComponentRecord {
-                model: component.model_name.clone(),
+                model: component.saved_as().to_owned(),
                 period: component.clock.period().to_string(),
                 offset: component.clock.offset().to_string(),
                 cells,

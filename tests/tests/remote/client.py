@@ -97,7 +97,7 @@ def drive_ocean(ocean):
 
 def directly(address):
     channel = grpc.insecure_channel(address)
-    refused("NOT_FOUND", "use one of: tank, ocn, big", BmiClient(channel).initialize, None)
+    refused("NOT_FOUND", "use one of: tank, ocn, big, wide", BmiClient(channel).initialize, None)
     drive_tank(connect(channel, "tank"))
     drive_ocean(connect(channel, "ocn"))
     big = connect(channel, "big")
@@ -107,6 +107,9 @@ def directly(address):
     big.update()
     # Above 4 MiB the client reads in chunks.
     assert np.array_equal(big.get_value("y", np.empty(600_000)), np.arange(600_000) + 2)
+    wide = connect(channel, "wide")
+    wide.initialize(None)
+    refused("OUT_OF_RANGE", "--max-message", wide.stub.getValue, bmi_pb2.GetVarRequest(name="y"))
 
 
 def through_a_hub(address):

@@ -45,11 +45,63 @@ fn cuts_inside_requests_and_replies_lose_nothing() {
 }
 
 #[test]
-fn a_connection_that_falls_silent_is_replaced() {
-    let sandbox = lone_heap(HELD);
+fn a_long_step_outlasts_any_number_of_cuts_and_a_message_that_never_gets_through_fails() {
+    let sandbox = lone_heap(&format!("{HELD} cells 1000"));
     let (_server, url) = serve(&sandbox, "m");
     let relay = Relay::to(&url);
-    use_remotely(&sandbox, &["m"], &relay.url, "resume = '8 s'");
+    use_remotely(&sandbox, &["m"], &relay.url, "");
+    let mut run = start_run(&sandbox, "run", &[]);
+    wait_for_step(&sandbox, '3');
+    for cuts in 1..=110 {
+        relay.traffic().cut();
+        run.hear("is back", cuts);
+    }
+    sandbox.write("go", "");
+    run.finish().succeeds();
+    assert_eq!(journal(&sandbox), "123456");
+
+    // The mesh is 28 kB.
+    let relay = Relay::to(&url);
+    relay.traffic().cut_every = Some(20_000);
+    use_remotely(&sandbox, &["m"], &relay.url, "");
+    let outcome = sandbox.run(0, "never", &[]);
+    assert!(outcome.status == Some(2) && outcome.err.contains("cut 100 times"), "{}", outcome.err);
+}
+
+#[test]
+fn a_slow_upload_is_not_taken_for_silence() {
+    // The one array takes 5 s to go up, and 3 s of silence would be a cut.
+    let sandbox = lone_heap("cells 100000");
+    let (_server, url) = serve(&sandbox, "m");
+    let relay = Relay::to(&url);
+    relay.traffic().rate_up = Some(160_000.0);
+    use_remotely(&sandbox, &["m"], &relay.url, "resume = '6 s'");
+    let run = start_run(&sandbox, "run", &["clock.stop=1 s"]).finish();
+    run.succeeds();
+    assert!(relay.traffic().up > 800_000 && relay.traffic().connections == 1, "{}", run.err);
+}
+
+#[test]
+fn a_run_waits_for_the_instance_of_one_that_was_killed() {
+    let sandbox = lone_heap(HELD);
+    let (_server, url) = serve(&sandbox, "m --max-instances 1");
+    use_remotely(&sandbox, &["m"], &url, "resume = '2 s'");
+    let killed = start_run(&sandbox, "killed", &[]);
+    wait_for_step(&sandbox, '3');
+    drop(killed);
+    sandbox.write("go", "");
+    sandbox.run(0, "run", &[]).succeeds_saying(&["for a client that is cut off or killed"]);
+    assert_heaped(&sandbox, "run", 6);
+}
+
+#[test]
+fn a_connection_that_falls_silent_is_replaced_though_it_holds_the_last_seat_on_a_hub() {
+    let sandbox = lone_heap(HELD);
+    let (_hub, url) = hub(&sandbox, "--max-instances 1");
+    let _provider = provide(&sandbox, &url, "m");
+    let relay = Relay::to(&url);
+    relay.traffic().hides_hangups = true;
+    use_remotely(&sandbox, &["m"], &format!("{}/ann", relay.url), &format!("{BOB}\nresume = '6 s'"));
     let run = start_run(&sandbox, "run", &[]);
     wait_for_step(&sandbox, '3');
     relay.traffic().deaf_below = 1;
@@ -133,12 +185,15 @@ fn a_model_that_crashes_ends_its_run_and_not_its_server() {
         [component.m]\nmodel = 'bmi-c'\nlibrary = 'libtank_c.so'\nconfig = 'tank.txt'\nperiod = '1 s'\n";
     let sandbox = sandbox(case, &["tank.c"]);
     sandbox.write("tank.txt", "exit_at 3");
-    let (server, url) = serve(&sandbox, "m --max-instances 1");
+    let (mut server, url) = serve(&sandbox, "m --max-instances 1");
     use_remotely(&sandbox, &["m"], &url, "");
     sandbox.run(0, "crash", &[]).fails(1, &[&url, "exited with status 7 on its provider", "the tank bursts"]);
     sandbox.run(0, "run", &["clock.stop=2 s"]).succeeds();
+    std::fs::remove_file(sandbox.path("libtank_c.so")).unwrap();
+    sandbox.run(0, "absent", &[]).fails(2, &["in the provider's case", "libtank_c.so"]);
+    server.hear("libtank_c.so", 1);
 
-    server.signal("TERM");
+    server.signal("HUP");
     server.finish().succeeds();
     assert!(!file_names(&sandbox.path("")).iter().any(|name| name.starts_with("driver-serve")));
 }

@@ -33,13 +33,18 @@ const OFFERED: &str = "clock.stop = '1 day'\ngrid.g.lonlat = [4, 2]\n\
 
 #[test]
 fn its_client_sees_a_bmi_models_own_grids_times_and_types_and_drives_a_built_in_one() {
-    let sandbox = sandbox(&(OFFERED.to_owned() + &heap("big")), &["tank.c", "heap.py"]);
+    let sandbox = sandbox(
+        &(OFFERED.to_owned() + &heap("big") + &heap("wide").replace("heap.txt", "wide.txt")),
+        &["tank.c", "heap.py"],
+    );
     sandbox.write("days.txt", "time_units days start 10 step 0.5");
     sandbox.write("heap.txt", "cells 600000");
-    let (mut server, url) = serve(&sandbox, "tank ocn big --allow-config tank=days.txt --max-message 5MiB");
+    sandbox.write("wide.txt", "cells 700000");
+    let (mut server, url) =
+        serve(&sandbox, "tank ocn big wide --allow-config tank=days.txt --max-message 5MiB");
     client(&sandbox, "directly", &url);
     // One of them was left open when the client ended.
-    server.hear("has ended", 3);
+    server.hear("has ended", 4);
 }
 
 #[test]

@@ -1,7 +1,7 @@
 //! What a server refuses.
 
 use std::net::TcpStream;
-use std::os::unix::fs::PermissionsExt;
+use std::os::unix::fs::{MetadataExt, PermissionsExt};
 
 use system_tests::{Outcome, wait_for};
 
@@ -29,6 +29,59 @@ fn a_port_needs_tls_and_tokens_or_insecure_and_a_client_sends_no_token_in_a_case
 }
 
 #[test]
+fn a_token_in_the_wrong_place_is_not_repeated() {
+    let (sandbox, secret) = (lone_heap(""), "0123456789abcdef".repeat(4));
+    let url = "http://localhost:9";
+    let mut refusals = vec![driver(&sandbox, &format!("hub list {url} drv_{secret}"))];
+    for (base, keys) in [
+        (url.to_owned(), format!("token_file = 'drv_{secret}'")),
+        (url.to_owned(), format!("tokn = 'drv_{secret}'")),
+        (url.to_owned(), format!("token = drv_{secret}")),
+        (format!("http://bob:drv_{secret}@localhost:9"), String::new()),
+    ] {
+        use_remotely(&sandbox, &["m"], &base, &keys);
+        refusals.push(driver(&sandbox, "check --case case.toml"));
+    }
+    for Outcome { status, err, .. } in refusals {
+        assert!(status == Some(2) && err.contains("drv_...") && !err.contains(&secret[..8]), "{err}");
+    }
+}
+
+#[test]
+fn options_that_would_do_nothing_are_refused() {
+    let sandbox = lone_heap("");
+    sandbox.write("provider.toml", sandbox.read("provider.toml") + &heap("soil"));
+    let serve = |options| driver(&sandbox, &format!("serve --case provider.toml soil {options}"));
+    for options in ["--listen 0 --insecure --token-file t", "--hub http://localhost:9 --accounts a"] {
+        let refused = serve(options);
+        assert!(refused.status == Some(2) && refused.err.contains("cannot be used with"), "{}", refused.err);
+    }
+    serve("--listen 0 --insecure --about siol=wet").fails(2, &["did you mean `soil`?"]);
+    // It gets as far as the file, and so needs no --listen.
+    driver(&sandbox, "hub run --accounts absent.toml").fails(2, &["TLS and tokens are needed"]);
+
+    let long = sandbox.path(&"x".repeat(100));
+    std::fs::create_dir(&long).unwrap();
+    let mut command =
+        sandbox.command(0, &["serve", "--case", "provider.toml", "m", "--listen", "0", "--insecure"]);
+    Outcome::from(command.env("TMPDIR", long).output().unwrap()).fails(2, &["set TMPDIR to a shorter one"]);
+}
+
+#[test]
+fn an_account_file_keeps_its_owner_and_mode_and_a_right_to_nobodys_models_is_pointed_out() {
+    let sandbox = lone_heap("");
+    enrol(&sandbox, "bob", "");
+    // Only root can give a file away.
+    sandbox.shell("chmod 640 accounts.toml; test $(id -u) != 0 || chown 1234:4321 accounts.toml");
+    let owner =
+        || sandbox.path("accounts.toml").metadata().map(|it| (it.uid(), it.gid(), it.mode())).unwrap();
+    let before = owner();
+    driver(&sandbox, "hub grant --accounts accounts.toml bob anne/soil")
+        .succeeds_saying(&["no account `anne`"]);
+    assert_eq!(owner(), before);
+}
+
+#[test]
 fn a_server_takes_only_a_valid_token_with_the_right_and_no_token_is_ever_written() {
     let sandbox = lone_heap("");
     ["host", "other"].into_iter().for_each(|name| certify(&sandbox, name));
@@ -37,7 +90,8 @@ fn a_server_takes_only_a_valid_token_with_the_right_and_no_token_is_ever_written
     sandbox.write("wrong.token", "drv_0123456789");
     let mut server = background(&sandbox, &format!("serve --case provider.toml m --listen 0 {TLS}"));
     let url = server.url();
-    use_remotely(&sandbox, &["m"], &url, "ca = 'host.pem'");
+    sandbox.shell("iconv -t UTF-16 host.pem > saved.pem");
+    use_remotely(&sandbox, &["m"], &url, "ca = 'saved.pem'");
     let run = |options: &[&str], words: &[&str]| sandbox.run(0, "bad", options).fails(2, words);
     run(&[], &["a token is needed"]);
     run(&["component.m.token_file=wrong.token"], &["component.m.token_file", "not valid here"]);

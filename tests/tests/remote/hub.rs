@@ -30,9 +30,11 @@ fn the_catalogue_shows_what_an_account_may_use_and_its_entry_runs() {
     };
     entry("ann/other").fails(2, &["unknown model `ann/other`"]);
     let case = sandbox.read("provider.toml");
-    sandbox.write("case.toml", case.split("[component").next().unwrap().to_owned() + &entry("ann/m").out);
+    sandbox
+        .write("case.toml", case.split("[component").next().unwrap().trim().to_owned() + &entry("ann/m").out);
     sandbox.run(0, "run", &[]).succeeds();
     assert_heaped(&sandbox, "run", 6);
+    sandbox.run(0, "bad", &[&format!("component.m.url={url}/m")]).fails(2, &["did you mean `ann/m`?"]);
     for model in ["other", "absent"] {
         let url = format!("component.m.url={url}/ann/{model}");
         sandbox.run(0, "bad", &[&url]).fails(2, &[&format!("`cy` has no right to `ann/{model}`")]);

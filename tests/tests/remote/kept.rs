@@ -41,10 +41,25 @@ fn a_link_within_a_provider_moves_no_values_and_its_restarts_are_those_of_a_loca
     assert_same_restart(&sandbox.path("local"), &sandbox.path("whole"));
     assert!(!sandbox.read("whole/report.html").contains("e289"));
 
+    // The models come home for a while, and leave again.
     run(&sandbox, &url, 0, "pieces", &["clock.stop=31 s", "--continue"]);
+    use_remotely(&sandbox, &[], &url, "");
+    sandbox.run(0, "pieces", &["clock.stop=10 s", "--continue"]).succeeds();
     use_remotely(&sandbox, &ALL, &url, "");
-    sandbox.run(0, "pieces", &["clock.stop=29 s", "--continue"]).succeeds();
+    sandbox.run(0, "pieces", &["clock.stop=19 s", "--continue"]).succeeds();
     assert_same_restart(&sandbox.path("local"), &sandbox.path("pieces"));
+}
+
+#[test]
+fn kept_values_go_with_their_run_while_another_goes_on() {
+    let sandbox = chain();
+    sandbox.write("held.txt", "journal 1 hold_at 1");
+    let (mut server, url) = serve(&sandbox, "a b c d --allow-config held.txt");
+    use_remotely(&sandbox, &["a"], &url, "config = 'held.txt'");
+    let _other = start_run(&sandbox, "other", &["link=[]"]);
+    wait_for_step(&sandbox, '1');
+    run(&sandbox, &url, 0, "run", &["clock.stop=6 s"]);
+    server.hear("has ended", 4);
     sandbox.shell("test -z \"$(find driver-serve-* -type f)\"");
 }
 

@@ -23,6 +23,10 @@ pub struct Traffic {
     pub deaf_below: usize,
     /// Nothing from the server is read once so many bytes have been.
     pub deaf_after: Option<usize>,
+    /// So many bytes a second go towards the server.
+    pub rate_up: Option<f64>,
+    /// The server is not told when a client hangs up.
+    pub hides_hangups: bool,
     server: String,
     was_up: bool,
     since_cut: usize,
@@ -96,10 +100,14 @@ fn pass(mut from: TcpStream, mut to: TcpStream, is_up: bool, number: usize, traf
             state.since_cut = 0;
             state.cut();
         }
+        let pause = state.rate_up.filter(|_| is_up).map_or(0.0, |rate| length as f64 / rate);
         drop(state);
+        std::thread::sleep(Duration::from_secs_f64(pause));
         if to.write_all(&buffer[..length]).is_err() {
             break;
         }
     }
-    let _ = to.shutdown(Shutdown::Both);
+    if !(is_up && traffic.lock().unwrap().hides_hangups) {
+        let _ = to.shutdown(Shutdown::Both);
+    }
 }

@@ -73,6 +73,7 @@ impl Distant {
             && meshes.iter().all(|mesh| crate::is_name(&mesh.name))
             && !matches!(saving, Saving::Variables(state) if state.iter().any(|&v| v >= variables.len()));
         self.description = *description;
+        self.description.stands_for = self.description.stands_for.as_deref().map(plain);
         is_sound.then_some(()).ok_or_else(garbled)
     }
 

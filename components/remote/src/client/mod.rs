@@ -124,10 +124,10 @@ impl Remote {
         Ok(Self { endpoint, hello, period: config.period, hosting, bmi_key })
     }
 
-    fn reach(&self, log: &Log) -> Result<Server, Error> {
+    fn reach(&self, opening: &Opening) -> Result<Server, Error> {
         let (dialler, reactor) = (Dialler::new(&self.endpoint)?, Reactor::start()?);
-        let hello = Hello { session: random_hex::<16>(), ..self.hello.clone() };
-        match reactor.wait(Line::open(Route::Net(dialler.clone()), hello, log.clone())) {
+        let hello = Hello { session: random_hex::<16>(), run: opening.run, ..self.hello.clone() };
+        match reactor.wait(Line::open(Route::Net(dialler.clone()), hello, opening.log.clone())) {
             Ok(line) => Ok(Server::Ours(Box::new(Distant::new(reactor, line, self.endpoint.to_string())))),
             Err(status) if status.code() == Code::Unimplemented => {
                 let resume = Duration::from_millis(self.hello.resume_ms);
@@ -145,7 +145,7 @@ impl Foreign for Remote {
 
     fn open(&self, opening: Opening) -> Result<Box<dyn Guest>, Error> {
         let comm = &opening.comm;
-        let ours = match comm.agree(comm.is_root().then(|| self.reach(&opening.log)).transpose())? {
+        let ours = match comm.agree(comm.is_root().then(|| self.reach(&opening)).transpose())? {
             Some(Server::Grpc4bmi(stub)) => return open_serial(comm, || self.hosting.open(stub, &opening)),
             Some(Server::Ours(guest)) => Some(guest),
             None => None,

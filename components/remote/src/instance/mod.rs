@@ -50,6 +50,8 @@ pub struct Brief {
     pub shelf: PathBuf,
     pub number: u16,
     pub site: String,
+    /// Its `model` in the provider's case.
+    pub kind: String,
     pub wants_progress: bool,
 }
 
@@ -60,10 +62,12 @@ pub enum Said {
     /// A reply after which the process ends.
     Last,
     Progress,
+    /// For the provider's own log, as it may be the one who can mend it.
+    Fault,
 }
 
 impl Said {
-    pub const ALL: [Self; 3] = [Self::Reply, Self::Last, Self::Progress];
+    pub const ALL: [Self; 4] = [Self::Reply, Self::Last, Self::Progress, Self::Fault];
 
     fn send(self, mut socket: &UnixStream, bytes: &[u8]) -> io::Result<()> {
         let (kind, length) = ([self as u8], (bytes.len() as u64).to_le_bytes());
@@ -109,7 +113,8 @@ pub fn run_instance(socket: &Path, comm: &Comm, make: Make) -> Result<(), Error>
         let tell = |text: String| drop(Said::Progress.send(&socket, text.as_bytes()));
         let mut worker = Worker::new(make, comm, brief, log.clone(), &tell);
         while !worker.is_finished {
-            let reply = worker.answer(receive(&mut reader)?);
+            let (reply, fault) = worker.answer(receive(&mut reader)?);
+            fault.map_or(Ok(()), |fault| Said::Fault.send(&socket, fault.as_bytes()))?;
             pass_on(&log);
             (if worker.is_finished { Said::Last } else { Said::Reply }).send(&socket, &reply)?;
         }

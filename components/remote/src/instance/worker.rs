@@ -22,6 +22,7 @@ pub struct Worker<'a> {
     comm: &'a Comm,
     log: Log,
     site: String,
+    kind: String,
     shelf: Shelf,
     /// Where progress goes, if the client has subscribed.
     tell: Option<&'a dyn Fn(String)>,
@@ -66,12 +67,13 @@ fn open_guest(served: Served, opening: Opening) -> Result<Box<dyn Guest>, Error>
 
 impl<'a> Worker<'a> {
     pub fn new(make: Make<'a>, comm: &'a Comm, brief: Brief, log: Log, tell: &'a dyn Fn(String)) -> Self {
-        let Brief { shelf, number, site, wants_progress } = brief;
+        let Brief { shelf, number, site, kind, wants_progress } = brief;
         let (shelf, tell) = (Shelf::new(shelf, number), wants_progress.then_some(tell));
-        Self { make, comm, log, site, shelf, tell, open: None, callee: None, is_finished: false }
+        Self { make, comm, log, site, kind, shelf, tell, open: None, callee: None, is_finished: false }
     }
 
-    pub fn answer(&mut self, request: Bytes) -> Bytes {
+    /// Gives the reply, and what it says of a failure.
+    pub fn answer(&mut self, request: Bytes) -> (Bytes, Option<String>) {
         let room = self.open.as_ref().map_or(0, |open| open.usual_reply);
         let mut reply = Reply { answers: Vec::new(), parts: Writer::with_capacity(room) };
         if let Err(error) = self.work(request, &mut reply) {
@@ -81,7 +83,10 @@ impl<'a> Worker<'a> {
         let has_advanced = matches!(reply.answers.first(), Some(Answer::Advanced(_)));
         let bytes = reply.parts.finish(&reply.answers);
         self.open.iter_mut().filter(|_| has_advanced).for_each(|open| open.usual_reply = bytes.len() + 64);
-        bytes
+        match reply.answers.pop() {
+            Some(Answer::Failed { message, .. }) if self.callee.is_none() => (bytes, Some(message)),
+            _ => (bytes, None),
+        }
     }
 
     fn work(&mut self, request: Bytes, reply: &mut Reply) -> Result<(), Error> {
@@ -176,8 +181,12 @@ impl<'a> Worker<'a> {
 
     fn open(&mut self, schedule: Schedule, reply: &mut Reply) -> Result<(), Error> {
         ComponentClock::new(schedule.calendar, schedule.start, schedule.period, Span::ZERO)?;
-        let mut guest = open_guest((self.make)(Some(schedule))?.0, self.opening(&schedule))?;
+        let (served, _) = (self.make)(Some(schedule))?;
+        // The driver saves a guest in another form than a model on its own grid.
+        let prefix = if matches!(served, Served::Native(..)) { "remote " } else { "" };
+        let mut guest = open_guest(served, self.opening(&schedule))?;
         let mut description = guest.description().clone();
+        description.stands_for.get_or_insert_with(|| format!("{prefix}{}", self.kind));
         let digest = |mesh| {
             let mut writer = Writer::default();
             let head = writer.mesh(&guest.mesh(mesh).ok()?);

@@ -19,6 +19,7 @@ use tonic::{Code, Request, Status};
 
 use super::codec::{codec, once};
 use super::frame::{self, Body, Frame};
+use super::watch::{Echo, FOREVER, Watched};
 use super::{Endpoint, FRAME, Socket, WINDOW, Wire, tls};
 
 /// How long a server has to answer a new connection.
@@ -65,7 +66,7 @@ impl Dialler {
         Ok(Self { endpoint: endpoint.clone(), tls, bearer })
     }
 
-    async fn socket(&self) -> Result<Box<dyn Socket>, Status> {
+    async fn socket(&self, echo: Echo, ping: Duration) -> Result<Box<dyn Socket>, Status> {
         let Endpoint { host, port, .. } = &self.endpoint;
         let lost = |cause: std::io::Error| Status::unavailable(cause.to_string());
         // What is not encrypted must not go wherever a resolver says.
@@ -80,6 +81,7 @@ impl Dialler {
         stream.set_nodelay(true).map_err(lost)?;
         let probes = socket2::TcpKeepalive::new().with_time(PING).with_interval(PING);
         socket2::SockRef::from(&stream).set_tcp_keepalive(&probes).map_err(lost)?;
+        let stream = Watched::new(stream, echo, ping, ping);
         let Some(tls) = &self.tls else { return Ok(Box::new(stream)) };
         let name = ServerName::try_from(host.clone()).map_err(|e| Status::invalid_argument(e.to_string()))?;
         match tls.connect(name, stream).await {
@@ -94,19 +96,21 @@ impl Dialler {
         }
     }
 
-    /// A new connection, which ends if a ping is not answered within `ping`. gRPC's own servers punish pings.
+    /// A new connection, which sends a ping after so long a silence, and ends after twice that. gRPC's own servers punish pings.
     pub async fn connect(&self, ping: Option<Duration>) -> Result<Connection, Status> {
         let mut builder = http2::Builder::new(TokioExecutor::new());
-        builder.timer(TokioTimer::new()).keep_alive_interval(ping).keep_alive_timeout(ping.unwrap_or(PING));
+        builder.timer(TokioTimer::new()).keep_alive_interval(ping).keep_alive_timeout(FOREVER);
         builder
             .initial_stream_window_size(WINDOW)
             .initial_connection_window_size(WINDOW)
             .max_frame_size(FRAME);
-        let shaken = builder.handshake(TokioIo::new(self.socket().await?)).await;
+        let echo = Echo::default();
+        let socket = self.socket(echo.clone(), ping.unwrap_or(FOREVER)).await?;
+        let shaken = builder.handshake(TokioIo::new(socket)).await;
         let (sender, connection) = shaken.map_err(|cause| Status::unavailable(cause.to_string()))?;
         tokio::spawn(connection);
         let origin = self.endpoint.origin().parse().expect("it was read from a URL");
-        Ok(Connection { sender, origin, bearer: self.bearer.clone() })
+        Ok(Connection { sender, origin, bearer: self.bearer.clone(), echo })
     }
 
     /// A stream that starts with `first`, on a connection of its own.
@@ -114,6 +118,7 @@ impl Dialler {
         let connection = self.connect(Some(ping)).await?;
         let (outbound, frames) = Wire::outlet();
         outbound.try_send(Frame { body: Some(first) }).expect("the way out is empty");
+        connection.echo.send_on(&outbound);
         let mut client = connection.client().max_decoding_message_size(frame::LARGEST);
         let response = client.streaming(connection.request(frames), PathAndQuery::from_static(path), codec());
         Ok(Wire::new(response.await?.into_inner(), outbound))
@@ -123,6 +128,7 @@ impl Dialler {
 pub struct Connection {
     sender: http2::SendRequest<tonic::body::Body>,
     origin: hyper::Uri,
+    echo: Echo,
     bearer: Option<AsciiMetadataValue>,
 }
 

@@ -10,6 +10,9 @@ pub const CATALOGUE: &str = "/driver.remote.v1.Models/Catalogue";
 pub const PROVIDE: &str = "/driver.remote.v1.Models/Provide";
 pub const ATTACH: &str = "/driver.remote.v1.Models/Attach";
 
+/// Refuses a new session whose place is held only by an instance that waits for a lost client.
+pub const HELD: Code = Code::AlreadyExists;
+
 /// The most data in one frame, in bytes. A hub never holds more than a few frames of a session.
 pub const PIECE: usize = 1 << 20;
 /// The largest frame, in bytes.
@@ -76,6 +79,9 @@ pub struct Hello {
     /// The label of kept values to send, in place of a session.
     #[prost(string, tag = "9")]
     pub fetch: String,
+    /// The same for all sessions of one run.
+    #[prost(uint64, tag = "10")]
+    pub run: u64,
 }
 
 #[derive(Clone, PartialEq, Message)]
@@ -83,6 +89,9 @@ pub struct Welcome {
     /// How long the provider waits for a client that is cut off.
     #[prost(uint64, tag = "1")]
     pub resume_ms: u64,
+    /// Whether the instance is still at work on a request.
+    #[prost(bool, tag = "2")]
+    pub is_busy: bool,
 }
 
 /// Part of a request or of its reply, which have the same number.

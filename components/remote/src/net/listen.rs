@@ -18,6 +18,7 @@ use tokio_rustls::TlsAcceptor;
 use tonic::body::Body;
 
 use super::dial::{PAUSE, PING};
+use super::watch::{Echo, FOREVER, Watched};
 use super::{FRAME, Socket, WINDOW, tls};
 
 /// How long a connection may stay without showing a valid token.
@@ -40,6 +41,7 @@ pub struct Peer<T> {
     /// Whether it is one too many.
     pub is_surplus: bool,
     pub is_known: AtomicBool,
+    pub echo: Echo,
     /// What lasts as long as it does.
     pub belongings: T,
 }
@@ -103,8 +105,14 @@ impl Listener {
             let seat = Arc::clone(&seats).try_acquire_owned();
             let is_surplus = seat.is_err();
             let Ok(seat) = seat.or_else(|_| Arc::clone(&spare).try_acquire_owned()) else { continue };
-            let peer =
-                Arc::new(Peer { address, is_surplus, is_known: false.into(), belongings: T::default() });
+            let echo = Echo::default();
+            let peer = Arc::new(Peer {
+                address,
+                is_surplus,
+                is_known: false.into(),
+                echo: echo.clone(),
+                belongings: T::default(),
+            });
             let (tls, answer, watched) = (self.tls.clone(), answer.clone(), Arc::clone(&peer));
             tokio::spawn(async move {
                 let probation = async {
@@ -114,7 +122,7 @@ impl Listener {
                     }
                 };
                 tokio::select! {
-                    _ = converse(stream, tls, move |request| answer(Arc::clone(&peer), request)) => {}
+                    _ = converse(stream, echo, tls, move |request| answer(Arc::clone(&peer), request)) => {}
                     () = probation => {}
                 }
                 drop(seat);
@@ -125,10 +133,12 @@ impl Listener {
 
 async fn converse<Answer: Future<Output = Response<Body>> + Send + 'static>(
     stream: TcpStream,
+    echo: Echo,
     tls: Option<TlsAcceptor>,
     answer: impl Fn(Request<Incoming>) -> Answer,
 ) -> Option<()> {
     stream.set_nodelay(true).ok()?;
+    let stream = Watched::new(stream, echo, 2 * PING, 4 * PING);
     let socket: Box<dyn Socket> = match tls {
         Some(tls) => Box::new(tls.accept(stream).await.ok()?),
         None => Box::new(stream),
@@ -138,7 +148,7 @@ async fn converse<Answer: Future<Output = Response<Body>> + Send + 'static>(
         async { Ok::<_, Infallible>(answered.await) }
     });
     let mut builder = http2::Builder::new(TokioExecutor::new());
-    builder.timer(TokioTimer::new()).keep_alive_interval(2 * PING).keep_alive_timeout(4 * PING);
+    builder.timer(TokioTimer::new()).keep_alive_interval(2 * PING).keep_alive_timeout(FOREVER);
     builder.initial_stream_window_size(WINDOW).initial_connection_window_size(WINDOW).max_frame_size(FRAME);
     builder.max_concurrent_streams(STREAMS).serve_connection(TokioIo::new(socket), service).await.ok()
 }

@@ -6,6 +6,7 @@ mod endpoint;
 pub mod frame;
 mod listen;
 mod tls;
+mod watch;
 mod wire;
 
 use component_api::Error;

@@ -3,7 +3,7 @@
 use std::path::Path;
 use std::sync::Arc;
 
-use component_api::Error;
+use component_api::{Error, text};
 use tokio_rustls::rustls::crypto::CryptoProvider;
 use tokio_rustls::rustls::pki_types::pem::PemObject;
 use tokio_rustls::rustls::pki_types::{CertificateDer, PrivateKeyDer};
@@ -28,7 +28,7 @@ fn certificates(path: &Path) -> Result<Vec<CertificateDer<'static>>, String> {
     let wrong = |cause: &dyn std::fmt::Display| {
         format!("cannot read certificates from {}: {cause}; give a PEM file", path.display())
     };
-    match CertificateDer::pem_file_iter(path).and_then(Iterator::collect::<Result<Vec<_>, _>>) {
+    match CertificateDer::pem_slice_iter(text::read(path)?.as_bytes()).collect::<Result<Vec<_>, _>>() {
         Ok(all) if all.is_empty() => Err(wrong(&"it has none")),
         read => read.map_err(|cause| wrong(&cause)),
     }
@@ -37,7 +37,7 @@ fn certificates(path: &Path) -> Result<Vec<CertificateDer<'static>>, String> {
 pub fn acceptor(chain: &Path, key: &Path) -> Result<TlsAcceptor, String> {
     let chain = certificates(chain)?;
     // The parser's own message may quote the file.
-    let secret = PrivateKeyDer::from_pem_file(key)
+    let secret = PrivateKeyDer::from_pem_slice(text::read(key)?.as_bytes())
         .map_err(|_| format!("cannot read a private key from {}; give a PEM file", key.display()))?;
     let mut config = (usual(ServerConfig::builder_with_provider)
         .with_no_client_auth()

@@ -14,12 +14,13 @@ use std::time::Duration;
 use component_api::Error;
 use tempfile::TempDir;
 use tokio::sync::{Semaphore, mpsc};
+use tokio::time::Instant;
 use tonic::Status;
 
 use crate::door::{Caller, Door, Limits};
 use crate::instance::Brief;
 use crate::net::dial::{Dialler, PATIENCE, within};
-use crate::net::frame::{Body, Hello, Offer, Welcome};
+use crate::net::frame::{Body, HELD, Hello, Offer, Welcome};
 use crate::net::{Endpoint, Listener, Wire};
 use crate::service;
 use crate::{accounts, lock, random_hex, shelf};
@@ -53,8 +54,11 @@ struct State {
 
 struct Entry {
     model: String,
+    run: u64,
     visits: mpsc::UnboundedSender<Visit>,
-    /// Its own folder of kept values, and then those of instances that ended beside it, which it may yet take from.
+    /// See [`Session::deadline`].
+    deadline: Arc<Mutex<Option<Instant>>>,
+    /// Its own folder of kept values, and then those of its run's instances that have ended, which it may yet take from.
     shelves: Vec<Arc<TempDir>>,
 }
 
@@ -79,6 +83,15 @@ impl Provider {
         let folder = tempfile::Builder::new().prefix("driver-serve-").permissions(private).tempdir();
         let folder =
             folder.map_err(|cause| format!("cannot make a temporary folder: {cause}; set TMPDIR"))?;
+        // A socket's whole path must fit in about a hundred bytes.
+        std::os::unix::net::SocketAddr::from_pathname(folder.path().join(u32::MAX.to_string())).map_err(
+            |_| {
+                format!(
+                    "the path of {} is too long for sockets; set TMPDIR to a shorter one",
+                    folder.path().display()
+                )
+            },
+        )?;
         let (identity, seats) = (random_hex::<16>(), Arc::new(Semaphore::new(limits.instances)));
         Ok(Self { offers, launch, limits, longest_resume, identity, seats, state: Mutex::default(), folder })
     }
@@ -133,20 +146,16 @@ impl Provider {
                 ));
             }
         }
-        self.check_offer(&hello)?;
-        let seat = Arc::clone(&self.seats).try_acquire_owned().map_err(|_| {
-            let most = self.limits.instances;
-            Status::resource_exhausted(format!(
-                "the provider is at its limit of {most} instances; try later, or have --max-instances raised"
-            ))
-        })?;
+        let kind = self.offer(&hello)?.kind.clone();
+        let seat = Arc::clone(&self.seats).try_acquire_owned().map_err(|_| self.full(&state))?;
         state.started += 1;
         let (number, shelves) = (state.started, self.shelves(&hello.account));
         let start = || {
             std::fs::create_dir_all(&shelves)?;
             let shelf = tempfile::tempdir_in(&shelves)?;
             let (site, wants_progress) = (self.site(&hello.account), hello.wants_progress);
-            let brief = Brief { shelf: shelf.path().to_owned(), number: number as u16, site, wants_progress };
+            let brief =
+                Brief { shelf: shelf.path().to_owned(), number: number as u16, site, kind, wants_progress };
             let socket = self.folder.path().join(number.to_string());
             let config = Some(&*hello.config).filter(|config| !config.is_empty());
             let process = Process::start((self.launch)(&hello.model, config, &socket), socket, &brief, seat)?;
@@ -155,14 +164,20 @@ impl Provider {
         let (process, shelf) = start()
             .map_err(|cause| Status::aborted(format!("the provider cannot start a process: {cause}")))?;
         let (visits, arrivals) = mpsc::unbounded_channel();
-        let entry = Entry { model: hello.model.clone(), visits: visits.clone(), shelves: vec![shelf] };
+        let resume = Duration::from_millis(hello.resume_ms).min(self.longest_resume);
+        let session = Session::new(process, self.limits, resume, hello.wants_log);
+        let entry = Entry {
+            model: hello.model.clone(),
+            run: hello.run,
+            visits: visits.clone(),
+            deadline: Arc::clone(&session.deadline),
+            shelves: vec![shelf],
+        };
         state.sessions.insert(key.clone(), entry);
         drop(state);
 
         let name = format!("instance {number} of {} for {}", hello.model, hello.account);
         tracing::info!("{name} has started");
-        let resume = Duration::from_millis(hello.resume_ms).min(self.longest_resume);
-        let session = Session::new(process, self.limits, resume, hello.wants_log);
         tokio::spawn(async move {
             let (how, _wire) = session.run(arrivals).await;
             tracing::info!("{name} {how}");
@@ -171,7 +186,22 @@ impl Provider {
         Ok(visits)
     }
 
-    fn check_offer(&self, Hello { model, config, .. }: &Hello) -> Result<(), Status> {
+    /// Why there is no room for another instance.
+    fn full(&self, state: &State) -> Status {
+        let fault = format!("the provider is at its limit of {} instances", self.limits.instances);
+        match state.sessions.values().filter_map(|entry| *lock(&entry.deadline)).min() {
+            Some(deadline) => {
+                let left = deadline.duration_since(Instant::now()).as_secs() + 1;
+                Status::new(
+                    HELD,
+                    format!("{fault}, and one waits {left} s more for a client that is cut off or killed"),
+                )
+            }
+            None => Status::resource_exhausted(format!("{fault}; try later, or have --max-instances raised")),
+        }
+    }
+
+    fn offer(&self, Hello { model, config, .. }: &Hello) -> Result<&Offer, Status> {
         let Some(offer) = self.offers.iter().find(|offer| offer.name == *model) else {
             // The account may have no right to hear of the others.
             return Err(Status::not_found(format!(
@@ -179,7 +209,7 @@ impl Provider {
             )));
         };
         if config.is_empty() || offer.configs.contains(config) {
-            return Ok(());
+            return Ok(offer);
         }
         let allowed = offer.configs.iter().map(|name| format!(", or use `{name}`")).collect::<String>();
         Err(Status::permission_denied(format!(
@@ -192,7 +222,9 @@ impl Provider {
         let Some(ended) = sessions.remove(key) else { return };
         // An empty folder is of no use to anybody.
         if std::fs::remove_dir(ended.shelves[0].path()).is_err() {
-            let others = sessions.iter_mut().filter(|((account, _), _)| *account == key.0);
+            let others = sessions
+                .iter_mut()
+                .filter(|((account, _), other)| *account == key.0 && other.run == ended.run);
             others.for_each(|(_, other)| other.shelves.push(Arc::clone(&ended.shelves[0])));
         }
     }
@@ -203,7 +235,7 @@ async fn hand_over(shelves: PathBuf, hello: Hello, mut wire: Wire) {
     let Some(values) = shelf::find(&shelves, &hello.fetch) else {
         return wire.finish(Status::not_found("the provider has lost the values of a link").into()).await;
     };
-    wire.post(Body::Welcome(Welcome { resume_ms: hello.resume_ms }));
+    wire.post(Body::Welcome(Welcome { resume_ms: hello.resume_ms, is_busy: false }));
     if let Ok(Body::Piece(piece)) = within(PATIENCE, wire.next()).await {
         wire.post_message(piece.number, &values.into());
         let _ = wire.next().await;

@@ -97,7 +97,7 @@ async fn carry(
                 }
             }
             let _ = said.send((*kind, bytes.into())).await;
-            if *kind != Said::Progress {
+            if matches!(kind, Said::Reply | Said::Last) {
                 break;
             }
         }

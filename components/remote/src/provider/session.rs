@@ -1,6 +1,7 @@
 //! One instance from start to end, over any number of connections. Each request is done exactly once.
 
 use std::pin::Pin;
+use std::sync::{Arc, Mutex};
 use std::time::Duration;
 
 use bytes::Bytes;
@@ -11,6 +12,7 @@ use tonic::Status;
 use super::process::Process;
 use crate::door::Limits;
 use crate::instance::Said;
+use crate::lock;
 use crate::net::frame::{Body, PIECE, Piece, Welcome};
 use crate::net::{Gather, Wire};
 
@@ -46,7 +48,8 @@ pub struct Session {
     resume: Duration,
     wants_log: bool,
     visit: Option<Visit>,
-    alone_since: Instant,
+    /// While the client is away, when it is given up.
+    pub deadline: Arc<Mutex<Option<Instant>>>,
     gather: Gather,
     /// The last request's number, its reply once there is one, and whether this visit waits for that.
     number: u64,
@@ -66,7 +69,7 @@ impl Session {
             resume,
             wants_log,
             visit: None,
-            alone_since: Instant::now(),
+            deadline: Arc::default(),
             gather: Gather::default(),
             number: 0,
             reply: Some(Bytes::new()),
@@ -93,8 +96,7 @@ impl Session {
                     if self.visit.as_ref().is_some_and(|visit| visit.wire.is_idle()) {
                         self.send_log();
                     }
-                    // The client may notice a silent cut up to half its resume time later than this end does.
-                    if self.visit.is_none() && self.alone_since.elapsed() > self.resume * 3 / 2 {
+                    if lock(&self.deadline).is_some_and(|deadline| Instant::now() > deadline) {
                         break "was given up, as its client did not come back".to_owned();
                     }
                 }
@@ -124,7 +126,9 @@ impl Session {
     }
 
     fn welcome(&mut self, mut visit: Visit) {
-        visit.wire.post(Body::Welcome(Welcome { resume_ms: self.resume.as_millis() as u64 }));
+        let (resume_ms, is_busy) = (self.resume.as_millis() as u64, self.reply.is_none());
+        visit.wire.post(Body::Welcome(Welcome { resume_ms, is_busy }));
+        *lock(&self.deadline) = None;
         (self.visit, self.gather, self.is_awaited, self.has_asked) =
             (Some(visit), Gather::default(), false, false);
     }
@@ -132,7 +136,8 @@ impl Session {
     /// Tells the client why its connection ends, if it can still hear that.
     fn part(&mut self, status: Status) {
         self.send_log();
-        self.alone_since = Instant::now();
+        // The client may notice a silent cut up to half its resume time later than this end does.
+        *lock(&self.deadline) = Some(Instant::now() + self.resume * 3 / 2);
         if let Some(visit) = self.visit.take() {
             tokio::spawn(visit.wire.finish(status.into()));
         }
@@ -173,9 +178,9 @@ impl Session {
                 self.visit.iter_mut().for_each(|visit| visit.wire.post_message(self.number, &reply));
             }
             (None, Some(death)) => {
-                self.part(death);
                 // There is nothing to come back for, but a client that missed the news may.
                 self.resume = self.resume.min(GRACE);
+                self.part(death);
             }
             (None, None) => {}
         }
@@ -187,6 +192,9 @@ impl Session {
             Some((Said::Progress, text)) => {
                 let text = String::from_utf8_lossy(&text).into_owned();
                 self.visit.iter_mut().for_each(|visit| visit.wire.post(Body::Progress(text.clone())));
+            }
+            Some((Said::Fault, text)) => {
+                tracing::warn!("a model has failed: {}", crate::plain(&String::from_utf8_lossy(&text)));
             }
             Some((Said::Reply, reply)) => self.reply = Some(reply),
             Some((Said::Last, reply)) => {

@@ -75,7 +75,8 @@ fn entry_text(endpoint: &Endpoint, offer: &Offer) -> String {
     let quoted = |text: &str| toml::Value::from(one_line(text));
     let name = offer.name.rsplit('/').next().unwrap_or_default();
     let name = name.replace(|c: char| !c.is_ascii_alphanumeric() && c != '-', "_");
-    let mut text = String::new();
+    // The case that this is added to may not end its last line.
+    let mut text = String::from("\n");
     if !offer.about.is_empty() {
         let _ = writeln!(text, "# {}", one_line(&offer.about));
     }

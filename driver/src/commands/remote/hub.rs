@@ -100,6 +100,16 @@ impl Rights {
         self.models.iter().try_for_each(|right| account.grant(right))
     }
 
+    /// Only a warning, as rights may come before the account that they name.
+    fn warn_of_strangers(&self) {
+        let Ok(accounts) = Accounts::read(&self.who.file.accounts) else { return };
+        for (owner, _) in self.models.iter().filter_map(|right| right.split_once('/')) {
+            if accounts.iter().all(|(name, _)| name != owner) {
+                tracing::warn!("there is no account `{owner}` yet, so a right to its models covers nothing");
+            }
+        }
+    }
+
     fn revoke(&self, account: &mut Account) -> Result<(), Error> {
         account.provides &= !self.provide;
         // The widest first, as it would go on covering the others.
@@ -127,6 +137,7 @@ pub fn execute(args: &Args) -> Result<(), Failure> {
                 let account = accounts.add(name)?;
                 rights.grant(account).map(|()| account.renew_token())
             })?;
+            rights.warn_of_strangers();
             print(format!("{}\n", token.reveal()))
         }
         Command::Token(who) => {
@@ -134,7 +145,7 @@ pub fn execute(args: &Args) -> Result<(), Failure> {
             print(format!("{}\n", token.reveal()))
         }
         Command::Remove(who) => who.edit(Accounts::remove),
-        Command::Grant(rights) => rights.change(Rights::grant),
+        Command::Grant(rights) => rights.change(Rights::grant).map(|()| rights.warn_of_strangers()),
         Command::Revoke(rights) => rights.change(Rights::revoke),
         Command::Accounts(file) => {
             let accounts = Accounts::read(&file.accounts).map_err(Failure::input)?;

@@ -11,7 +11,7 @@ use std::sync::atomic::AtomicBool;
 use std::time::Duration;
 
 use remote_models::{Endpoint, Limits, Listener};
-use signal_hook::consts::{SIGINT, SIGTERM};
+use signal_hook::consts::{SIGHUP, SIGINT, SIGTERM};
 use timemgr::Span;
 
 use crate::failure::Failure;
@@ -20,13 +20,13 @@ use crate::failure::Failure;
 #[derive(clap::Args)]
 struct Guard {
     /// The certificate chain that the port shows, in PEM
-    #[arg(long, value_name = "FILE", requires_all = ["key", "listen"])]
+    #[arg(long, value_name = "FILE", requires = "key")]
     cert: Option<PathBuf>,
     /// Its private key, in PEM
     #[arg(long, value_name = "FILE", requires = "cert")]
     key: Option<PathBuf>,
     /// The account file that `driver hub add` makes; changes to it take effect at once
-    #[arg(long, value_name = "FILE", requires = "listen")]
+    #[arg(long, value_name = "FILE")]
     accounts: Option<PathBuf>,
     /// Use no TLS, and no tokens unless --accounts is given; only on loopback
     #[arg(long, conflicts_with = "cert")]
@@ -76,7 +76,12 @@ impl Pass {
 /// A flag that is set when the program is asked to end.
 fn stop_flag() -> Result<Arc<AtomicBool>, Failure> {
     let stop = Arc::default();
-    for signal in [SIGINT, SIGTERM] {
+    let status = std::fs::read_to_string("/proc/self/status").unwrap_or_default();
+    let ignored =
+        status.lines().find_map(|line| u64::from_str_radix(line.strip_prefix("SigIgn:")?.trim(), 16).ok());
+    // Catching it would undo `nohup`.
+    let hangup = ignored.filter(|mask| mask >> (SIGHUP - 1) & 1 == 0).map(|_| SIGHUP);
+    for signal in [SIGINT, SIGTERM].into_iter().chain(hangup) {
         signal_hook::flag::register(signal, Arc::clone(&stop))
             .map_err(|cause| Failure::run(format!("cannot catch signals: {cause}")))?;
     }

@@ -5,7 +5,7 @@ use std::path::{Path, PathBuf};
 use std::process::Command;
 use std::time::Duration;
 
-use component_api::{Error, Key, Registry, expand_path};
+use component_api::{Error, Key, Registry, expand_path, nearest};
 use remote_models::{Launch, Offer, Provider};
 
 use super::{Guard, Pass, count, duration, instance, stop_flag};
@@ -21,10 +21,10 @@ pub struct Args {
     #[arg(value_name = "COMPONENT", required = true)]
     components: Vec<String>,
     /// Open this port; it is on loopback unless an IP address comes first, as in 0.0.0.0:50051
-    #[arg(long, value_name = "ADDR", conflicts_with = "hub")]
+    #[arg(long, value_name = "ADDR", conflicts_with_all = ["hub", "token_file", "ca"])]
     listen: Option<String>,
     /// Open no port, and offer the models on this hub
-    #[arg(long, value_name = "URL")]
+    #[arg(long, value_name = "URL", conflicts_with_all = ["cert", "accounts"])]
     hub: Option<String>,
     /// Let clients choose this file, relative to the case, as `config`
     #[arg(long, value_name = "[COMPONENT=]FILE")]
@@ -54,6 +54,7 @@ pub fn execute(args: &Args, models: &Registry) -> Result<(), Failure> {
     let source = Source::read(&args.case, text::read).map_err(Failure::input)?;
     let wrong = |error| Failure::input(source.explain(&error));
     let case = Draft::read(&source, models).map_err(wrong)?.outline;
+    args.check_owners(&case)?;
     let mut offers: Vec<Offer> = Vec::new();
     for name in &args.components {
         if offers.iter().all(|offer| offer.name != *name) {
@@ -75,6 +76,20 @@ pub fn execute(args: &Args, models: &Registry) -> Result<(), Failure> {
 }
 
 impl Args {
+    /// Refuses a value that is meant for a component but names none on offer, and would be taken for all.
+    fn check_owners(&self, case: &Case) -> Result<(), Failure> {
+        let offered = || self.components.iter().map(String::as_str);
+        let values = self.allow_config.iter().chain(&self.about);
+        for (owner, _) in values.filter_map(|value| value.split_once('=')) {
+            let known = case.components.iter().map(|component| component.name.as_str());
+            if !owner.contains(' ') && offered().all(|name| name != owner) && nearest(owner, known).is_some()
+            {
+                return Err(Failure::input(unknown("offered component", owner, offered())));
+            }
+        }
+        Ok(())
+    }
+
     /// Those of an option's values that are for this component, or for all.
     fn meant_for<'a>(&'a self, name: &'a str, values: &'a [String]) -> impl Iterator<Item = &'a str> {
         values.iter().filter_map(move |value| match value.split_once('=') {

@@ -127,7 +127,7 @@ fn write_file(
 pub fn read(executor: &mut Executor, origin: &Origin, steps: u64) -> Result<(), Error> {
     let (case, exact) = (executor.case, origin.usage != Use::Hybrid);
     for (c, entry) in case.components.iter().enumerate() {
-        let usable = entry.can_save() && origin.has_state(&entry.name, &entry.model_name);
+        let usable = entry.can_save() && origin.has_state(&entry.name, entry.saved_as());
         if exact && !usable {
             return Err(Error::at(
                 entry.key().join("model"),
