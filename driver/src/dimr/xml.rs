@@ -1,6 +1,7 @@
 //! The elements of a configuration, read as DIMR reads them: in any namespace, and with `${VAR}` expanded.
 
 use std::cell::RefCell;
+use std::path::{Path, PathBuf};
 
 use bmi_models::deltares::Code;
 use component_api::{Error, nearest};
@@ -134,7 +135,7 @@ impl<'a> Element<'a> {
     }
 
     /// What is to be said of each child that is none of these.
-    pub fn strangers(self, known: &'a [&'a str]) -> impl Iterator<Item = (Self, String)> {
+    fn strangers(self, known: &'a [&'a str]) -> impl Iterator<Item = (Self, String)> {
         self.children().filter(|child| !known.contains(&child.name())).map(move |child| {
             let remedy = match nearest(child.name(), known.iter().copied()) {
                 Some(name) => format!("did you mean <{name}>?"),
@@ -147,7 +148,16 @@ impl<'a> Element<'a> {
         })
     }
 
-    /// Warns of those, which DIMR passes over.
+    pub fn refuse_strangers(self, known: &'a [&'a str]) -> Result<(), Error> {
+        self.strangers(known).next().map_or(Ok(()), |(child, message)| Err(child.refuse(message)))
+    }
+
+    /// Its text as a path, which may have been written on Windows.
+    pub fn path_in(self, base: &Path) -> PathBuf {
+        base.join(self.text().replace('\\', "/")).components().collect()
+    }
+
+    /// Warns of strangers, which DIMR passes over.
     pub fn expect(self, known: &'a [&'a str]) {
         self.strangers(known).for_each(|(child, message)| child.warn(message));
     }
