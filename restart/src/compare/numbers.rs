@@ -15,6 +15,13 @@ pub(super) enum Number {
     Real(f64),
 }
 
+/// Kept out of line, or the compiler makes this slow conversion ahead of the choice, for every real number too.
+#[inline(never)]
+#[cold]
+fn rounded(whole: i128) -> f64 {
+    std::hint::black_box(whole) as f64
+}
+
 impl Number {
     /// By bits, so 0 and -0 differ, except that any NaN is the same as any other.
     pub(super) fn is_same(self, other: Self) -> bool {
@@ -22,14 +29,14 @@ impl Number {
             (Self::Whole(a), Self::Whole(b)) => a == b,
             (Self::Real(a), Self::Real(b)) => a.to_bits() == b.to_bits() || (a.is_nan() && b.is_nan()),
             (Self::Whole(a), Self::Real(b)) | (Self::Real(b), Self::Whole(a)) => {
-                a as f64 == b && a == b as i128
+                rounded(a) == b && a == b as i128
             }
         }
     }
 
     pub(super) fn real(self) -> f64 {
         match self {
-            Self::Whole(value) => value as f64,
+            Self::Whole(value) => rounded(value),
             Self::Real(value) => value,
         }
     }
