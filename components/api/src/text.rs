@@ -3,6 +3,8 @@
 use std::io::Read;
 use std::path::Path;
 
+use encoding_rs::Encoding;
+
 /// Far above any real case, and small enough that a data file given by mistake is refused at once.
 const LARGEST_FILE: u64 = 16 << 20;
 
@@ -39,7 +41,7 @@ fn decode(bytes: &[u8]) -> Result<String, String> {
         [0xFE, 0xFF, rest @ ..] => utf16(rest, u16::from_be_bytes)?,
         [1..=255, 0, ..] => utf16(bytes, u16::from_le_bytes)?,
         [0, 1..=255, ..] => utf16(bytes, u16::from_be_bytes)?,
-        _ => utf8_or_latin1(bytes)?,
+        _ => in_bytes(bytes)?,
     };
     if text.contains('\0') {
         return Err("it is not text in UTF-8, UTF-16 or Latin-1; save it as UTF-8".to_owned());
@@ -47,9 +49,22 @@ fn decode(bytes: &[u8]) -> Result<String, String> {
     Ok(text.trim_start_matches('\u{feff}').replace("\r\n", "\n").replace('\r', "\n"))
 }
 
-/// What is not UTF-8 is taken as Latin-1, whose bytes are the first 256 characters, unless it mixes the two.
-fn utf8_or_latin1(bytes: &[u8]) -> Result<String, String> {
-    match std::str::from_utf8(bytes) {
+/// The text in the encoding that an XML declaration names, if it is valid in that.
+fn as_declared(bytes: &[u8]) -> Option<String> {
+    let head = bytes.strip_prefix(b"<?xml")?.split(|&byte| byte == b'>').next()?;
+    let label = std::str::from_utf8(head).ok()?.split_once("encoding")?.1.split(['"', '\'']).nth(1)?;
+    let encoding = Encoding::for_label(label.as_bytes()).filter(|encoding| encoding.is_ascii_compatible())?;
+    Some(encoding.decode_without_bom_handling_and_without_replacement(bytes)?.into_owned())
+}
+
+/// Valid UTF-8 is taken as that, since editors leave a declaration as it is. What declares nothing better is taken as
+/// Latin-1, whose bytes are the first 256 characters, unless it mixes the two.
+fn in_bytes(bytes: &[u8]) -> Result<String, String> {
+    let utf8 = std::str::from_utf8(bytes);
+    if let Some(text) = utf8.is_err().then(|| as_declared(bytes)).flatten() {
+        return Ok(text);
+    }
+    match utf8 {
         Ok(text) => Ok(text.to_owned()),
         Err(_) if bytes.utf8_chunks().all(|chunk| chunk.valid().is_ascii()) => {
             Ok(bytes.iter().copied().map(char::from).collect())
@@ -80,6 +95,21 @@ mod tests {
             utf16("", u16::to_be_bytes),
         ] {
             assert_eq!(decode(&bytes).unwrap(), "a = \"é\"\n");
+        }
+    }
+
+    #[test]
+    fn xml_is_read_in_the_encoding_that_it_declares() {
+        for (label, bytes, text) in [
+            ("GBK", &b"\xBA\xD3"[..], "河"),
+            ("Shift_JIS", b"\x90\xEC", "川"),
+            ("windows-1252", b"\x80", "€"),
+            ("ISO-8859-1", b"\xC3\xA9", "é"),
+            ("utf-8", b"\xE9", "é"),
+            ("utf-16", b"\xE9", "é"),
+        ] {
+            let head = format!("<?xml version=\"1.0\" encoding = '{label}'?>");
+            assert_eq!(decode(&[head.as_bytes(), bytes].concat()).unwrap(), head + text);
         }
     }
 

@@ -105,7 +105,10 @@ fn check_name(name: &str) -> Result<(), String> {
 
 impl Accounts {
     fn parse(text: &str) -> Result<Self, String> {
-        let table: toml::Table = text.parse().map_err(|cause: toml::de::Error| cause.message().to_owned())?;
+        let table: toml::Table = text.parse().map_err(|cause: toml::de::Error| {
+            let before = text.bytes().take(cause.span().map_or(0, |span| span.start));
+            format!("in line {}, {}", before.filter(|&byte| byte == b'\n').count() + 1, cause.message())
+        })?;
         if table.get("format").and_then(toml::Value::as_integer) != Some(FORMAT) {
             return Err(format!("it does not have `format = {FORMAT}`, the only one that this driver knows"));
         }
@@ -232,6 +235,9 @@ mod tests {
     fn a_damaged_file_never_panics_and_a_later_format_is_refused() {
         assert!(
             Accounts::parse(&FILE.replace("= 1", "= 2")).is_err_and(|fault| fault.contains("format = 1"))
+        );
+        assert!(
+            Accounts::parse(&FILE.replace("uses =", "uses")).is_err_and(|fault| fault.contains("line 3"))
         );
         let mut random = fastrand::Rng::with_seed(2);
         for _ in 0..2000 {
