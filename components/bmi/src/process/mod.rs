@@ -3,6 +3,7 @@
 //! The driver's end is a [`Proxy`]. At the other end is this program again (`serve`) or a Python interpreter
 //! (`worker.py`), and `wire` has what passes between them.
 
+mod eager;
 mod marker;
 mod proxy;
 mod serve;

@@ -13,6 +13,7 @@ use bytemuck::Pod;
 use component_api::{Child, Error, Log};
 use serde::Serialize;
 
+use super::eager::Eager;
 use super::marker;
 use super::wire::{self, Head, Message, status, verb};
 use crate::interface::{About, Answer, Array, Bmi, Cause, Fault, Function, Route, Stride, Wanted};
@@ -25,6 +26,7 @@ const GRACE: Duration = Duration::from_secs(10);
 pub(crate) struct Proxy {
     child: Child,
     socket: UnixStream,
+    eager: Eager,
     marker: File,
     /// The requests that wait to be sent.
     requests: Message,
@@ -51,6 +53,7 @@ impl Proxy {
         Ok(Self {
             child: Child::start(command, &shared, log)?,
             socket,
+            eager: Eager::default(),
             marker,
             requests: Message::default(),
             waiting: 0,
@@ -130,7 +133,7 @@ impl Proxy {
     }
 
     fn round_trip(&mut self) -> io::Result<()> {
-        let Self { child, socket, inbox, .. } = self;
+        let Self { child, socket, eager, inbox, .. } = self;
         let moved = |result: io::Result<usize>| match result {
             Ok(0) => Err(ErrorKind::UnexpectedEof.into()),
             Err(error) if matches!(error.kind(), ErrorKind::WouldBlock | ErrorKind::Interrupted) => {
@@ -144,7 +147,8 @@ impl Proxy {
         }
         let (mut have, mut need) = (0, 8);
         while have < need {
-            have += moved(socket.read(&mut inbox[have..]))?;
+            let soon = if have == 0 { eager.read(socket, inbox)? } else { 0 };
+            have += if soon > 0 { soon } else { moved(socket.read(&mut inbox[have..]))? };
             if have >= 8 {
                 need = (bytemuck::pod_read_unaligned::<u64>(&inbox[..8]) as usize).saturating_add(8);
                 inbox.try_reserve(need.saturating_sub(inbox.len()))?;
