@@ -56,7 +56,7 @@ int initialize(const char *name) {
     if (file) fscanf(file, "%lf %lf %lf", &start, &end, &fails_at), fclose(file);
     now = start;
     trace("initialize %s in %s, mode %d", name, folder(), mode);
-    if (comm >= 0) {
+    if (comm != -1) {
         int rank, size;
         MPI_Comm_rank(MPI_Comm_f2c(comm), &rank);
         MPI_Comm_size(MPI_Comm_f2c(comm), &size);

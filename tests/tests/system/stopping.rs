@@ -14,8 +14,14 @@ fn spawn(mut command: Command) -> Child {
 
 /// The processes that a launcher started, in the order in which it did.
 fn ranks_of(launcher: &Child) -> Vec<String> {
-    let listed = Command::new("pgrep").args(["-P", &launcher.id().to_string()]).output().unwrap();
-    String::from_utf8(listed.stdout).unwrap().lines().map(str::to_owned).collect()
+    let children = |parents: &str, options: &[&str]| {
+        let listed = Command::new("pgrep").args(["-P", parents]).args(options).output().unwrap();
+        String::from_utf8(listed.stdout).unwrap().lines().map(str::to_owned).collect::<Vec<_>>()
+    };
+    // MPICH starts them through a proxy.
+    let mut parents = children(&launcher.id().to_string(), &["-x", "hydra_pmi_proxy"]);
+    parents.push(launcher.id().to_string());
+    children(&parents.join(","), &["-x", Sandbox::program().file_name().unwrap().to_str().unwrap()])
 }
 
 fn signal(name: &str, processes: &[String]) {
