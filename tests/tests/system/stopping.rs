@@ -2,7 +2,7 @@
 
 use std::os::unix::fs::PermissionsExt;
 use std::process::{Child, Command, Stdio};
-use std::time::Duration;
+use std::time::{Duration, Instant};
 
 use system_tests::{Outcome, Random, Sandbox, assert_same_run, file_names, repository, wait_for};
 
@@ -97,6 +97,10 @@ fn a_run_killed_again_and_again_ends_with_the_bits_of_an_unbroken_one() {
         }
         std::thread::sleep(Duration::from_micros(random.within(0..=40_000) as u64));
         signal("KILL", &victims);
+        // Open MPI 4.1's launcher now and then deadlocks as it ends, if its ranks have died like this.
+        let since = Instant::now();
+        wait_for("the launcher", || job.try_wait().unwrap().is_some() || since.elapsed().as_secs() >= 5);
+        job.kill().unwrap();
         let outcome = Outcome::from(job.wait_with_output().unwrap());
         assert!(
             outcome.status != Some(0) && !outcome.err.contains("error: "),
