@@ -70,8 +70,14 @@ impl Config {
 /// Replaces each `${VAR}` in `text`, and takes the result as relative to `folder`.
 ///
 /// # Errors
-/// If a variable is not set.
+/// If a variable is not set, or there is a control character.
 pub fn expand_path(folder: &Path, text: &str) -> Result<PathBuf, Error> {
+    if text.contains(char::is_control) {
+        let text = text.escape_debug();
+        return Err(Error::new(format!(
+            "`{text}` has a backslash that was read as an escape; write the path with `/`"
+        )));
+    }
     let mut expanded = std::ffi::OsString::new();
     let mut rest = text;
     while let Some((before, after)) = rest.split_once("${") {
@@ -122,7 +128,7 @@ fn read<T: DeserializeOwned>(table: toml::Table, also_known: &[&str]) -> Result<
         });
         respelt += 1;
         if respelt > MOST_RESPELT
-            || value.and_then(|value| respell(value, message).map(|meant| *value = meant.into())).is_none()
+            || value.and_then(|value| respell(value, message).map(|meant| *value = meant)).is_none()
         {
             return Err(Error::at(
                 key.clone(),
@@ -138,17 +144,20 @@ pub fn is_same_choice(typed: &str, known: &str) -> bool {
     letters(typed) == letters(known)
 }
 
-/// The text that a value which serde has refused plainly stands for: a choice in other letters, or a number without
+/// What a value that serde has refused plainly stands for: a choice or a truth in other letters, or a number without
 /// quotes, as for a length of time in seconds.
-fn respell(value: &toml::Value, refusal: &str) -> Option<String> {
+fn respell(value: &toml::Value, refusal: &str) -> Option<toml::Value> {
     match value {
+        toml::Value::String(typed) if refusal.ends_with("expected a boolean") => {
+            typed.to_lowercase().parse().ok().map(toml::Value::Boolean)
+        }
         toml::Value::String(typed) => {
             let known =
                 refusal.strip_prefix(&format!("unknown variant `{typed}`"))?.split('`').skip(1).step_by(2);
-            known.into_iter().find(|known| is_same_choice(typed, known)).map(str::to_owned)
+            known.into_iter().find(|known| is_same_choice(typed, known)).map(toml::Value::from)
         }
         toml::Value::Integer(_) | toml::Value::Float(_) if refusal.ends_with("expected a string") => {
-            Some(value.to_string())
+            Some(value.to_string().into())
         }
         _ => None,
     }

@@ -148,6 +148,13 @@ impl Clock {
 
     /// A positive length that is a whole number of ticks, given in units or as in "10 steps".
     fn length(&self, text: &str) -> Result<Span, String> {
+        // CESM writes dates so, and every key that takes this kind of length takes a date too.
+        if text.len() == 8 && text.bytes().all(|byte| byte.is_ascii_digit()) {
+            let date = format!("{}-{}-{}", &text[..4], &text[4..6], &text[6..]);
+            if date.parse().and_then(|date| self.calendar().instant(date)).is_ok() {
+                return Err(format!("`{text}` may be a date or seconds; write \"{date}\" or \"{text} s\""));
+            }
+        }
         let lower = text.to_lowercase();
         let span = match lower.strip_suffix("steps").or(lower.strip_suffix("step")) {
             Some(count) => {

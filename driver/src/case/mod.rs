@@ -2,6 +2,7 @@
 
 mod clock;
 mod components;
+mod document;
 mod draft;
 mod foreign;
 mod grids;

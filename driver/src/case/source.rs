@@ -4,11 +4,9 @@ use std::collections::BTreeMap;
 use std::path::{Path, PathBuf};
 
 use component_api::{Error, Key};
-use toml::de::{DeTable, DeValue};
 use toml::{Table, Value};
 
-/// As deep as the TOML parser lets tables and lists lie.
-const DEEPEST: usize = 80;
+use super::document::{DEEPEST, Document};
 
 /// The options that say which case is meant.
 #[derive(Clone, Debug, clap::Args)]
@@ -28,55 +26,6 @@ impl CaseArgs {
     /// The overrides that still hold when another layout takes the place of the user's.
     pub fn settings_but_layout(&self) -> impl Iterator<Item = &String> {
         self.set.iter().filter(|setting| !setting.trim_start().starts_with("layout"))
-    }
-}
-
-struct Document {
-    path: PathBuf,
-    text: String,
-}
-
-impl Document {
-    fn parse(&self) -> Result<Table, String> {
-        self.text.parse().map_err(|error: toml::de::Error| {
-            let message = format!("this is not valid TOML: {}", error.message().trim_end());
-            let offset = error.span().map_or(0, |span| span.start);
-            // Word processors put in curly quotes and spaces that only look plain.
-            let line = self.text.get(offset..).and_then(|rest| rest.lines().next()).unwrap_or_default();
-            let remedy = match line.chars().take_while(|&c| c != '#').find(|c| !c.is_ascii()) {
-                Some(odd) => {
-                    format!("`{odd}` (U+{:04X}) is not a plain character; type it again", u32::from(odd))
-                }
-                None => {
-                    "write `key = value`, with text, dates and lengths of time in double quotes".to_owned()
-                }
-            };
-            format!("{message}\n{}\n   {remedy}", self.show(offset))
-        })
-    }
-
-    /// The byte at which `key` is written, or else the deepest of its parents that is.
-    fn find(&self, key: &[String]) -> Option<usize> {
-        let root = DeValue::Table(DeTable::parse(&self.text).ok()?.into_inner());
-        let (mut value, mut offset) = (&root, None);
-        for part in key {
-            let next = match value {
-                DeValue::Table(table) => {
-                    table.iter().find(|(name, _)| name.get_ref() == part).map(|(k, v)| (k.span(), v))
-                }
-                DeValue::Array(array) => {
-                    part.parse().ok().and_then(|i: usize| array.get(i)).map(|v| (v.span(), v))
-                }
-                _ => None,
-            };
-            let Some((span, next)) = next else { break };
-            (value, offset) = (next.get_ref(), Some(span.start));
-        }
-        offset
-    }
-
-    fn show(&self, offset: usize) -> String {
-        super::text::show_line(&self.path, &self.text, offset)
     }
 }
 
@@ -106,7 +55,12 @@ impl Source {
         };
         let overrides = args.set.iter().map(set).collect::<Result<_, _>>()?;
         table.iter_mut().for_each(|(_, value)| dates_to_text(value));
-        Ok(Self { case, layout, overrides, table })
+        let source = Self { case, layout, overrides, table };
+        // 1.10 would become 1.1.
+        if source.table.get("name").is_some_and(Value::is_float) {
+            return Err(source.explain(&Error::at("name", "this reads as a number; put it in quotes")));
+        }
+        Ok(source)
     }
 
     /// All keys, overrides included.

@@ -61,6 +61,11 @@ fn check(job: &Job, source: &Source, draft: Draft, ranks: Option<NonZeroUsize>) 
     lines.extend(case.unfed_inputs().iter().map(|input| format!("  nothing feeds the input {input}")));
     lines.push(format!("  grids, weights and models were set up, and the plan cannot deadlock{scope}"));
     lines.push(format!("  the layout fits {}", crate::log::count(layout.ranks, "rank")));
+    let idle = layout.idle_ranks();
+    lines.extend(
+        (!idle.is_empty())
+            .then(|| format!("  it gives {} nothing to do", crate::layout::describe_ranks(idle))),
+    );
     lines.extend(
         case.unsaveable()
             .map(|c| format!("  {} cannot save its state, so no restart will be written", c.name)),

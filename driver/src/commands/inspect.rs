@@ -12,6 +12,7 @@ use crate::job::Job;
 use crate::run::Opened;
 
 #[derive(clap::Args)]
+#[command(override_usage = "driver inspect [OPTIONS] --case <FILE> <COMPONENT>")]
 pub struct Args {
     #[command(flatten)]
     case: CaseArgs,

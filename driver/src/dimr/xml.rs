@@ -10,6 +10,10 @@ use super::config::{At, Document};
 
 /// Real files have five levels. The parser goes one call deeper for each.
 const DEEPEST: usize = 64;
+/// Enough for 30,000 items.
+const MOST_TAGS: usize = 200_000;
+/// The parser holds each attribute against all before it.
+const LONGEST_TAG: usize = 1 << 14;
 
 /// A parsed file, and what is odd in it.
 pub struct Tree<'a> {
@@ -24,10 +28,10 @@ pub struct Element<'a> {
     node: roxmltree::Node<'a, 'a>,
 }
 
-/// The first tag that lies deeper than is allowed.
-fn too_deep(text: &str) -> Option<At> {
+/// The first tag that is beyond a limit, and which.
+fn excess(text: &str) -> Option<(At, String)> {
     let (mut depth, mut at) = (0_usize, 0);
-    loop {
+    for _ in 0..MOST_TAGS {
         at += text[at..].find('<')?;
         let rest = &text[at..];
         let skipped = [("<!--", "-->"), ("<![CDATA[", "]]>"), ("<?", "?>")]
@@ -48,17 +52,24 @@ fn too_deep(text: &str) -> Option<At> {
             depth += 1;
         }
         if depth > DEEPEST {
-            return Some(At(at));
+            return Some((At(at), format!("elements lie more than {DEEPEST} deep; see that each is closed")));
+        } else if skipped.is_none() && end > LONGEST_TAG {
+            return Some((
+                At(at),
+                format!("a tag is longer than {LONGEST_TAG} bytes; see that its quotes are closed"),
+            ));
         }
         at += end;
     }
+    at += text[at..].find('<')?;
+    Some((At(at), format!("there are more than {MOST_TAGS} tags; split the configuration")))
 }
 
 impl<'a> Tree<'a> {
     pub fn parse(document: &'a Document) -> Result<Self, Error> {
         let fault = |at, message: String| Error::new(document.remark(at, Code::Xml.mark(message)));
-        if let Some(at) = too_deep(&document.text) {
-            return Err(fault(at, format!("elements lie more than {DEEPEST} deep; see that each is closed")));
+        if let Some((at, message)) = excess(&document.text) {
+            return Err(fault(at, message));
         }
         let xml = roxmltree::Document::parse(&document.text).map_err(|error| {
             let line = match error {

@@ -2,8 +2,9 @@
 
 use std::collections::{BTreeMap, BTreeSet};
 
-use component_api::{Error, Key};
+use component_api::{Error, Key, is_same_choice};
 use serde::{Deserialize, Serialize};
+use timemgr::Span;
 
 use super::executor::Executor;
 use crate::case::{Link, Source};
@@ -160,10 +161,20 @@ impl Record {
         let change = |key: &String| {
             let [before, now] =
                 [set, self].map(|record| record.settings.get(key).map_or("not set", String::as_str));
-            (before != now && !harmless(key)).then(|| format!("{key} was {before} and is now {now}"))
+            (!is_respelt(key, [before, now]) && !harmless(key))
+                .then(|| format!("{key} was {before} and is now {now}"))
         };
         keys.into_iter().filter_map(change).collect()
     }
+}
+
+/// Whether two values of a key, as TOML writes them, name the same model or length of time, or are just equal.
+fn is_respelt(key: &str, values @ [before, now]: [&str; 2]) -> bool {
+    let [then, length] = values.map(|value| value.trim_matches('"').parse::<Span>().ok());
+    let is_text = values.iter().any(|value| value.starts_with('"'));
+    before == now
+        || is_text && then.is_some() && then == length
+        || key.ends_with(".model") && is_same_choice(before, now)
 }
 
 fn same(key: Key, own: &str, saved: &str) -> Result<(), Error> {

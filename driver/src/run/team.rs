@@ -52,7 +52,9 @@ impl Team {
                     (GridSource::Mesh, _) => Ok(None),
                     (_, Some(coupler)) => Ok(coupler.grids[index].clone()),
                     (GridSource::Spec(spec), None) => {
-                        Grid::load(spec, comm).map(|grid| Some(Rc::new(grid))).at(entry.key.clone())
+                        let grid = Grid::load(spec, comm).at(entry.key.clone())?;
+                        warn_if_tight(&entry.name, &grid, comm);
+                        Ok(Some(Rc::new(grid)))
                     }
                 };
                 let grids = case.grids.iter().enumerate().map(grid).collect::<Result<_, Error>>()?;
@@ -128,4 +130,17 @@ fn take_mesh(
         )));
     }
     Ok(())
+}
+
+/// A rank that runs out of memory later is ended by the system, with no word of why.
+fn warn_if_tight(name: &str, grid: &Grid, comm: &Comm) {
+    const USUAL_BYTES_A_CELL: usize = 1000;
+    let mut trial = Vec::<u8>::new();
+    let is_tight = trial.try_reserve_exact(grid.len().saturating_mul(USUAL_BYTES_A_CELL)).is_err();
+    drop(std::hint::black_box(trial));
+    if comm.count(usize::from(is_tight)) > 0 && comm.is_root() {
+        tracing::warn!(
+            "grid {name} may not fit in memory, as a run takes 1 to 3 kB a cell; use more ranks or hosts"
+        );
+    }
 }

@@ -58,7 +58,50 @@ fn every_usual_way_to_save_and_spell_a_case_gives_the_clean_files_run() {
         sandbox.run(0, "résultat 2", &["--overwrite", "--layout=mon layout é.toml"]).succeeds();
         assert_same_run(&sandbox.path("clean"), &sandbox.path("résultat 2"));
     }
-    sandbox.run(0, "bad", &["clock.start=01/02/2000"]).fails(2, &["clock.start", "01/02/2000"]);
+
+    let respelt =
+        ["--continue", "component.a.period=PT6H", "component.a.model=Synthetic", "run.timing=FALSE"];
+    sandbox.write("case.toml", CLEAN);
+    let outcome = sandbox.run(0, "clean", &respelt);
+    outcome.succeeds();
+    assert!(!outcome.err.contains("has changed"), "{}", outcome.err);
+}
+
+#[test]
+fn what_could_be_misread_is_refused_with_its_cause() {
+    let sandbox = Sandbox::new(crate::PAIR);
+    for (setting, words) in [
+        ("clock.start=01/02/2000", "01/02/2000"),
+        ("clock.stop=00010103", "write \"0001-01-03\" or \"00010103 s\""),
+        ("history.every=20000102", "may be a date or seconds"),
+        ("name=1.10", "put it in quotes"),
+        (r#"grid.air.relief="data\relief.nc""#, "write the path with `/`"),
+    ] {
+        sandbox.run(0, "bad", &[setting]).fails(2, &[words]);
+    }
+    for (text, words) in [
+        (r#"file = "C:\Users\g.nc""#, "write a path with `/`"),
+        ("timing = True", "write `true` in small letters"),
+        ("<?xml version='1.0'?>", "with --dimr"),
+    ] {
+        sandbox.write("case.toml", text);
+        sandbox.run(0, "bad", &[]).fails(2, &[words]);
+    }
+}
+
+#[test]
+fn a_grid_that_may_not_fit_gets_a_warning_and_idle_ranks_are_named() {
+    let sandbox = Sandbox::new(
+        "name = 'x'\nclock.stop = '1 h'\ngrid.g.lonlat = [1000, 600]\nlayout.cpl.ntasks = 2\n\
+         component.c = { model = 'synthetic', grid = 'g', period = '1 h' }",
+    );
+    let mut command = sandbox.inside(mpi_test::command("sh"));
+    command
+        .args(["-c", "ulimit -d 600000; exec \"$0\" check --case case.toml --ranks 4"])
+        .arg(Sandbox::program());
+    let outcome = system_tests::Outcome::from(command.output().unwrap());
+    outcome.succeeds_saying(&["grid g may not fit in memory"]);
+    assert!(outcome.out.contains("nothing to do"), "{}", outcome.out);
 }
 
 #[test]
@@ -71,8 +114,10 @@ fn what_is_beyond_a_limit_is_refused_with_little_memory() {
     let deep_key = format!("{}b=1", "a.".repeat(50_000));
     for (more, setting, words) in [
         ("#".repeat(17 << 20), "", "larger than 16 MiB"),
-        (format!("a = {}", "[".repeat(1 << 20)), "", "not valid TOML"),
-        (format!("{}b = 1", "a.".repeat(1 << 18)), "", "not valid TOML"),
+        (format!("a = {}", "[".repeat(1 << 17)), "", "80 deep"),
+        (format!("{}b = 1", "a.".repeat(1 << 17)), "", "80 deep"),
+        (format!("a = [{}]", "{a=1},".repeat(2_500_000)), "", "more than 200000"),
+        (format!("a = [{}]", "{a=1},".repeat(66_000)), "", "unknown key"),
         (String::new(), deep_key.as_str(), "more than 80"),
         ((1..1002).map(component).collect(), "", "at most 1000"),
         (link.repeat(10_001), "", "at most 10000"),

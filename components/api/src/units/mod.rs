@@ -44,7 +44,7 @@ impl Conversion {
         let found = udunits::with(|system| {
             for (units, readings) in [(from, &sources), (to, &targets)] {
                 if !readings.iter().any(|reading| system.knows(reading)) {
-                    return Err(format!("`{units}` is not a known unit"));
+                    return Err(spelling::unknown(units));
                 }
             }
             let mut pairs = sources.iter().flat_map(|from| targets.iter().map(move |to| (from, to)));
@@ -94,6 +94,7 @@ mod tests {
             (2.0, "MPa", "Pa", 2e6),
             (7.0, "M/S", "m s-1", 7.0),
             (7.0, "cm/s", "m s-1", 0.07),
+            (2.0, "KW/m2", "W m-2", 2000.0),
             (90.0, "W/M2", "W m-2", 90.0),
             (90.0, "W m**-2", "W/m^2", 90.0),
             (86.4, "KG/M2/DAY", "kg m-2 s-1", 0.001),
@@ -111,6 +112,7 @@ mod tests {
         for (from, to, cause) in [
             ("m s-1", "K", "different things"),
             ("wombats", "K", "`wombats` is not a known unit"),
+            ("MW/M2", "W m-2", "milli or mega"),
             ("s m-1", "m s-1", "not a multiple"),
             ("lg(re 1 mW)", "W", "not a multiple"),
         ] {

@@ -9,21 +9,35 @@ const PHRASES: [(&str, &[&str]); 4] = [
 ];
 
 /// Words, in lower case, that are not meant as UDUNITS reads them in that case.
-const WORDS: [(&str, &str); 13] = [
+const WORDS: [(&str, &str); 16] = [
     ("c", "degC"),
     ("f", "degF"),
     ("gr", "g"),
+    ("gw", "GW"),
     ("hpa", "hPa"),
     ("j", "J"),
     ("k", "K"),
+    ("kj", "kJ"),
     ("kpa", "kPa"),
     ("kts", "knot"),
+    ("kw", "kW"),
     ("mb", "hPa"),
     ("n", "N"),
     ("pa", "Pa"),
     ("sv", "sverdrup"),
     ("w", "W"),
 ];
+
+/// Why units have no reading.
+pub(super) fn unknown(units: &str) -> String {
+    let is_doubtful = |word: &str| ["mj", "mn", "mpa", "mw"].contains(&word);
+    match units.to_lowercase().split(|c: char| !c.is_alphabetic()).any(is_doubtful) {
+        true => format!(
+            "`{units}` may mean milli or mega; give each letter its own case, as in `mW m-2` or `MW m-2`"
+        ),
+        false => format!("`{units}` is not a known unit"),
+    }
+}
 
 /// The readings of `units`, the most literal first.
 pub(super) fn readings(units: &str) -> Vec<String> {

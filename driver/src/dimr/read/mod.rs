@@ -197,7 +197,10 @@ mod tests {
     }
 
     #[test]
-    fn deep_nesting_is_refused_before_it_is_parsed() {
+    fn what_is_beyond_a_limit_is_refused_before_it_is_parsed() {
+        let refusal = |text: String| read(&text).err().unwrap().to_string();
+        assert!(refusal("<a/>".repeat(200_001)).contains("more than 200000 tags"));
+        assert!(refusal(format!("<a {}/>", "b='' ".repeat(4000))).contains("longer than 16384 bytes"));
         for tag in ["<a>", "<a b='/>'>", "<a><!-- </a> -->"] {
             assert!(read(&tag.repeat(200_000)).err().unwrap().to_string().contains("more than 64 deep"));
         }
