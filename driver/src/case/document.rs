@@ -7,6 +7,8 @@ use toml::de::{DeTable, DeValue};
 
 /// As deep as the TOML parser lets tables and lists lie.
 pub const DEEPEST: usize = 80;
+/// The parser takes up to 50 bytes for each of the text.
+const LARGEST: usize = 4 << 20;
 /// Each of these may begin a table or a value, which takes the parser up to 2 kB.
 const MARKS: &[u8] = b"=,.[{";
 /// Twice what the most links take.
@@ -19,6 +21,10 @@ pub struct Document {
 
 impl Document {
     pub fn parse(&self) -> Result<Table, String> {
+        if self.text.len() > LARGEST {
+            let (path, most) = (self.path.display(), LARGEST >> 20);
+            return Err(format!("{path} is larger than {most} MiB; put data in files of their own"));
+        }
         let lines = self.text.lines().filter(|line| !line.trim_start().starts_with('#'));
         if lines.flat_map(str::bytes).filter(|byte| MARKS.contains(byte)).nth(MOST_MARKS).is_some() {
             return Err(format!(

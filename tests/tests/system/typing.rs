@@ -114,9 +114,10 @@ fn what_is_beyond_a_limit_is_refused_with_little_memory() {
     let deep_key = format!("{}b=1", "a.".repeat(50_000));
     for (more, setting, words) in [
         ("#".repeat(17 << 20), "", "larger than 16 MiB"),
+        ("\n".repeat(15 << 20), "", "larger than 4 MiB"),
         (format!("a = {}", "[".repeat(1 << 17)), "", "80 deep"),
         (format!("{}b = 1", "a.".repeat(1 << 17)), "", "80 deep"),
-        (format!("a = [{}]", "{a=1},".repeat(2_500_000)), "", "more than 200000"),
+        (format!("a = [{}]", "{a=1},".repeat(500_000)), "", "more than 200000"),
         (format!("a = [{}]", "{a=1},".repeat(66_000)), "", "unknown key"),
         (String::new(), deep_key.as_str(), "more than 80"),
         ((1..1002).map(component).collect(), "", "at most 1000"),
