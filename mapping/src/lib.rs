@@ -31,6 +31,7 @@ pub use error::Error;
 pub use grid::{Grid, GridSpec, LonLat, Mesh};
 pub use halo::Halo;
 pub use map::Map;
+pub use memory::has_room;
 pub use ragged::Ragged;
 pub use rearranger::Rearranger;
 pub use sum::ExactSum;

@@ -1,4 +1,4 @@
-//! Large arrays that are used at every step: putting them on huge pages, and writing them past the caches.
+//! Large arrays: whether there is room for them, putting them on huge pages, and writing them past the caches.
 #![allow(unsafe_code)]
 
 #[cfg(target_arch = "x86_64")]
@@ -153,6 +153,14 @@ pub(crate) fn stream<'a>(
             tail.iter().for_each(|&value| stream_one(to, value));
         }
     }
+}
+
+/// Whether the system would give this process so many more bytes. None of them is touched.
+pub fn has_room(bytes: u64) -> bool {
+    let mut trial = Vec::<u8>::new();
+    let room = trial.try_reserve_exact(usize::try_from(bytes).unwrap_or(usize::MAX));
+    std::hint::black_box(trial);
+    room.is_ok()
 }
 
 #[cfg(test)]

@@ -20,9 +20,14 @@ pub fn read(path: &Path) -> Result<String, String> {
     decode(&bytes).map_err(|cause| format!("cannot read {}: {cause}", path.display()))
 }
 
+/// The number of the line that holds a byte, from 1.
+pub fn line_at(bytes: &[u8], offset: usize) -> usize {
+    bytes.iter().take(offset).filter(|&&byte| byte == b'\n').count() + 1
+}
+
 /// The line of a file that holds a byte, as a message shows it.
 pub fn show_line(path: &Path, text: &str, offset: usize) -> String {
-    let number = text.bytes().take(offset).filter(|&byte| byte == b'\n').count() + 1;
+    let number = line_at(text.as_bytes(), offset);
     let line: String = text.lines().nth(number - 1).unwrap_or_default().chars().take(200).collect();
     format!("  --> {}:{number}\n{number:>5} | {line}", path.display())
 }
@@ -70,7 +75,7 @@ fn in_bytes(bytes: &[u8]) -> Result<String, String> {
             Ok(bytes.iter().copied().map(char::from).collect())
         }
         Err(fault) => {
-            let line = bytes[..fault.valid_up_to()].iter().filter(|&&byte| byte == b'\n').count() + 1;
+            let line = line_at(bytes, fault.valid_up_to());
             Err(format!("line {line} is not UTF-8, and the file is not Latin-1 either; save it as UTF-8"))
         }
     }

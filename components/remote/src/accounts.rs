@@ -106,8 +106,9 @@ fn check_name(name: &str) -> Result<(), String> {
 impl Accounts {
     fn parse(text: &str) -> Result<Self, String> {
         let table: toml::Table = text.parse().map_err(|cause: toml::de::Error| {
-            let before = text.bytes().take(cause.span().map_or(0, |span| span.start));
-            format!("in line {}, {}", before.filter(|&byte| byte == b'\n').count() + 1, cause.message())
+            let line =
+                component_api::text::line_at(text.as_bytes(), cause.span().map_or(0, |span| span.start));
+            format!("in line {line}, {}", cause.message())
         })?;
         if table.get("format").and_then(toml::Value::as_integer) != Some(FORMAT) {
             return Err(format!("it does not have `format = {FORMAT}`, the only one that this driver knows"));

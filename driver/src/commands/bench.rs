@@ -105,11 +105,9 @@ fn exchange(comm: &Comm, args: &Exchange) -> Result<serde_json::Value, Failure> 
 fn check_room([from, to]: [u64; 2], width: usize, ranks: usize) -> Result<(), Error> {
     // The source, the rearranged source and its buffer, or the result; and the cells' numbers.
     let cells = from.saturating_mul(3).max(from.saturating_add(to)).div_ceil(ranks as u64);
-    let values = usize::try_from(cells).unwrap_or(usize::MAX).saturating_mul(width.saturating_add(1));
-    let mut trial = Vec::<f64>::new();
-    let room = trial.try_reserve_exact(values);
-    std::hint::black_box(trial);
-    room.map_err(|_| {
+    let bytes =
+        cells.saturating_mul((width as u64).saturating_add(1)).saturating_mul(size_of::<f64>() as u64);
+    mapping::has_room(bytes).then_some(()).ok_or_else(|| {
         Error::new(format!(
             "{width} fields on {from} and {to} cells do not fit in the memory of {ranks} rank(s); \
              give fewer --fields or use more ranks"

@@ -134,10 +134,8 @@ fn take_mesh(
 
 /// A rank that runs out of memory later is ended by the system, with no word of why.
 fn warn_if_tight(name: &str, grid: &Grid, comm: &Comm) {
-    const USUAL_BYTES_A_CELL: usize = 1000;
-    let mut trial = Vec::<u8>::new();
-    let is_tight = trial.try_reserve_exact(grid.len().saturating_mul(USUAL_BYTES_A_CELL)).is_err();
-    drop(std::hint::black_box(trial));
+    const USUAL_BYTES_A_CELL: u64 = 1000;
+    let is_tight = !mapping::has_room(grid.len() as u64 * USUAL_BYTES_A_CELL);
     if comm.count(usize::from(is_tight)) > 0 && comm.is_root() {
         tracing::warn!(
             "grid {name} may not fit in memory, as a run takes 1 to 3 kB a cell; use more ranks or hosts"

@@ -176,12 +176,8 @@ impl Grid {
 fn check_room(cells: u64, comm: &Comm) -> Result<(), Error> {
     const BYTES_A_CELL: u64 = 128;
     let ranks = comm.size();
-    let bytes =
-        usize::try_from(cells.div_ceil(ranks as u64).saturating_mul(BYTES_A_CELL)).unwrap_or(usize::MAX);
-    let mut trial = Vec::<u8>::new();
-    let room = trial.try_reserve_exact(bytes);
-    std::hint::black_box(trial);
-    comm.agree(room.map_err(|_| {
+    let room = crate::memory::has_room(cells.div_ceil(ranks as u64).saturating_mul(BYTES_A_CELL));
+    comm.agree(room.then_some(()).ok_or_else(|| {
         Error::new(format!(
             "a grid of {cells} cells does not fit in the memory of {ranks} rank(s); check its size or use more ranks"
         ))

@@ -22,8 +22,8 @@ use worker::Worker;
 
 /// A model as the provider's case has it.
 pub enum Served {
-    /// One that brings its own grids.
-    Foreign(Box<dyn Foreign>),
+    /// One that brings its own grids, with its `model`.
+    Foreign(Box<dyn Foreign>, String),
     /// One on a grid of the case, with its `model`.
     Native(Box<dyn Model>, GridSpec, String),
 }
@@ -50,8 +50,6 @@ pub struct Brief {
     pub shelf: PathBuf,
     pub number: u16,
     pub site: String,
-    /// Its `model` in the provider's case.
-    pub kind: String,
     pub wants_progress: bool,
 }
 

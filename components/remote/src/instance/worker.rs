@@ -22,7 +22,6 @@ pub struct Worker<'a> {
     comm: &'a Comm,
     log: Log,
     site: String,
-    kind: String,
     shelf: Shelf,
     /// Where progress goes, if the client has subscribed.
     tell: Option<&'a dyn Fn(String)>,
@@ -60,16 +59,16 @@ fn failure(error: &Error) -> Answer {
 
 fn open_guest(served: Served, opening: Opening) -> Result<Box<dyn Guest>, Error> {
     match served {
-        Served::Foreign(model) => model.open(opening),
+        Served::Foreign(model, _) => model.open(opening),
         Served::Native(model, grid, title) => Ok(Box::new(Native::open(model, &grid, title, opening)?)),
     }
 }
 
 impl<'a> Worker<'a> {
     pub fn new(make: Make<'a>, comm: &'a Comm, brief: Brief, log: Log, tell: &'a dyn Fn(String)) -> Self {
-        let Brief { shelf, number, site, kind, wants_progress } = brief;
+        let Brief { shelf, number, site, wants_progress } = brief;
         let (shelf, tell) = (Shelf::new(shelf, number), wants_progress.then_some(tell));
-        Self { make, comm, log, site, kind, shelf, tell, open: None, callee: None, is_finished: false }
+        Self { make, comm, log, site, shelf, tell, open: None, callee: None, is_finished: false }
     }
 
     /// Gives the reply, and what it says of a failure.
@@ -182,11 +181,14 @@ impl<'a> Worker<'a> {
     fn open(&mut self, schedule: Schedule, reply: &mut Reply) -> Result<(), Error> {
         ComponentClock::new(schedule.calendar, schedule.start, schedule.period, Span::ZERO)?;
         let (served, _) = (self.make)(Some(schedule))?;
-        // The driver saves a guest in another form than a model on its own grid.
-        let prefix = if matches!(served, Served::Native(..)) { "remote " } else { "" };
+        let kind = match &served {
+            Served::Foreign(_, kind) => kind.clone(),
+            // The driver saves a guest in another form than a model on its own grid.
+            Served::Native(_, _, kind) => format!("remote {kind}"),
+        };
         let mut guest = open_guest(served, self.opening(&schedule))?;
         let mut description = guest.description().clone();
-        description.stands_for.get_or_insert_with(|| format!("{prefix}{}", self.kind));
+        description.stands_for.get_or_insert(kind);
         let digest = |mesh| {
             let mut writer = Writer::default();
             let head = writer.mesh(&guest.mesh(mesh).ok()?);
@@ -213,8 +215,11 @@ impl<'a> Worker<'a> {
             let start = || {
                 let (served, schedule) = (self.make)(None)?;
                 let opening = self.opening(&schedule);
-                let bare =
-                    if let Served::Foreign(model) = &served { open_bare(&**model, &opening) } else { None };
+                let bare = if let Served::Foreign(model, _) = &served {
+                    open_bare(&**model, &opening)
+                } else {
+                    None
+                };
                 bare.unwrap_or_else(|| Ok(Box::new(Face::new(open_guest(served, opening)?, schedule)?)))
             };
             self.callee = Some(start().map_err(|error: Error| Status::internal(error.to_string()))?);

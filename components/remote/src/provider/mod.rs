@@ -146,7 +146,7 @@ impl Provider {
                 ));
             }
         }
-        let kind = self.offer(&hello)?.kind.clone();
+        self.check_offer(&hello)?;
         let seat = Arc::clone(&self.seats).try_acquire_owned().map_err(|_| self.full(&state))?;
         state.started += 1;
         let (number, shelves) = (state.started, self.shelves(&hello.account));
@@ -154,8 +154,7 @@ impl Provider {
             std::fs::create_dir_all(&shelves)?;
             let shelf = tempfile::tempdir_in(&shelves)?;
             let (site, wants_progress) = (self.site(&hello.account), hello.wants_progress);
-            let brief =
-                Brief { shelf: shelf.path().to_owned(), number: number as u16, site, kind, wants_progress };
+            let brief = Brief { shelf: shelf.path().to_owned(), number: number as u16, site, wants_progress };
             let socket = self.folder.path().join(number.to_string());
             let config = Some(&*hello.config).filter(|config| !config.is_empty());
             let process = Process::start((self.launch)(&hello.model, config, &socket), socket, &brief, seat)?;
@@ -201,7 +200,7 @@ impl Provider {
         }
     }
 
-    fn offer(&self, Hello { model, config, .. }: &Hello) -> Result<&Offer, Status> {
+    fn check_offer(&self, Hello { model, config, .. }: &Hello) -> Result<(), Status> {
         let Some(offer) = self.offers.iter().find(|offer| offer.name == *model) else {
             // The account may have no right to hear of the others.
             return Err(Status::not_found(format!(
@@ -209,7 +208,7 @@ impl Provider {
             )));
         };
         if config.is_empty() || offer.configs.contains(config) {
-            return Ok(offer);
+            return Ok(());
         }
         let allowed = offer.configs.iter().map(|name| format!(", or use `{name}`")).collect::<String>();
         Err(Status::permission_denied(format!(

@@ -38,7 +38,9 @@ fn make(
     table.remove("fields");
     let config = Config::new(name, schedule.calendar, schedule.period, source.folder(), table);
     let served = match entry.visitor() {
-        Some(_) => Served::Foreign(models.make_foreign(&entry.model_name, &config)?),
+        Some(_) => {
+            Served::Foreign(models.make_foreign(&entry.model_name, &config)?, entry.model_name.clone())
+        }
         None => {
             let GridSource::Spec(grid) = &case.grids[entry.grid()].source else {
                 unreachable!("a built-in model is on a grid of the case")
