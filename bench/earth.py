@@ -10,7 +10,7 @@ from pathlib import Path
 
 import netCDF4
 import numpy as np
-from runs import ROOT, summary
+from launching import ROOT, summary
 
 EARTH = ["--case", str(ROOT / "cases/earth/case.toml")]
 # The grids of air, sea and rivers, and the days to run.

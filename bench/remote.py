@@ -19,7 +19,7 @@ from pathlib import Path
 import grpc  # type: ignore[import-untyped]
 import numpy as np
 from grpc4bmi.bmi_grpc_client import BmiClient
-from runs import DRIVER, ENVIRONMENT, ROOT, call, summary
+from launching import DRIVER, ENVIRONMENT, ROOT, call, summary
 
 ROUNDS = 5
 # The cells, and the steps of a round for the driver and for grpc4bmi.

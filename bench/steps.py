@@ -12,7 +12,7 @@ import sys
 import tempfile
 from pathlib import Path
 
-from runs import ROOT, call, summary
+from launching import ROOT, call, summary
 
 MODELS = ROOT / "tests/models"
 PYTHON = os.environ.get("PYTHON", sys.executable)

@@ -14,7 +14,7 @@ from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any
 
-from runs import DRIVER, ROOT, call, summary
+from launching import DRIVER, ROOT, call, summary
 
 # For each group, its first rank and its number of ranks.
 Layout = dict[str, tuple[int, int]]
