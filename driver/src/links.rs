@@ -5,8 +5,8 @@ use component_api::{Error, Kind};
 use crate::case::{Case, Direction};
 use crate::layout::Group;
 use crate::plan::{
-    Action, Builder, ClockId, Cover, Domain, LinkSpec, MapEnd, MapId, MapSpec, Op, Order, Plan, QueueId,
-    QueueSpec, Serves, Step, Timing, When,
+    Action, Builder, ClockId, Conserves, Cover, Domain, LinkSpec, MapEnd, MapId, MapSpec, Op, Order, Plan,
+    QueueId, QueueSpec, Serves, Step, Timing, When,
 };
 
 /// Waits are checked before a run for this many rounds, and after that as it goes.
@@ -109,7 +109,15 @@ pub fn connect_from(b: &mut Builder, first: usize) {
             serves: Serves::Link(number),
         });
         let (key, weights) = (link.key.clone(), Some(link.map.clone()));
-        plan.maps.push(MapSpec { name, key, from: ends[0], to: ends[1], weights, cover: Cover::Some });
+        plan.maps.push(MapSpec {
+            name,
+            key,
+            from: ends[0],
+            to: ends[1],
+            weights,
+            cover: Cover::Some,
+            conserves: Conserves::Nothing,
+        });
     }
     b.connect_iterations();
 }

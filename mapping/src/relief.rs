@@ -1,10 +1,10 @@
 //! Loads a grid with the coasts and heights of a file of relief, which takes weights.
 
-use crate::grid::{Cells, FileVariable, Grid, GridSpec, Reading};
+use crate::grid::{Cells, FileOptions, FileVariable, Grid, GridSpec, Reading};
 use crate::input::Field;
 use crate::post::look_up;
 use crate::weights::overlap::overlaps;
-use crate::{Comm, Error, Threads};
+use crate::{Comm, Error, Note, NoteKind, Threads};
 
 impl Grid {
     /// Makes this rank's block of a grid. Collective.
@@ -12,7 +12,16 @@ impl Grid {
     /// # Errors
     /// On every rank, if the grid or a file that it needs is wrong.
     pub fn load(spec: &GridSpec, comm: &Comm) -> Result<Self, Error> {
-        let mut grid = Self::from_cells(comm, &spec.cells, Reading { mask: true, neighbours: true })?;
+        Self::load_with(spec, &FileOptions::default(), comm)
+    }
+
+    /// As [`Grid::load`], with what the user says about the file of the cells. Collective.
+    ///
+    /// # Errors
+    /// As [`Grid::load`].
+    pub fn load_with(spec: &GridSpec, options: &FileOptions, comm: &Comm) -> Result<Self, Error> {
+        let mut grid =
+            Self::from_cells_with(comm, &spec.cells, options, Reading { mask: true, neighbours: true })?;
         if let Some(relief) = &spec.relief {
             grid.take_relief(comm, relief)?;
         }
@@ -23,22 +32,33 @@ impl Grid {
     fn take_relief(&mut self, comm: &Comm, relief: &FileVariable) -> Result<(), Error> {
         let field = Field::open(comm, relief)?;
         let units = field.attribute("units").unwrap_or_else(|| "m".into());
-        let metres = match units.to_lowercase().as_str() {
-            "m" | "meter" | "meters" | "metre" | "metres" => 1.0,
+        let unfit = format!("its units are `{units}`; relief is to be in metres");
+        // What follows the unit is the datum, as in `meters MSL`.
+        let metres = match units.to_lowercase().split_whitespace().next().unwrap_or_default() {
+            _ if units.contains(['/', '-']) => return Err(field.error(unfit)),
+            "m" | "gpm" | "meter" | "meters" | "metre" | "metres" => 1.0,
             "km" => 1000.0,
-            _ => return Err(field.error(format!("its units are `{units}`; relief is to be in metres"))),
+            _ => return Err(field.error(unfit)),
         };
         let down = field.attribute("positive").is_some_and(|way| way.eq_ignore_ascii_case("down"));
         let up = if down { -metres } else { metres };
         let mut fine =
             Self::from_cells(comm, &Cells::File(relief.clone()), Reading { mask: false, neighbours: false })?;
+        let said =
+            fine.notes().iter().cloned().chain(field.notes()).filter(|note| note.kind >= NoteKind::Repair);
+        let said: Vec<Note> =
+            said.map(|note| note.kind.note(format!("in its relief, {}", note.text))).collect();
+        self.origin.notes.extend(said);
         let values = field.read(comm, &fine.decomposition, 0)?;
         fine.mask.iter_mut().zip(&values).for_each(|(counts, value)| *counts &= !value.is_nan());
 
         let has_own_mask = comm.any(self.mask.iter().zip(&self.areas).any(|(sea, &area)| !sea && area > 0.0));
+        if !has_own_mask {
+            self.origin.notes.retain(|note| note.kind != NoteKind::Unmasked);
+        }
         let parts = overlaps::<1>(comm, &Threads::default(), &fine, &self.unmasked())?;
         let value = look_up(comm, &fine.decomposition, &values, parts.items().iter().map(|part| part.cell))?;
-        let bare = (0..self.len()).find(|&i| self.areas[i] > 0.0 && parts[i].is_empty());
+        let bare = (0..self.len()).find(|&i| self.mask[i] && parts[i].is_empty());
         comm.agree(bare.map_or(Ok(()), |i| {
             let place = self.centres[i];
             Err(field

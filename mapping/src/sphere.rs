@@ -60,6 +60,18 @@ impl From<Vector> for LonLat {
 }
 
 impl Vector {
+    /// Stands for a point that is not known.
+    pub const UNKNOWN: Self = Self([f64::NAN; 3]);
+
+    pub fn is_known(self) -> bool {
+        !self.0[0].is_nan()
+    }
+
+    /// The straight distance to another point.
+    pub fn distance(self, other: Self) -> f64 {
+        (self - other).length()
+    }
+
     pub fn z(self) -> f64 {
         self.0[2]
     }

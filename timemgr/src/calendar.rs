@@ -187,9 +187,9 @@ impl FromStr for Calendar {
     /// Takes CF's names in any case, with or without `_`, `-` or a space between their words.
     fn from_str(text: &str) -> Result<Self, Error> {
         match text.trim().to_lowercase().replace(['_', '-', ' '], "").as_str() {
-            "noleap" | "365day" | "365days" => Ok(Self::NoLeap),
-            "allleap" | "366day" | "366days" => Ok(Self::AllLeap),
-            "360day" | "360days" => Ok(Self::Day360),
+            "noleap" | "365" | "365day" | "365days" => Ok(Self::NoLeap),
+            "allleap" | "366" | "366day" | "366days" => Ok(Self::AllLeap),
+            "360" | "360day" | "360days" => Ok(Self::Day360),
             "julian" => Ok(Self::Julian),
             "prolepticgregorian" => Ok(Self::ProlepticGregorian),
             "standard" | "gregorian" => Ok(Self::Standard),

@@ -3,7 +3,7 @@
 use crate::date::MAX_YEARS;
 use crate::duration::{DAY, HOUR, MILLISECOND, MINUTE, SECOND};
 use crate::scanner::{Cause, Scanner};
-use crate::{Calendar, Date, Duration, Error, Instant, Span};
+use crate::{Calendar, Date, Duration, Error, Instant, Interval, Span};
 
 const TOO_FAR: &str = "is more than a billion years away";
 
@@ -34,16 +34,21 @@ enum Encoding {
     Since { unit: Span, reference: Instant, zone: Duration },
     /// CDO's absolute time: the digits of the date, and a fraction of the day.
     Absolute,
+    /// The digits of a year and a month, which stand for that month's middle.
+    Month,
+    /// The digits of a date and an hour.
+    Hour,
 }
 
 impl TimeAxis {
-    /// Reads "UNIT since DATE \[TIME\] \[ZONE\]" or "day as %Y%m%d.%f", in any case.
+    /// Reads "UNIT since DATE \[TIME\] \[ZONE\]" in any case, or the digits of a date: "yyyymmdd" or "day as %Y%m%d.%f",
+    /// "yyyymmddhh", and "yyyymm" or "month as %Y%m.%f" for the middle of a month.
     ///
     /// A zone is `Z`, `UTC`, `GMT` or an offset such as `-6`, `-6:00` or `+0530`; instants come out in UTC.
     ///
     /// # Errors
     ///
-    /// If the text has neither form, or the calendar lacks the reference date.
+    /// If the text has no such form, or the calendar lacks the reference date.
     pub fn parse(units: &str, calendar: Calendar) -> Result<Self, Error> {
         // Programs in C and Fortran often leave NUL bytes at the end of an attribute.
         let units = units.trim_matches(|c: char| c == '\0' || c.is_whitespace()).to_owned();
@@ -67,6 +72,13 @@ impl TimeAxis {
             _ if !value.is_finite() => Err("is not a finite number".into()),
             Encoding::Since { unit, reference, zone } => self.since(value, unit, reference).map(|t| t - zone),
             Encoding::Absolute => self.absolute(value),
+            Encoding::Month => self
+                .absolute(value.trunc() * 100.0 + 1.0)
+                .map(|from| Interval { from, to: self.calendar.add(from, Span::Months(1)) }.middle()),
+            Encoding::Hour if value % 100.0 > 24.0 => Err("has more than 24 hours".into()),
+            Encoding::Hour => self.absolute((value / 100.0).trunc()).map(|midnight| {
+                midnight + Duration::from_micros((value % 100.0 * HOUR as f64).round() as i128)
+            }),
         };
         instant.map_err(|cause| Error::BadTimeValue { value, units: self.units.clone(), cause })
     }
@@ -119,8 +131,11 @@ fn fraction_of(value: f64, unit: i128) -> Duration {
 
 impl Encoding {
     fn parse(units: &str, calendar: Calendar) -> Result<Self, Cause> {
-        if units.split_whitespace().eq(["day", "as", "%y%m%d.%f"]) {
-            return Ok(Self::Absolute);
+        match units.split_whitespace().collect::<Vec<_>>()[..] {
+            ["day", "as", "%y%m%d.%f" | "%y%m%d"] | ["yyyymmdd"] => return Ok(Self::Absolute),
+            ["month", "as", "%y%m.%f" | "%y%m"] | ["yyyymm"] => return Ok(Self::Month),
+            ["yyyymmddhh"] => return Ok(Self::Hour),
+            _ => {}
         }
         let mut text = Scanner::new(units);
         let unit = match text.word() {

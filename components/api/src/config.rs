@@ -1,7 +1,10 @@
 //! A model's entry in the case file, and the strict reading that all of the file gets.
 
+use std::collections::BTreeMap;
 use std::path::{Path, PathBuf};
 
+use mapping::GridSpec;
+use mapping::input::{FileOptions, Selection};
 use serde::Deserialize;
 use serde::de::DeserializeOwned;
 use serde_path_to_error::Segment;
@@ -27,13 +30,45 @@ pub struct Config {
     pub period: Span,
     folder: PathBuf,
     table: toml::Table,
+    grids: BTreeMap<String, (GridSpec, FileOptions)>,
+    own_grid: Option<String>,
 }
 
 impl Config {
     /// The entry `table` of a case file in `folder`.
     pub fn new(name: &str, calendar: Calendar, period: Span, folder: &Path, mut table: toml::Table) -> Self {
+        let own_grid = table.get("grid").and_then(toml::Value::as_str).map(str::to_owned);
         table.retain(|key, _| !DRIVER_KEYS.contains(&key));
-        Self { name: name.to_owned(), calendar, period, folder: folder.to_owned(), table }
+        Self {
+            name: name.to_owned(),
+            calendar,
+            period,
+            folder: folder.to_owned(),
+            table,
+            grids: BTreeMap::new(),
+            own_grid,
+        }
+    }
+
+    /// The same in a case that has these grids, each by its name and with how its file is read.
+    #[must_use]
+    pub fn with_grids(self, grids: impl IntoIterator<Item = (String, (GridSpec, FileOptions))>) -> Self {
+        Self { grids: grids.into_iter().collect(), ..self }
+    }
+
+    /// The case's grid of this name; `None` if it is the component's own, which the model is given when it starts.
+    ///
+    /// # Errors
+    /// If the case has no such grid.
+    pub fn other_grid(&self, name: &str) -> Result<Option<&(GridSpec, FileOptions)>, Error> {
+        let unknown = || {
+            let names: Vec<&str> = self.grids.keys().map(String::as_str).collect();
+            Error::new(format!(
+                "there is no grid `{name}`; add [grid.{name}], or name one of {}",
+                names.join(", ")
+            ))
+        };
+        (self.own_grid.as_deref() != Some(name)).then(|| self.grids.get(name).ok_or_else(unknown)).transpose()
     }
 
     /// Reads the `params` table, for a model that has no other keys.
@@ -91,6 +126,23 @@ pub fn expand_path(folder: &Path, text: &str) -> Result<PathBuf, Error> {
     }
     expanded.push(rest);
     Ok(folder.join(expanded))
+}
+
+/// Reads a `select` table, which has a value for each of some dimensions of a file.
+///
+/// # Errors
+/// If a value is not one number or one string.
+pub fn read_selections(table: &toml::Table) -> Result<BTreeMap<String, Selection>, Error> {
+    let read = |(name, value): (&String, &toml::Value)| match value {
+        toml::Value::Integer(number) => Ok((name.clone(), Selection::Number(*number as f64))),
+        toml::Value::Float(number) => Ok((name.clone(), Selection::Number(*number))),
+        toml::Value::String(text) => Ok((name.clone(), Selection::Text(text.clone()))),
+        _ => Err(Error::at(
+            Key::from("select").join(name),
+            "give one value of this dimension, as a number or a string",
+        )),
+    };
+    table.iter().map(read).collect()
 }
 
 /// The known name that is most like a mistyped one, if any is close.

@@ -28,7 +28,7 @@ pub mod units;
 pub use bytemuck;
 pub use child::Child;
 pub use component::{Component, Model, Setup};
-pub use config::{Config, expand_path, is_same_choice, nearest, read_table};
+pub use config::{Config, expand_path, is_same_choice, nearest, read_selections, read_table};
 pub use error::{Error, Key};
 pub use field::{Field, FieldSet, Kind};
 pub use log::Log;

@@ -35,7 +35,7 @@ pub use accounts::{Account, Accounts};
 pub use client::catalogue;
 pub use door::Limits;
 pub use hub::Hub;
-pub use instance::{Schedule, Served, run_instance};
+pub use instance::{Schedule, Served, run_instance, run_instance_with};
 pub use net::frame::Offer;
 pub use net::{Endpoint, Listener, Token};
 pub use provider::{Launch, Provider};

@@ -216,7 +216,10 @@ impl ComponentEntry {
             grid_names().position(|name| name == grid).ok_or_else(|| unknown("grid", &grid, grid_names()))
         };
         let grid = keys.grid.map(find).transpose().at("grid")?;
-        let config = |table| Config::new(name, case.calendar, period, case.folder, table);
+        let config = |table| {
+            Config::new(name, case.calendar, period, case.folder, table)
+                .with_grids(GridEntry::described(case.grids))
+        };
 
         let (backing, parts) = if case.registry.is_foreign(&model_name) {
             let mut table = table.clone();

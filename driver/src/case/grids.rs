@@ -2,12 +2,13 @@
 
 use std::path::{Path, PathBuf};
 
-use component_api::{Error, Key, expand_path, read_table};
+use component_api::{Error, Key, expand_path, read_selections, read_table};
 use mapping::grid::{Cells, FileVariable};
+use mapping::input::{FileOptions, HealpixOrder, MaskSource, Sea};
 use mapping::{GridSpec, Method};
 
 use super::schema;
-use crate::words::AtKey;
+use crate::words::{AtKey, choose};
 
 /// More cells along an axis than any grid of the Earth has: a cell would be under 40 m wide.
 const MOST_CELLS_ALONG: usize = 1_000_000;
@@ -21,7 +22,7 @@ pub struct GridEntry {
 }
 
 pub enum GridSource {
-    Spec(GridSpec),
+    Spec(GridSpec, Box<FileOptions>),
     /// One that a foreign model brings.
     Mesh,
 }
@@ -53,15 +54,88 @@ impl GridEntry {
             _ => return Err(Error::at(key, "give either `lonlat = [nx, ny]` or `file`")),
         };
         let relief = file(&table.relief, "relief", &table.relief_variable, "relief_variable")?;
-        Ok(Self { name: name.to_owned(), key, source: GridSource::Spec(GridSpec { cells, relief }) })
+        let options = file_options(table, folder).map_err(|error| error.within(&key))?;
+        if matches!(cells, Cells::LonLat { .. }) && options != FileOptions::default() {
+            let message = "`longitude`, `latitude`, `projection`, `healpix`, `bounds`, `mask` and `select` say how to \
+                           read a file; give `file` in place of `lonlat`, or remove them";
+            return Err(Error::at(key, message));
+        }
+        Ok(Self {
+            name: name.to_owned(),
+            key,
+            source: GridSource::Spec(GridSpec { cells, relief }, options.into()),
+        })
+    }
+
+    /// Those of these grids that the case describes, as a model's `Config` takes them.
+    pub fn described(grids: &[Self]) -> impl Iterator<Item = (String, (GridSpec, FileOptions))> {
+        grids.iter().filter_map(|grid| match &grid.source {
+            GridSource::Spec(spec, options) => Some((grid.name.clone(), (spec.clone(), (**options).clone()))),
+            GridSource::Mesh => None,
+        })
     }
 
     /// The files that it is read from.
     pub fn files(&self) -> Vec<PathBuf> {
-        let GridSource::Spec(spec) = &self.source else { return Vec::new() };
+        let GridSource::Spec(spec, options) = &self.source else { return Vec::new() };
         let cells = if let Cells::File(file) = &spec.cells { Some(file) } else { None };
-        cells.into_iter().chain(&spec.relief).map(|file| file.path.clone()).collect()
+        let mask = if let MaskSource::Variable { file, .. } = &options.mask { file.clone() } else { None };
+        cells.into_iter().chain(&spec.relief).map(|file| file.path.clone()).chain(mask).collect()
     }
+}
+
+fn mask_source(value: &toml::Value, folder: &Path) -> Result<MaskSource, Error> {
+    #[derive(serde::Deserialize)]
+    #[serde(deny_unknown_fields)]
+    struct Keys {
+        file: Option<String>,
+        variable: String,
+        sea_below: Option<f64>,
+        sea_above: Option<f64>,
+    }
+    let keys: Keys = match value {
+        toml::Value::Boolean(false) => return Ok(MaskSource::None),
+        toml::Value::Boolean(true) => return Ok(MaskSource::File),
+        toml::Value::String(name) => {
+            return Ok(MaskSource::Variable { file: None, name: name.clone(), sea: None });
+        }
+        toml::Value::Table(table) => read_table(table.clone())?,
+        _ => {
+            return Err(Error::new(
+                "give a table such as { variable = \"lsm\", sea_below = 0.5 }, or false for no mask",
+            ));
+        }
+    };
+    let sea = match (keys.sea_below, keys.sea_above) {
+        (Some(_), Some(_)) => return Err(Error::new("give either `sea_below` or `sea_above`")),
+        (Some(limit), _) | (_, Some(limit)) if limit.is_nan() => {
+            return Err(Error::new("the limit of the sea is not a number; give one"));
+        }
+        (below, above) => below.map(Sea::Below).or(above.map(Sea::Above)),
+    };
+    let file = keys.file.map(|path| existing_file(folder, &path)).transpose().at("file")?;
+    Ok(MaskSource::Variable { file, name: keys.variable, sea })
+}
+
+/// What a grid's table says about how to read its file. An error's key starts inside the table.
+pub fn file_options(table: &schema::Grid, folder: &Path) -> Result<FileOptions, Error> {
+    const ORDERS: [(&str, HealpixOrder); 3] =
+        [("nested", HealpixOrder::Nested), ("nest", HealpixOrder::Nested), ("ring", HealpixOrder::Ring)];
+    if table.longitude.is_some() != table.latitude.is_some() {
+        let given = if table.longitude.is_some() { "longitude" } else { "latitude" };
+        return Err(Error::at(given, "`longitude` and `latitude` go together; give both"));
+    }
+    let mut options = FileOptions::default();
+    (options.longitude, options.latitude) = (table.longitude.clone(), table.latitude.clone());
+    options.projection.clone_from(&table.projection);
+    options.healpix =
+        table.healpix.as_deref().map(|typed| choose(typed, &ORDERS)).transpose().at("healpix")?;
+    options.ignore_bounds = table.bounds == Some(false);
+    if let Some(mask) = &table.mask {
+        options.mask = mask_source(mask, folder).map_err(|error| error.within(&"mask".into()))?;
+    }
+    options.select = table.select.as_ref().map(read_selections).transpose()?.unwrap_or_default();
+    Ok(options)
 }
 
 /// Where a map's weights come from.

@@ -2,7 +2,7 @@
 
 use std::path::Path;
 
-use component_api::units::Conversion;
+use component_api::units::{CalendarUnits, Conversion};
 use component_api::{Error, Field, Key};
 
 use super::components::{Direction, Socket};
@@ -57,6 +57,8 @@ pub struct Link {
     /// The iteration in each of whose passes it is fed anew.
     pub iteration: Option<usize>,
     pub map: WeightSource,
+    /// The months in which `units` differ, whose length is the calendar's.
+    pub months: CalendarUnits,
     /// To the target's units, before mapping.
     pub units: Conversion,
     /// The case's scale and shift, after mapping.
@@ -126,6 +128,7 @@ impl Case {
                 format!("cannot link {source} to {target}: {error}; {remedy}"),
             )
         })?;
+        let months = CalendarUnits::between(given, wanted).with_fixed_years();
         let finite = |name: &str, value: Option<f64>, default| match value.unwrap_or(default) {
             value if value.is_finite() => Ok(value),
             value => Err(Error::at(key.join(name), format!("it cannot be {value}; give a finite number"))),
@@ -147,6 +150,7 @@ impl Case {
             lag,
             iteration,
             map,
+            months,
             units,
             adjustment,
             log: table.log,

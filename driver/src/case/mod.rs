@@ -27,12 +27,12 @@ pub use clock::{Clock, Segment, Trigger};
 pub use components::{Backing, ComponentEntry, Direction, Domain, Part, Socket};
 pub use draft::Draft;
 pub use foreign::Binding;
-pub use grids::{GridEntry, GridSource, WeightSource};
+pub use grids::{GridEntry, GridSource, WeightSource, file_options};
 pub use history::Stream;
 pub use iterate::{Acceleration, Iteration, Watched};
 pub use links::{Link, Reduction};
 pub use run::{Reference, RunOptions, RunType};
-pub use source::{CaseArgs, Source};
+pub use source::{CaseArgs, Source, set};
 
 use crate::layout::{COUPLER, Group, Request};
 

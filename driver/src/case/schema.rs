@@ -139,10 +139,27 @@ pub struct Coupler {
 pub struct Grid {
     /// The numbers of cells east and north, in equal steps.
     pub lonlat: Option<Vec<usize>>,
-    /// A CF, SCRIP, ESMF mesh or UGRID file.
+    /// A NetCDF file: CF, SCRIP, ESMF mesh, UGRID, or a model's own grid file.
     pub file: Option<String>,
     /// The variable whose grid and missing values to take.
     pub variable: Option<String>,
+    /// The variable of the longitudes, where the file does not say or says wrongly.
+    pub longitude: Option<String>,
+    /// The variable of the latitudes, likewise.
+    pub latitude: Option<String>,
+    /// The projection of coordinates that are lengths, as "EPSG:28992" or a PROJ string.
+    pub projection: Option<String>,
+    /// The order of HEALPix cells, where the file does not say.
+    #[schemars(extend("examples" = ["nested", "ring"]))]
+    pub healpix: Option<String>,
+    /// With false, the corners come from the centres and not from the file.
+    pub bounds: Option<bool>,
+    /// Which cells are sea, as in { variable = "lsm", sea_below = 0.5 }; false for all.
+    #[schemars(with = "Option<Any>")]
+    pub mask: Option<toml::Value>,
+    /// A value along each further dimension of the variable, as in { depth = 5.0 }.
+    #[schemars(with = "Option<BTreeMap<String, Any>>")]
+    pub select: Option<toml::Table>,
     /// A file of heights in metres, for the heights and the sea mask.
     pub relief: Option<String>,
     /// The variable of those heights.

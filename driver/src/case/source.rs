@@ -109,7 +109,7 @@ impl Source {
 }
 
 /// Applies one `KEY=VALUE`.
-fn set(table: &mut Table, setting: &str) -> Result<Key, String> {
+pub fn set(table: &mut Table, setting: &str) -> Result<Key, String> {
     let usage = "write --set KEY=VALUE, as in --set clock.stop=\"5 days\"";
     let (key, text) = setting.split_once('=').ok_or(usage)?;
     let key = Key::from(key.trim());

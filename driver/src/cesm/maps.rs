@@ -4,7 +4,7 @@ use component_api::{Error, Key};
 use mapping::Method::{Bilinear, Conservative, Nearest};
 
 use crate::case::WeightSource;
-use crate::plan::{Action, Builder, Cover, MapEnd, MapId, MapSpec, Op, Remap, Typed};
+use crate::plan::{Action, Builder, Conserves, Cover, MapEnd, MapId, MapSpec, Op, Remap, Typed};
 use crate::words::unknown;
 
 /// Each slot's end of a map. Only the sea is masked: land and rivers are weighted by fractions instead.
@@ -38,9 +38,22 @@ impl Maps {
             let usual = (from.grid != to.grid || usual == WeightSource::Runoff).then_some(usual);
             let weights = builder.case.maps.get(name).cloned().or(usual);
             let cover = if name.starts_with("atm2ocn") { Cover::All } else { Cover::Any };
+            let conserves = match &name[name.len() - 4..] {
+                "fmap" => Conserves::Flux,
+                "rmap" => Conserves::Runoff,
+                _ => Conserves::Nothing,
+            };
             let chosen = builder.case.maps.contains_key(name).then(|| Key::from("coupler.map").join(name));
             let key = chosen.unwrap_or_else(|| builder.case.grids[from.grid].key.clone());
-            builder.plan.maps.push(MapSpec { name: name.to_owned(), key, from, to, weights, cover });
+            builder.plan.maps.push(MapSpec {
+                name: name.to_owned(),
+                key,
+                from,
+                to,
+                weights,
+                cover,
+                conserves,
+            });
             MapId(builder.plan.maps.len() - 1)
         };
         let conservative = || WeightSource::Methods(vec![Conservative]);

@@ -4,6 +4,7 @@ mod bench;
 mod check;
 mod compare;
 mod dimr;
+mod grid_argument;
 mod input;
 mod inspect;
 mod launcher;
@@ -56,7 +57,7 @@ enum Command {
     Plan(plan::Args),
     /// Write the page that shows a run, or one that compares several
     Report(report::Args),
-    /// Show a model's variables, units, grids and time, and where it departs from its interface
+    /// Show how a file's grid, mask and times are read, or a model's variables, units, grids and time
     Inspect(inspect::Args),
     /// Compare two NetCDF files, restart sets or run folders
     Compare(compare::Args),

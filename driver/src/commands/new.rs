@@ -9,7 +9,7 @@ macro_rules! earth_files {
 }
 
 /// The earth case. `driver/earth` is a link to `cases/earth`, which lets the crate be packaged with it.
-const FILES: [(&str, &[u8]); 5] =
+pub const FILES: [(&str, &[u8]); 5] =
     earth_files!("case.toml", "relief.nc", "layout-2.toml", "layout-4.toml", "layout-8.toml");
 
 #[derive(clap::Args)]

@@ -3,12 +3,12 @@
 use std::num::NonZeroUsize;
 use std::path::{Path, PathBuf};
 
-use mapping::grid::{Cells, FileVariable, Reading};
-use mapping::weights::{Format, Normalisation};
+use mapping::grid::{Cells, Reading};
+use mapping::weights::{DoubleCover, Format, Normalisation};
 use mapping::{Comm, Error, ExactSum, Grid, Method, Threads, Weights};
 
+use super::grid_argument::{cells, options, print_from_root, settings};
 use crate::failure::Failure;
-use crate::job::Job;
 
 #[derive(clap::Args)]
 pub struct Args {
@@ -31,47 +31,16 @@ pub struct Args {
     /// Divide conservative weights by the destination cell's area (destarea) or by its covered part (fracarea)
     #[arg(long, default_value = "destarea")]
     norm: Normalisation,
+    /// A key of a case's grid for the source or the destination, as in src.healpix=nested or dst.mask=false
+    #[arg(long, value_name = "src|dst.KEY=VALUE")]
+    set: Vec<String>,
     /// Threads on each rank
     #[arg(long, value_name = "N", default_value = "1")]
     threads: NonZeroUsize,
 }
 
 pub fn execute(args: &Args) -> Result<(), Failure> {
-    let work = |comm: &Comm| {
-        let report = make(comm, args).map_err(Failure::input)?;
-        if comm.is_root() { crate::log::print(report) } else { Ok(()) }
-    };
-    // Starting MPI takes longer than making the weights between two grids of one degree.
-    if is_launched() { Job::run(|job| work(&job.world)) } else { work(&Comm::alone()) }
-}
-
-/// Whether there is any sign of a launcher, and so of other ranks.
-fn is_launched() -> bool {
-    const SIGNS: [&str; 9] = [
-        "OMPI_COMM_",
-        "PMI_",
-        "PMIX_RANK",
-        "SLURM_PROCID",
-        "MPI_LOCAL",
-        "MPIRUN_",
-        "MV2_COMM_",
-        "ALPS_",
-        "PALS_",
-    ];
-    std::env::vars_os()
-        .any(|(name, _)| SIGNS.iter().any(|sign| name.as_encoded_bytes().starts_with(sign.as_bytes())))
-}
-
-/// What an argument names. A file of that very name comes first.
-fn cells(argument: &Path) -> Cells {
-    let text = argument.to_str().filter(|_| !argument.exists()).unwrap_or_default();
-    if let Some((Ok(nx), Ok(ny))) = text.split_once(['x', 'X']).map(|(nx, ny)| (nx.parse(), ny.parse())) {
-        return Cells::LonLat { nx, ny };
-    }
-    Cells::File(match text.rsplit_once(':').filter(|(_, variable)| !variable.contains('/')) {
-        Some((path, variable)) => FileVariable { path: path.into(), variable: Some(variable.to_owned()) },
-        None => FileVariable { path: argument.to_owned(), variable: None },
-    })
+    print_from_root(|comm| make(comm, args))
 }
 
 /// Finds before the work what would stop the file from being written, or make writing it a loss.
@@ -95,8 +64,20 @@ fn make(comm: &Comm, args: &Args) -> Result<String, Error> {
     comm.agree(check_output(&args.output, &grids))?;
     let threads = comm.agree(Threads::new(args.threads.get()))?;
     let neighbours = [args.method.contains(&Method::SecondOrder), false];
+    let mut keys = settings(&args.set)?;
+    let mut side = |name: &str| match keys.remove(name) {
+        None => options(toml::Table::new(), name),
+        Some(toml::Value::Table(table)) => options(table, name),
+        Some(_) => Err(Error::new(format!("`{name}` needs a key; write --set {name}.KEY=VALUE"))),
+    };
+    let options = [side("src")?, side("dst")?];
+    if let Some(key) = keys.keys().next() {
+        return Err(Error::new(format!(
+            "`{key}` does not say which grid it is for; write --set src.{key}=... or dst.{key}=..."
+        )));
+    }
     let load = |comm: &Comm, k: usize| {
-        Grid::from_cells(comm, &grids[k], Reading { mask: true, neighbours: neighbours[k] })
+        Grid::from_cells_with(comm, &grids[k], &options[k], Reading { mask: true, neighbours: neighbours[k] })
     };
     let (source, destination) = if comm.size() == 1 && threads.count() > 1 {
         let mut both = [None, None];
@@ -111,7 +92,23 @@ fn make(comm: &Comm, args: &Args) -> Result<String, Error> {
     } else {
         (load(comm, 0)?, load(comm, 1)?)
     };
+    for (grid, name) in
+        [(&source, &args.source), (&destination, &args.destination)].into_iter().filter(|_| comm.is_root())
+    {
+        grid.notes().iter().for_each(|note| note.log(name.display()));
+    }
     let weights = Weights::generate(comm, &threads, &source, &destination, &args.method)?;
+    let may_double = source.may_overlap() && !weights.moves_amounts();
+    if let Some(found) =
+        may_double.then(|| weights.double_cover(comm, &destination, DoubleCover::NOTICED)).flatten()
+    {
+        let fault = format!("{}: {found}; correct or mask those cells", args.source.display());
+        if found.times > DoubleCover::GROSS && args.norm == Normalisation::DestinationArea {
+            return Err(Error::new(format!("{fault}, or average over them with --norm fracarea")));
+        } else if comm.is_root() {
+            tracing::warn!("{fault}");
+        }
+    }
     let pair = [&source, &destination];
     let delivered = match weights.write_and_tally(
         comm,
@@ -125,6 +122,12 @@ fn make(comm: &Comm, args: &Args) -> Result<String, Error> {
         None => weights.delivered(comm, &source, &destination)?,
     };
 
+    let keeps_all = matches!(args.method[..], [only] if only.is_conservative() || only.moves_amounts());
+    let doubled =
+        keeps_all.then(|| DoubleCover::of_source(comm, &source, &delivered, DoubleCover::NOTICED)).flatten();
+    if let Some(found) = doubled.filter(|_| comm.is_root()) {
+        tracing::warn!("{}: {found}; correct or mask those cells", args.destination.display());
+    }
     let coverage = weights.coverage(comm, &destination);
     let (cells, uncovered) = (coverage.cells, coverage.uncovered);
     let mut covered = format!("{} of {cells} unmasked destination cells", cells - uncovered);

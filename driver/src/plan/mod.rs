@@ -104,6 +104,16 @@ pub enum Cover {
     All,
 }
 
+/// What the coupler's budgets rely on a map to conserve.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Conserves {
+    Nothing,
+    /// Each place's flux, which stays where it is.
+    Flux,
+    /// The total of runoff, of which many cells may send theirs to one.
+    Runoff,
+}
+
 pub struct MapSpec {
     pub name: String,
     /// What to blame for its faults.
@@ -113,6 +123,7 @@ pub struct MapSpec {
     /// `None` for a copy within one grid.
     pub weights: Option<WeightSource>,
     pub cover: Cover,
+    pub conserves: Conserves,
 }
 
 /// A bundle's way from one group's ranks to another's.

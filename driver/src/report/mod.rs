@@ -8,6 +8,7 @@ use std::io::Read;
 use std::path::Path;
 
 use overview::Overview;
+pub use page::picture_with_coast;
 
 use crate::timing::Profile;
 

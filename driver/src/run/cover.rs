@@ -1,11 +1,13 @@
-//! Reports the cells that a map leaves out, and grids that do not seem to belong together.
+//! Reports the cells that a map leaves out or covers twice, and grids that do not seem to belong together.
 
 use component_api::Error;
-use mapping::grid::Element;
+use mapping::grid::{Element, Geometry};
+use mapping::weights::DoubleCover;
 use mapping::{Comm, Grid, Weights};
 
 use super::host::describe_cell;
-use crate::plan::{Cover, MapSpec};
+use crate::case::WeightSource;
+use crate::plan::{Conserves, Cover, MapSpec};
 
 /// Rows of conservative weights that miss 1 by more than this belong to cells that are only partly covered.
 const COVER_TOLERANCE: f64 = 1e-6;
@@ -63,7 +65,69 @@ pub fn has_strays(
     Ok(strays > 0)
 }
 
-pub fn check_cover(spec: &MapSpec, weights: &Weights, to: &Grid, comm: &Comm) -> Result<(), String> {
+/// Reports cells that the weights cover more than once, and tells whether the destination has any. Collective.
+///
+/// Where that is sure to make values wrong by more than a little, it is an error.
+pub fn check_double_cover(
+    spec: &MapSpec,
+    weights: &Weights,
+    conservative: bool,
+    [from, to]: [&Grid; 2],
+    comm: &Comm,
+) -> Result<bool, Error> {
+    // Other tools' weights are often a little off, and a user's own matrix may mean anything.
+    let (is_read, is_budgeted) =
+        (matches!(spec.weights, Some(WeightSource::File(_))), spec.conserves != Conserves::Nothing);
+    let (noticed, gross) = if is_read {
+        (DoubleCover::NOTICED_IN_FILES, 1.1)
+    } else {
+        (DoubleCover::NOTICED, DoubleCover::GROSS)
+    };
+    let report = |found: &DoubleCover, is_wrong: bool, remedy: &str| {
+        let remedy =
+            if is_read { "make the weights again from grids whose cells do not overlap" } else { remedy };
+        if is_wrong && found.times > gross {
+            return Err(Error::new(format!("{found}; {remedy}")));
+        } else if comm.is_root() {
+            tracing::warn!("from {}, {found}; {remedy}", spec.name);
+        }
+        Ok(())
+    };
+    let remedy = "correct or mask those cells, which `driver inspect` helps to find";
+    let may_gather = spec.conserves == Conserves::Runoff || weights.moves_amounts();
+    let rows = (!may_gather).then(|| weights.double_cover(comm, to, noticed)).flatten();
+    if let Some(found) = &rows {
+        let is_wrong = is_budgeted || !is_read && from.geometry == Geometry::default();
+        report(
+            found,
+            is_wrong,
+            &if is_budgeted { remedy.into() } else { format!("{remedy}, or give `map = \"mean\"`") },
+        )?;
+    }
+    // A further method fills cells from sources that have given all they have already.
+    let is_one_method = !matches!(&spec.weights, Some(WeightSource::Methods(methods)) if methods.len() > 1);
+    let may_overlap = is_read || to.may_overlap();
+    if (conservative || weights.moves_amounts())
+        && is_one_method
+        && may_overlap
+        && from.geometry == to.geometry
+    {
+        let delivered = weights.delivered(comm, from, to)?;
+        if let Some(found) = DoubleCover::of_source(comm, from, &delivered, noticed) {
+            report(&found, is_budgeted, remedy)?;
+        }
+    }
+    Ok(rows.is_some())
+}
+
+/// `is_doubled` says that sums above 1 have been reported already.
+pub fn check_cover(
+    spec: &MapSpec,
+    weights: &Weights,
+    to: &Grid,
+    is_doubled: bool,
+    comm: &Comm,
+) -> Result<(), String> {
     let (coverage, name) = (weights.coverage(comm, to), &spec.name);
     let warn = |text: String| comm.is_root().then(|| tracing::warn!("{text}"));
     if let Some((cell, at)) = coverage.first_uncovered {
@@ -84,7 +148,7 @@ pub fn check_cover(spec: &MapSpec, weights: &Weights, to: &Grid, comm: &Comm) ->
     let (least, most) = (coverage.least_row_sum, coverage.most_row_sum);
     if !weights.moves_amounts()
         && coverage.cells > 0
-        && (least < 1.0 - COVER_TOLERANCE || most > 1.0 + COVER_TOLERANCE)
+        && (least < 1.0 - COVER_TOLERANCE || most > 1.0 + COVER_TOLERANCE && !is_doubled)
     {
         let effect = match spec.cover {
             Cover::All => "so budgets will not close",

@@ -3,13 +3,13 @@
 use std::cell::Ref;
 
 use component_api::Error;
-use component_api::units::Conversion;
+use component_api::units::{CalendarUnits, Conversion};
 use mapping::Bundle;
 use timemgr::Interval;
 
 use super::executor::Executor;
 use super::link_log::LinkLog;
-use crate::case::{Reduction, Socket};
+use crate::case::{Link, Reduction, Socket};
 use crate::layout::Group;
 use crate::plan::{BundleId, ClockId, QueueId, Step};
 
@@ -20,11 +20,20 @@ impl Executor<'_> {
         clock.map_or(Interval { from: start, to: start }, |clock| step.period(clock))
     }
 
+    /// A link's change of units for values that stand for this time.
+    fn units(&self, link: &Link, interval: Interval) -> Conversion {
+        let calendar = self.case.clock.calendar();
+        match link.months == CalendarUnits::default() {
+            true => link.units,
+            false => link.months.at(link.units, calendar, calendar.date(interval.middle())),
+        }
+    }
+
     pub(super) fn keep(&self, link: usize, interval: Interval) {
         let Self { case, plan, store, .. } = self;
         let (entry, spec) = (&case.links[link], &plan.links[link]);
         let exports = self.exports(entry.from);
-        let values = exports.column(entry.from.column).map(converter(entry.units));
+        let values = exports.column(entry.from.column).map(converter(self.units(entry, interval)));
         spec.timing.keep(&mut store.queues[spec.queue.0].borrow_mut(), interval, values);
     }
 
@@ -56,7 +65,7 @@ impl Executor<'_> {
             Some(guess) => (store.read(plan.iterations[number].guesses[guess]), 0),
             None => (self.exports(entry.from), entry.from.column),
         };
-        let values = source.column(column).map(converter(entry.units));
+        let values = source.column(column).map(converter(self.units(entry, step.period(ClockId(target)))));
         self.make(link, |into| into.iter_mut().zip(values).for_each(|(into, value)| *into = value));
         self.deliver(link, 1.0);
     }

@@ -3,8 +3,10 @@
 use std::rc::Rc;
 
 use component_api::Error;
-use mapping::grid::Surface;
-use mapping::{Comm, Grid, Mesh, Threads};
+use component_api::cesm::Slot;
+use mapping::grid::{Cells, Surface};
+use mapping::input::MaskSource;
+use mapping::{Comm, Grid, GridSpec, Mesh, Note, NoteKind, Threads};
 
 use super::opening::Opened;
 use crate::case::{Case, GridSource};
@@ -51,8 +53,12 @@ impl Team {
                     }
                     (GridSource::Mesh, _) => Ok(None),
                     (_, Some(coupler)) => Ok(coupler.grids[index].clone()),
-                    (GridSource::Spec(spec), None) => {
-                        let grid = Grid::load(spec, comm).at(entry.key.clone())?;
+                    (GridSource::Spec(spec, options), None) => {
+                        let grid = Grid::load_with(spec, options, comm).at(entry.key.clone())?;
+                        // The coupler has every grid, so it alone speaks of them.
+                        if group == Group::Coupler {
+                            tell_of(case, index, &grid, comm);
+                        }
                         warn_if_tight(&entry.name, &grid, comm);
                         Ok(Some(Rc::new(grid)))
                     }
@@ -92,7 +98,7 @@ fn take_mesh(
     let (entry, group) = (&case.components[c], Group::Component(c));
     let (part, description) = (&entry.parts[number], &entry.visitor().expect("a foreign model").description);
     let (outline, is_given) =
-        (&description.meshes[part.mesh], matches!(case.grids[part.grid].source, GridSource::Spec(_)));
+        (&description.meshes[part.mesh], matches!(case.grids[part.grid].source, GridSource::Spec(..)));
     let unusable =
         |cause: mapping::Error| Error::new(format!("its grid {} cannot be used: {cause}", outline.name));
     let mut mesh = None;
@@ -139,6 +145,34 @@ fn warn_if_tight(name: &str, grid: &Grid, comm: &Comm) {
     if comm.count(usize::from(is_tight)) > 0 && comm.is_root() {
         tracing::warn!(
             "grid {name} may not fit in memory, as a run takes 1 to 3 kB a cell; use more ranks or hosts"
+        );
+    }
+}
+
+/// Logs what reading a grid's file has brought up. Collective.
+fn tell_of(case: &Case, index: usize, grid: &Grid, comm: &Comm) {
+    let entry = &case.grids[index];
+    let GridSource::Spec(GridSpec { cells: Cells::File(file), relief }, options) = &entry.source else {
+        return;
+    };
+    let is_on = |slot: Slot| {
+        (0..case.components.len())
+            .any(|c| case.slot(c) == Some(slot) && case.components[c].parts[0].grid == index)
+    };
+    let is_sea = is_on(Slot::Ocn) || is_on(Slot::Ice);
+    let has_land = comm.any(grid.mask.iter().zip(&grid.areas).any(|(&sea, &area)| !sea && area > 0.0));
+    if !comm.is_root() {
+        return;
+    }
+    // In CESM's sequence only the sea's mask is used.
+    let matters = |note: &&Note| note.kind != NoteKind::Unmasked || is_sea || !case.is_cesm;
+    let subject = format!("grid {} ({})", entry.name, file.path.display());
+    grid.notes().iter().filter(matters).for_each(|note| note.log(&subject));
+    let is_said = grid.notes().iter().any(|note| note.kind == NoteKind::Unmasked);
+    if is_sea && !has_land && !is_said && relief.is_none() && options.mask == MaskSource::File {
+        tracing::warn!(
+            "{subject}: the ocean's grid has no mask, so every cell is sea; give `variable`, `mask` or `relief`, or \
+             `mask = false` if that is meant"
         );
     }
 }

@@ -9,7 +9,7 @@ use mapping::grid::Element;
 use mapping::weights::Link;
 use mapping::{Comm, GlobalCell, Grid, Map, Method, Rearranger, Weights};
 
-use super::cover::{check_cover, compare_sizes, has_strays};
+use super::cover::{check_cover, check_double_cover, compare_sizes, has_strays};
 use super::remap::Mapper;
 use super::team::Team;
 use crate::case::{Case, Direction, WeightSource};
@@ -144,8 +144,10 @@ fn find(case: &Case, spec: &MapSpec, usual: &[Method], coupler: &Team) -> Result
     if usual == [Method::Distribute] && has_strays(spec, &found.weights, [&from, &to], comm)? {
         found = generated(&[Method::Distribute, Method::Nearest])?;
     }
+    let is_doubled =
+        !found.is_copy && check_double_cover(spec, &found.weights, found.conservative, [&from, &to], comm)?;
     if spec.cover != Cover::Any {
-        check_cover(spec, &found.weights, &to, comm)?;
+        check_cover(spec, &found.weights, &to, is_doubled, comm)?;
     }
     Ok(found)
 }

@@ -1,9 +1,31 @@
 //! The axes of a longitude-latitude grid: making them whole, and finding places on them.
 
 use crate::sphere::wrap;
+use crate::{Note, NoteKind};
 
 /// Bounds that differ by less than this part of a cell are taken to be the same line, rounded differently.
 const SAME_LINE: f64 = 0.02;
+/// Up to this part of a cell they are still made to meet, but the user is told.
+const NEARLY_SAME_LINE: f64 = 0.1;
+/// A step that is this many times as long as those beside it is a gap between two regions.
+pub(crate) const GAP: f64 = 3.0;
+/// A Gaussian grid's last row stands a quarter of a step further from the pole than a regular one's. An end that is
+/// within this part of a cell of a pole, or of the other end, is taken to be there.
+const CLOSING: f64 = 0.45;
+
+/// Whether the step after each of these centres is a gap.
+pub(crate) fn gaps(centres: &[f64]) -> Vec<bool> {
+    let steps: Vec<f64> = centres.windows(2).map(|pair| (pair[1] - pair[0]).abs()).collect();
+    let is_gap = |k: usize| {
+        let beside = k.checked_sub(1).into_iter().chain([k + 1]).filter_map(|other| steps.get(other));
+        steps.len() > 2 && { beside }.all(|other| steps[k] > GAP * other)
+    };
+    (0..steps.len()).map(is_gap).collect()
+}
+
+fn is_monotonic(values: &[f64]) -> bool {
+    values.is_sorted_by(|a, b| a < b) || values.is_sorted_by(|a, b| a > b)
+}
 
 /// The columns and rows of a longitude-latitude grid, in degrees and in the order of the global numbering.
 #[derive(Clone, Debug, PartialEq)]
@@ -27,7 +49,7 @@ pub(crate) struct Axis {
 
 impl Axis {
     /// Each cell's lower and upper bound: the given ones made to meet, or else halfway between the centres.
-    pub fn whole_bounds(&self) -> Result<Vec<[f64; 2]>, String> {
+    pub fn whole_bounds(&self, notes: &mut Vec<Note>) -> Result<Vec<[f64; 2]>, String> {
         let (name, centres, count) = (&self.name, &self.centres, self.centres.len());
         if centres.iter().chain(self.bounds.iter().flatten().flatten()).any(|value| !value.is_finite()) {
             return Err(format!("`{name}` or its bounds have missing values; give every cell a place"));
@@ -45,23 +67,61 @@ impl Axis {
                     "`{name}` has one value and no bounds, so its extent is unknown; add bounds"
                 ));
             }
-            let edge = |i: usize| match i {
-                0 => centres[0] - (centres[1] - centres[0]) / 2.0,
-                _ if i == count => centres[i - 1] + (centres[i - 1] - centres[i - 2]) / 2.0,
-                _ => (centres[i - 1] + centres[i]) / 2.0,
+            let gaps = gaps(centres);
+            if let Some(k) = gaps.iter().position(|&is_gap| is_gap) {
+                let (before, after) = (centres[k], centres[k + 1]);
+                notes.push(NoteKind::Repair.note(format!(
+                    "`{name}` jumps from {before} to {after}, as in a region that is cut across the seam; that is \
+                     taken as a gap, and not as two wide cells"
+                )));
+            }
+            // At an end or a gap a cell reaches as far as the nearest true step allows.
+            let step = |i: usize| {
+                let near = [i, i.wrapping_sub(1), i + 1, i.wrapping_sub(2)].into_iter();
+                let k = { near }.find(|&k| gaps.get(k) == Some(&false)).unwrap_or(0);
+                centres[k + 1] - centres[k]
             };
-            return Ok((0..count).map(|i| ordered(&[edge(i), edge(i + 1)])).collect());
+            let edge = |i: usize, k: usize, way: f64| match gaps.get(k) {
+                Some(false) => (centres[k] + centres[k + 1]) / 2.0,
+                _ => centres[i] + way * step(i) / 2.0,
+            };
+            return Ok((0..count)
+                .map(|i| ordered(&[edge(i, i.wrapping_sub(1), -1.0), edge(i, i, 1.0)]))
+                .collect());
         };
         let mut bounds: Vec<[f64; 2]> = given.iter().map(ordered).collect();
+        let is_far = |(&centre, &[low, high]): (&f64, &[f64; 2])| {
+            high > low && (centre - (low + high) / 2.0).abs() > 1.1 * (high - low)
+        };
+        if let Some(i) = centres.iter().zip(&bounds).position(is_far) {
+            let (centre, [low, high]) = (centres[i], bounds[i]);
+            return Err(format!(
+                "`{name}` is {centre} at index {i}, far outside its bounds {low} and {high}; correct them, or give \
+                 `bounds = false`"
+            ));
+        }
+        let mut worst: Option<(f64, usize)> = None;
         let (near, far) = (usize::from(!rising), usize::from(rising));
         for i in 1..count {
             let gap = (bounds[i][near] - bounds[i - 1][far]) * if rising { 1.0 } else { -1.0 };
-            if gap.abs() <= SAME_LINE * (bounds[i][1] - bounds[i][0]) {
+            let width = bounds[i][1] - bounds[i][0];
+            if gap.abs() <= NEARLY_SAME_LINE * width {
                 bounds[i][near] = bounds[i - 1][far];
+                if gap.abs() > SAME_LINE * width && worst.is_none_or(|(most, _)| gap.abs() > most) {
+                    worst = Some((gap.abs(), i));
+                }
             } else if gap < 0.0 {
-                return Err(format!("the bounds of `{name}` overlap at index {i}; correct or remove them"));
+                return Err(format!(
+                    "the bounds of `{name}` overlap at index {i}; correct them, or give `bounds = false`"
+                ));
             }
         }
+        notes.extend(worst.map(|(most, i)| {
+            let text = format!(
+                "the bounds of `{name}` miss each other by up to {most:.2e}, at index {i}; they now meet"
+            );
+            NoteKind::Repair.note(text)
+        }));
         Ok(bounds)
     }
 
@@ -74,8 +134,13 @@ impl Axis {
         let near = |value: f64, to: f64| {
             if (value - to).abs() > 180.0 { value - 360.0 * ((value - to) / 360.0).round() } else { value }
         };
-        for i in 1..self.centres.len() {
-            self.centres[i] = near(self.centres[i], self.centres[i - 1]);
+        let mut unwrapped = self.centres.clone();
+        for i in 1..unwrapped.len() {
+            unwrapped[i] = near(unwrapped[i], unwrapped[i - 1]);
+        }
+        // A sorted region across the seam has one long step, which is not a jump.
+        if is_monotonic(&unwrapped) || !is_monotonic(&self.centres) {
+            self.centres = unwrapped;
         }
         if self.centres.len() > 1 {
             for (bounds, &centre) in self.bounds.iter_mut().flatten().zip(&self.centres) {
@@ -87,33 +152,52 @@ impl Axis {
 
 impl Axes {
     /// Axes whose cells do not overlap, and that close round the globe and at the poles if they nearly do.
-    pub(crate) fn new(mut lon: Axis, lat: Axis) -> Result<Self, String> {
+    pub(crate) fn new(mut lon: Axis, lat: Axis, notes: &mut Vec<Note>) -> Result<Self, String> {
         lon.unwrap();
-        let (lon_bounds, mut lat_bounds) = (lon.whole_bounds()?, lat.whole_bounds()?);
+        let (lon_bounds, lat_bounds) = (lon.whole_bounds(notes)?, lat.whole_bounds(notes)?);
         if let Some(beyond) = lat.centres.iter().find(|lat| lat.abs() > 90.001) {
-            return Err(format!("`{}` has the latitude {beyond}; check its values and units", lat.name));
+            return Err(format!(
+                "`{}` has the latitude {beyond}; check its values and units or, if they are lengths, give the \
+                 grid's `projection`",
+                lat.name
+            ));
         }
-        let last = lat_bounds.len() - 1;
-        let (southmost, northmost) = if lat.rises() { (0, last) } else { (last, 0) };
-        for (row, side, pole) in [(southmost, 0, -90.0), (northmost, 1, 90.0)] {
-            // A Gaussian grid's last row stands a quarter of a step further from the pole than a regular one's.
-            let reach = if lat.bounds.is_some() { SAME_LINE } else { 0.45 };
-            if (pole - lat_bounds[row][side]).abs() < reach * (lat_bounds[row][1] - lat_bounds[row][0]) {
-                lat_bounds[row][side] = pole;
-            }
-        }
-        lat_bounds.iter_mut().flatten().for_each(|bound| *bound = bound.clamp(-90.0, 90.0));
-        let reach = if lon.bounds.is_some() { SAME_LINE } else { 0.45 };
-        let lat = lat.centres.iter().map(|lat| lat.clamp(-90.0, 90.0)).collect();
-        let mut axes = Self { lon: lon.centres, lon_bounds, lat, lat_bounds };
+        let centres = lat.centres.iter().map(|lat| lat.clamp(-90.0, 90.0)).collect();
+        let mut axes = Self { lon: lon.centres, lon_bounds, lat: centres, lat_bounds };
 
         let (west, east) = axes.outer_columns();
         let (start, [inner, end]) = (axes.lon_bounds[west][0], axes.lon_bounds[east]);
+        let reach = if lon.bounds.is_some() { NEARLY_SAME_LINE } else { CLOSING };
         if start + 360.0 - end < reach * (end - inner) {
             // Subtracting is exact where adding is not, so the two ends are the very same meridian.
             axes.lon_bounds[east][1] = start + 360.0;
             axes.lon_bounds[west][0] = (start + 360.0) - 360.0;
         }
+
+        let last = axes.lat.len() - 1;
+        let (southmost, northmost) = if lat.rises() { (0, last) } else { (last, 0) };
+        let mut closed = None;
+        for (row, side, pole) in [(southmost, 0, -90.0), (northmost, 1, 90.0)] {
+            let [south, north] = axes.lat_bounds[row];
+            let (end, height) = (axes.lat_bounds[row][side], north - south);
+            let short = (pole - end).abs();
+            // A band of a few wide rows ends where it says that it does.
+            let is_cap =
+                short < CLOSING * height && (lat.bounds.is_none() || axes.is_periodic() && short < 3.0);
+            if is_cap || short < SAME_LINE * height {
+                axes.lat_bounds[row][side] = pole;
+                if lat.bounds.is_some() && end.abs() < 90.0 && short >= SAME_LINE * height {
+                    closed = Some(end.abs());
+                }
+            }
+        }
+        notes.extend(closed.map(|end| {
+            let name = &lat.name;
+            NoteKind::Repair.note(format!(
+                "the bounds of `{name}` stop at {end:.3}°, just short of the pole; they now reach it"
+            ))
+        }));
+        axes.lat_bounds.iter_mut().flatten().for_each(|bound| *bound = bound.clamp(-90.0, 90.0));
         Ok(axes)
     }
 

@@ -72,8 +72,9 @@ impl Grid {
         comm.agree(places.try_for_each(|(&cell, centre)| check_latitudes(cell, centre)))?;
         let corners = mesh.corners.map(point);
         if let Shape::Curvilinear { nx, ny } = shape {
-            let lattice = Lattice { nx, ny, own: &mesh.decomposition };
-            shape = lattice.axes(comm, &centres, has_area.then_some(&corners))?.map_or(shape, Shape::LonLat);
+            let lattice = Lattice { nx, ny, faces: 1, own: &mesh.decomposition };
+            let axes = lattice.axes(comm, &centres, has_area.then_some(&corners), |_| true, &mut Vec::new());
+            shape = axes.map_or(shape, Shape::LonLat);
         }
         let mut grid = match shape {
             _ if !has_area => comm.agree(Self::without_neighbours(shape, mesh))?,
@@ -140,6 +141,7 @@ impl Grid {
             z_ranges,
             mask,
             heights: vec![0.0; count],
+            origin: super::Origin::default(),
             neighbours: Ragged::from_lengths(std::iter::repeat_n(0, count), Vec::new()),
         })
     }

@@ -110,6 +110,7 @@ impl Grid {
             geometry: super::Geometry::default(),
             z_ranges: Vec::new(),
             heights: vec![0.0; decomposition.len()],
+            origin: super::Origin::default(),
             neighbours,
             decomposition,
             shape: Shape::LonLat(axes),

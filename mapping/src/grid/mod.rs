@@ -2,6 +2,7 @@
 
 mod axes;
 mod boxes;
+mod directions;
 mod file;
 mod from_mesh;
 mod lonlat;
@@ -9,6 +10,7 @@ mod mesh;
 mod neighbours;
 mod point;
 mod polygons;
+mod repair;
 mod same;
 mod spread;
 mod structured;
@@ -17,15 +19,16 @@ mod voronoi;
 use bytemuck::{Pod, Zeroable};
 
 pub use axes::Axes;
-pub(crate) use axes::Line;
+pub(crate) use axes::{Line, gaps};
+pub use directions::AxisDirections;
 pub use file::Reading;
 pub use mesh::{Element, Geometry, Mesh, Surface};
 pub use point::LonLat;
 pub(crate) use polygons::{distinct_corners, reach};
 
-pub use crate::input::FileVariable;
+pub use crate::input::{FileOptions, FileVariable};
 use crate::search::Site;
-use crate::{Comm, Decomposition, Error, GlobalCell, Ragged};
+use crate::{Comm, Decomposition, Error, GlobalCell, Note, Ragged};
 
 /// Where a grid's cells come from.
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -109,6 +112,16 @@ pub struct Grid {
     pub heights: Vec<f64>,
     /// The cells that share an edge, masked ones too, in ascending order.
     pub neighbours: Ragged<Neighbour>,
+    pub(crate) origin: Origin,
+}
+
+/// What a grid remembers of its file.
+#[derive(Clone, Debug, Default)]
+pub(crate) struct Origin {
+    pub notes: Vec<Note>,
+    /// The centres as the file has them, where they were repaired, by ascending position among this rank's cells.
+    stated_centres: Vec<(usize, LonLat)>,
+    x_axis: directions::XAxis,
 }
 
 impl Grid {
@@ -117,10 +130,43 @@ impl Grid {
     /// # Errors
     /// On every rank, if the grid or its file is wrong.
     pub fn from_cells(comm: &Comm, cells: &Cells, reading: Reading) -> Result<Self, Error> {
+        Self::from_cells_with(comm, cells, &FileOptions::default(), reading)
+    }
+
+    /// As [`Grid::from_cells`], with what the user says about the file. Collective.
+    ///
+    /// # Errors
+    /// On every rank, if the grid or its file is wrong.
+    pub fn from_cells_with(
+        comm: &Comm,
+        cells: &Cells,
+        options: &FileOptions,
+        reading: Reading,
+    ) -> Result<Self, Error> {
         match cells {
             &Cells::LonLat { nx, ny } => Self::equal_steps(nx, ny, comm, reading.neighbours),
-            Cells::File(source) => Self::read(comm, source, reading),
+            Cells::File(source) => Self::read_with(comm, source, options, reading),
         }
+    }
+
+    /// How its file was read, what was repaired, and what is in doubt. Nothing of that has been logged.
+    pub fn notes(&self) -> &[Note] {
+        &self.origin.notes
+    }
+
+    /// The numbers of rows and columns, or else of cells.
+    pub fn lengths(&self) -> Vec<usize> {
+        match &self.shape {
+            Shape::LonLat(axes) => vec![axes.lat.len(), axes.lon.len()],
+            &Shape::Curvilinear { nx, ny } => vec![ny, nx],
+            _ => vec![self.decomposition.global_size() as usize],
+        }
+    }
+
+    /// The centre of this rank's cell `i` before any repair.
+    fn stated_centre(&self, i: usize) -> LonLat {
+        let stated = &self.origin.stated_centres;
+        stated.binary_search_by_key(&i, |&(at, _)| at).map_or(self.centres[i], |found| stated[found].1)
     }
 
     /// The centres of the chosen cells.
@@ -150,6 +196,7 @@ impl Grid {
     /// A digest of the whole grid's cells and mask that is the same on any number of ranks. Collective.
     ///
     /// It takes in only values that are read or got by plain arithmetic, so it is the same on any machine.
+    /// Repairs of the centres are left out, so that better ones do not make a restart set's grid another.
     pub fn fingerprint(&self, comm: &Comm) -> u128 {
         let mut parts = [0i64; 4];
         let mut bytes = Vec::new();
@@ -158,9 +205,8 @@ impl Grid {
             bytes.extend(cell.0.to_le_bytes());
             bytes.push(u8::from(self.mask[i]));
             // Single precision, so that centres computed with another machine's last bits still agree.
-            bytes.extend(
-                [self.centres[i].lon, self.centres[i].lat].iter().flat_map(|&x| (x as f32).to_le_bytes()),
-            );
+            let LonLat { lon, lat } = self.stated_centre(i);
+            bytes.extend([lon, lat].iter().flat_map(|&x| (x as f32).to_le_bytes()));
             bytes.extend(self.z_ranges.get(i).into_iter().flatten().flat_map(|&z| (z as f32).to_le_bytes()));
             let hash = xxhash_rust::xxh3::xxh3_128(&bytes);
             for (k, part) in parts.iter_mut().enumerate() {

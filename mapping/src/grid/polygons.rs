@@ -2,9 +2,10 @@
 
 use std::cell::RefCell;
 
+use super::structured::HALO;
 use super::{Grid, LonLat, Shape};
 use crate::memo::Memo;
-use crate::search::{Spot, coincide};
+use crate::search::{Spot, least_coinciding};
 use crate::sphere::{self, Vector};
 use crate::{Comm, Decomposition, GlobalCell, Ragged};
 
@@ -28,7 +29,8 @@ pub(crate) fn distinct_corners(corners: &[LonLat], polygon: &mut Vec<Vector>) {
     }
 }
 
-fn width(polygon: &[Vector], area: f64) -> f64 {
+/// The area of a polygon over its longest edge.
+pub(super) fn width(polygon: &[Vector], area: f64) -> f64 {
     let longest = sphere::edges(polygon).map(|(a, b)| (a - b).dot(a - b)).fold(0.0, f64::max).sqrt();
     if longest > 0.0 { area / longest } else { 0.0 }
 }
@@ -36,6 +38,15 @@ fn width(polygon: &[Vector], area: f64) -> f64 {
 /// How near another cell's point has to be to one of this cell's to be the same point.
 pub(crate) fn reach(polygon: &[Vector], area: f64) -> f64 {
     ROUNDING.min(0.05 * width(polygon, area))
+}
+
+pub(super) fn spans_hemisphere(polygon: &[Vector], middle: Vector) -> bool {
+    polygon.iter().any(|corner| corner.dot(middle) < 0.02)
+}
+
+/// The area of a polygon of either winding, or 0 if it is a line.
+pub(super) fn size(polygon: &[Vector], signed_area: f64) -> f64 {
+    if width(polygon, signed_area.abs()) > NO_WIDTH { signed_area.abs() } else { 0.0 }
 }
 
 pub(super) fn is_known(point: &LonLat) -> bool {
@@ -47,7 +58,10 @@ pub(super) fn check_latitudes(cell: GlobalCell, points: &mut [LonLat]) -> Result
     for point in points {
         if point.lat.abs() > 90.001 {
             let (cell, lat) = (cell.0, point.lat);
-            return Err(format!("cell {cell} has the latitude {lat}; check the coordinates and their units"));
+            return Err(format!(
+                "cell {cell} has the latitude {lat}; check the coordinates and their units or, if they are lengths \
+                 in a file, give the grid's `projection`"
+            ));
         }
         point.lat = point.lat.clamp(-90.0, 90.0);
     }
@@ -75,7 +89,7 @@ impl Grid {
             }
             distinct_corners(&own, &mut polygon);
             let middle = polygon.iter().copied().sum::<Vector>().unit();
-            if polygon.iter().any(|corner| corner.dot(middle) < 0.02) {
+            if spans_hemisphere(&polygon, middle) {
                 let cell = cell.0;
                 return Err(format!(
                     "cell {cell} spans a hemisphere; check its corners and their units, or split it"
@@ -88,7 +102,7 @@ impl Grid {
             if signed < 0.0 {
                 own.reverse();
             }
-            let area = if width(&polygon, signed.abs()) > NO_WIDTH { signed.abs() } else { 0.0 };
+            let area = size(&polygon, signed);
             if area > 0.0 {
                 // Distinct cells can have their centres on one pole.
                 let position = if centre.lat.abs() < 90.0 { (*centre).into() } else { middle };
@@ -113,6 +127,7 @@ impl Grid {
                 geometry: super::Geometry::default(),
                 z_ranges: Vec::new(),
                 heights: vec![0.0; count],
+                origin: super::Origin::default(),
                 neighbours,
             },
             spots,
@@ -138,34 +153,40 @@ impl Grid {
             position: self.centres[i].into(),
             reach: ROUNDING,
             cell: cells[i],
-            note: self.areas[i],
+            note: f64::from(self.areas[i] == 0.0),
         };
-        let found = coincide(comm, (0..self.len()).map(spot).collect(), |own, others, found| {
-            found.push(others.iter().find(|other| own.note == 0.0 && other.note > 0.0).unwrap_or(own).cell);
-        });
-        found.items().to_vec()
+        let least = least_coinciding(comm, &(0..self.len()).map(spot).collect::<Vec<_>>());
+        (0..self.len()).map(|i| if self.areas[i] == 0.0 { least[i] } else { cells[i] }).collect()
     }
 
-    /// Takes the area from cells that repeat another. `spots` are the centres of the cells with an area. Collective.
+    /// Takes the area from cells that repeat another, and gives their positions. `spots` are the centres of the cells
+    /// with an area. Collective.
     ///
     /// The one that stays is unmasked if any is, then not on the rim where models keep their halos, then the lowest.
-    pub(super) fn drop_repeats(&mut self, comm: &Comm, mut spots: Vec<Spot>) {
-        let on_rim = |cell: GlobalCell| match self.shape {
+    pub(super) fn drop_repeats(&mut self, comm: &Comm, mut spots: Vec<Spot>) -> Vec<usize> {
+        let from_rim = |cell: GlobalCell| match self.shape {
             Shape::Curvilinear { nx, ny } => {
                 let (i, j) = ((cell.0 % nx as u64) as usize, (cell.0 / nx as u64) as usize);
-                u8::from(i == 0 || i == nx - 1) + u8::from(j == 0 || j == ny - 1)
+                [i.min(nx - 1 - i), j.min(ny - 1 - j)]
             }
-            _ => 0,
+            _ => [usize::MAX; 2],
         };
         let whole: Vec<usize> = (0..self.len()).filter(|&i| self.areas[i] > 0.0).collect();
+        let mut polygon = Vec::new();
         for (spot, &i) in spots.iter_mut().zip(&whole) {
-            spot.note = f64::from(4 * u8::from(!self.mask[i]) + on_rim(spot.cell));
+            let [across, along] = from_rim(spot.cell);
+            spot.note = f64::from(4 * u8::from(!self.mask[i]) + u8::from(across == 0) + u8::from(along == 0));
+            // A halo's coordinates may have been worked out anew, and not copied.
+            if across.min(along) <= HALO {
+                distinct_corners(&self.corners[i], &mut polygon);
+                spot.reach = 0.05 * width(&polygon, self.areas[i]);
+            }
         }
-        let better = coincide(comm, spots, |own, others, better: &mut Vec<GlobalCell>| {
-            better.extend(others.iter().find(|o| (o.note, o.cell) < (own.note, own.cell)).map(|o| o.cell));
-        });
-        for (&i, _) in whole.iter().zip(better.rows()).filter(|(_, better)| !better.is_empty()) {
-            (self.areas[i], self.mask[i]) = (0.0, false);
-        }
+        let least = least_coinciding(comm, &spots);
+        let repeats =
+            whole.into_iter().zip(least).filter(|&(i, least)| least != self.decomposition.cells()[i]);
+        let repeats: Vec<usize> = repeats.map(|(i, _)| i).collect();
+        repeats.iter().for_each(|&i| (self.areas[i], self.mask[i]) = (0.0, false));
+        repeats
     }
 }

@@ -14,12 +14,14 @@ const FURTHEST: f64 = 0.7;
 /// Points nearer than this, in radians, are one.
 const SAME_POINT: f64 = 1e-11;
 
-pub(super) fn corners(comm: &Comm, decomposition: &Decomposition, centres: &[LonLat]) -> Ragged<LonLat> {
-    let points: Vec<Vector> = centres.iter().map(|&centre| centre.into()).collect();
-    let sites = points.iter().zip(decomposition.cells()).map(|(&position, &cell)| Site { position, cell });
+/// A centre that is not known gets no corners. Collective.
+pub(super) fn corners(comm: &Comm, decomposition: &Decomposition, centres: &[Vector]) -> Ragged<LonLat> {
+    let sites = centres.iter().zip(decomposition.cells()).map(|(&position, &cell)| Site { position, cell });
+    let sites: Vec<Site> = sites.filter(|site| site.position.is_known()).collect();
+    let points: Vec<Vector> = sites.iter().map(|site| site.position).collect();
     let threads = Threads::default();
-    let around = nearest(comm, &threads, sites.collect(), &points, CENTRES);
-    threads.rows(points.len(), |i, (cell, kept): &mut (Vec<Vector>, Vec<Vector>), corners| {
+    let around = nearest(comm, &threads, sites, &points, CENTRES);
+    let cells = threads.rows(points.len(), |i, (cell, kept): &mut (Vec<Vector>, Vec<Vector>), corners| {
         let (centre, [east, north]) = (points[i], points[i].tangents());
         let last = around[i].last().filter(|_| around[i].len() == CENTRES);
         let radius = last.map_or(FURTHEST, |last| FURTHEST.min(centre.angle(last.position) / 2.0));
@@ -37,5 +39,10 @@ pub(super) fn corners(comm: &Comm, decomposition: &Decomposition, centres: &[Lon
         }
         let apart = crate::sphere::edges(cell).filter(|&(a, b)| (a - b).length() > SAME_POINT);
         corners.extend(apart.map(|(corner, _)| LonLat::from(corner)));
-    })
+    });
+    let mut known = cells.rows();
+    centres
+        .iter()
+        .map(|centre| centre.is_known().then(|| known.next()).flatten().into_iter().flatten().copied())
+        .collect()
 }

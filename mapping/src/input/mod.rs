@@ -1,14 +1,22 @@
 //! Reads NetCDF files: each rank the part that it needs.
 
+pub(crate) mod attributes;
 mod classic;
+pub(crate) mod dimensions;
 mod field;
 pub(crate) mod layout;
+mod options;
+mod packing;
+mod times;
 pub(crate) mod values;
 
 use std::fmt::Display;
 use std::path::{Path, PathBuf};
 
+pub use attributes::text;
 pub use field::Field;
+pub use options::{FileOptions, HealpixOrder, MaskSource, Sea, Selection};
+pub use times::{Column, Times};
 
 use crate::Error;
 

@@ -3,6 +3,7 @@
 use bytemuck::{Pod, Zeroable};
 
 use super::Slices;
+use super::tally::{KeyMap, key};
 use crate::post::{ask, deliver};
 use crate::sphere::Vector;
 use crate::{Comm, GlobalCell, Ragged};
@@ -22,8 +23,8 @@ pub(crate) struct Spot {
     pub note: f64,
 }
 
-/// Spots are sorted into strips of this height, and along each. It is far more than their reach, so few have to look
-/// into another strip.
+/// Spots are sorted into strips, and along each. A strip is at least this high, and several times their usual reach,
+/// so that few have to look into another.
 const STRIP: f64 = 2e-4;
 
 const NO_PLACE: usize = usize::MAX;
@@ -33,10 +34,6 @@ const NO_PLACE: usize = usize::MAX;
 struct Key {
     strip: i64,
     along: f64,
-}
-
-fn strip(height: f64) -> i64 {
-    ((height + 2.0) / STRIP) as i64
 }
 
 /// For each spot, what `answer` makes of those of other cells that coincide with it, which it gets in ascending
@@ -55,9 +52,12 @@ pub(crate) fn coincide<A: Pod>(
     let visitors = deliver(comm, copies);
     ask(comm, spots.into_iter().map(|spot| (slices.rank(height(&spot)), [spot])), |asked| {
         let all = |i: usize| asked.items().get(i).unwrap_or_else(|| &visitors[i - asked.len()]);
-        let key = |spot: &Spot| Key { strip: strip(height(spot)), along: spot.position.0[0] };
+        let usual = asked.items().iter().map(|spot| spot.reach).sum::<f64>() / asked.len().max(1) as f64;
+        let per_height = STRIP.max(6.0 * usual).recip();
+        let strip = |height: f64| ((height + 2.0) * per_height) as i64;
+        let place_of = |spot: &Spot| Key { strip: strip(height(spot)), along: spot.position.0[0] };
         let mut order: Vec<(Key, usize)> =
-            (0..asked.len() + visitors.len()).map(|i| (key(all(i)), i)).collect();
+            (0..asked.len() + visitors.len()).map(|i| (place_of(all(i)), i)).collect();
         order.sort_unstable_by(|(a, _), (b, _)| a.strip.cmp(&b.strip).then(a.along.total_cmp(&b.along)));
         // A spot with no other near it in its own strip has no place, and need not be looked up there.
         let longest = asked.items().iter().fold(0.0, |most, spot| spot.reach.max(most)) + 8.0 * f64::EPSILON;
@@ -70,7 +70,7 @@ pub(crate) fn coincide<A: Pod>(
 
         let (mut answers, mut met, mut row) = (Ragged::default(), Vec::new(), Vec::new());
         for (spot, place) in asked.items().iter().zip(places) {
-            let (own, reach) = (key(spot), spot.reach + 4.0 * f64::EPSILON);
+            let (own, reach) = (place_of(spot), spot.reach + 4.0 * f64::EPSILON);
             met.clear();
             for strip in strip(height(spot) - reach)..=strip(height(spot) + reach) {
                 let [low, high] = [-reach, reach].map(|offset| Key { strip, along: own.along + offset });
@@ -93,4 +93,28 @@ pub(crate) fn coincide<A: Pod>(
         }
         answers
     })
+}
+
+/// For each spot, the least by note and then by cell of all that coincide with it, itself included. Collective.
+///
+/// It stays quick when thousands are in the very same place, as the cells are that a model has no place for.
+pub(crate) fn least_coinciding(comm: &Comm, spots: &[Spot]) -> Vec<GlobalCell> {
+    let order = |spot: &Spot| (spot.note, spot.cell);
+    let lesser = |a: Spot, b: &Spot| if order(b) < order(&a) { *b } else { a };
+    let (mut distinct, mut known) =
+        (Vec::<Spot>::new(), KeyMap::with_capacity_and_hasher(spots.len(), <_>::default()));
+    let mut places = Vec::with_capacity(spots.len());
+    for spot in spots {
+        let [x, y, z] = spot.position.0;
+        let place = *known.entry(key(&[x, y, z, spot.reach])).or_insert(distinct.len());
+        match distinct.get_mut(place) {
+            Some(same) => *same = lesser(*same, spot),
+            None => distinct.push(*spot),
+        }
+        places.push(place);
+    }
+    drop(known);
+    let found =
+        coincide(comm, distinct, |own, others, found| found.push(others.iter().fold(*own, lesser).cell));
+    places.into_iter().map(|place| found.items()[place]).collect()
 }

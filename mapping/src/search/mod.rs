@@ -6,12 +6,13 @@
 mod coincide;
 mod meet;
 mod nearest;
+pub(crate) mod tally;
 
 use std::ops::RangeInclusive;
 
 use bytemuck::{Pod, Zeroable};
 
-pub(crate) use coincide::{Spot, coincide};
+pub(crate) use coincide::{Spot, coincide, least_coinciding};
 pub(crate) use meet::meet;
 pub(crate) use nearest::nearest;
 

@@ -4,6 +4,7 @@ mod bilinear;
 mod cache;
 mod coverage;
 mod distance;
+mod double_cover;
 mod file;
 mod method;
 mod output;
@@ -18,6 +19,7 @@ mod values;
 use bytemuck::{Pod, Zeroable};
 
 pub use coverage::Coverage;
+pub use double_cover::DoubleCover;
 pub use file::{Format, LinkList, Normalisation, WeightsFile};
 pub use method::Method;
 

@@ -3,8 +3,11 @@
 //! Units are first read to the letter. If that fails they are read as people write them, so `MB` and `mb` are
 //! millibars where a pressure is wanted, and `C` is degrees Celsius where a temperature is.
 
+mod calendar;
 mod spelling;
 mod udunits;
+
+pub use calendar::CalendarUnits;
 
 use crate::Error;
 
@@ -40,7 +43,9 @@ impl Conversion {
         if from.trim() == to.trim() {
             return Ok(Self::NONE);
         }
-        let (sources, targets) = (spelling::readings(from), spelling::readings(to));
+        let refusal = |cause: String| Error::new(format!("`{from}` cannot be converted to `{to}`: {cause}"));
+        let readings = |units, other| spelling::beside(units, other).map(spelling::readings).map_err(refusal);
+        let (sources, targets) = (readings(from, to)?, readings(to, from)?);
         let found = udunits::with(|system| {
             for (units, readings) in [(from, &sources), (to, &targets)] {
                 if !readings.iter().any(|reading| system.knows(reading)) {
@@ -58,9 +63,7 @@ impl Conversion {
         });
         let no_database =
             || Err("UDUNITS-2 cannot read its database, whose path goes in UDUNITS2_XML_PATH".into());
-        found
-            .unwrap_or_else(no_database)
-            .map_err(|cause| Error::new(format!("`{from}` cannot be converted to `{to}`: {cause}")))
+        found.unwrap_or_else(no_database).map_err(refusal)
     }
 
     /// A value in the new units.
@@ -101,6 +104,24 @@ mod tests {
             (35.0, "%", "1", 0.35),
             (0.5, "(0 - 1)", "%", 50.0),
             (35.0, "psu", "psu", 35.0),
+            (35.0, "ppt", "g/kg", 35.0),
+            (35.0, "PSU", "ppt", 35.0),
+            (35.0, "psu", "kg kg-1", 0.035),
+            (35.0, "psu", "1", 35.0),
+            (35.0, "1e-3", "psu", 35.0),
+            (250.0, "ppt", "ppb", 0.25),
+            (2.0, "mm H2O / sec", "mm s-1", 2.0),
+            (2.0, "mm_H2O/s", "m/s", 0.002),
+            (2.0, "m of water equivalent", "mm", 2000.0),
+            (7.0, "ms-1", "m s-1", 7.0),
+            (7.0, "ms**-1", "km/h", 25.2),
+            (7.0, "ms", "s", 0.007),
+            (6.0, "mm/3hr", "mm/h", 2.0),
+            (6.0, "mm / 6 hours", "mm/day", 24.0),
+            (90.0, "Wm-2", "W m-2", 90.0),
+            (3.0, "kgm-2s-1", "kg m-2 s-1", 3.0),
+            (3.0, "kg/m2s", "g m-2 s-1", 3000.0),
+            (0.2, "Nm-2", "Pa", 0.2),
         ] {
             let got = Conversion::between(from, to).unwrap().apply(value);
             assert!((got / expected - 1.0).abs() < 1e-14, "{value} {from} gave {got} {to}");
@@ -112,6 +133,7 @@ mod tests {
         for (from, to, cause) in [
             ("m s-1", "K", "different things"),
             ("wombats", "K", "`wombats` is not a known unit"),
+            ("ppt", "1", "per thousand or per trillion"),
             ("MW/M2", "W m-2", "milli or mega"),
             ("s m-1", "m s-1", "not a multiple"),
             ("lg(re 1 mW)", "W", "not a multiple"),

@@ -1,63 +1,148 @@
 //! The times of the records in one file.
 
-use mapping::input::Field;
-use netcdf::Variable;
-use timemgr::{Calendar, Date, Instant, Interval, Span, TimeAxis};
+use mapping::input::{Column, Field, Times, text};
+use mapping::{Note, NoteKind};
+use timemgr::{Calendar, Date, Duration, Instant, Interval, Span, TimeAxis};
 
-use super::files::text;
+const MINUTE: i128 = 60_000_000;
+const SECOND: i128 = 1_000_000;
 
 pub(super) struct Axis {
     pub calendar: Calendar,
-    /// In ascending order.
+    /// As the file stamps the records, in ascending order.
     pub times: Vec<Instant>,
+    /// The time that each record is a mean or a sum over, if the file says.
+    pub intervals: Option<Vec<Interval>>,
     /// Whether the file says that its year stands for every year.
     pub climatology: bool,
+    pub notes: Vec<Note>,
+}
+
+/// An attribute of any variable of a field's file.
+fn attribute(field: &Field, variable: &str, name: &str) -> Option<String> {
+    field.file().variables().find(|own| own.name() == variable).and_then(|own| text(&own, name))
+}
+
+/// What `cell_methods` says was done over time, as in `mean` for "area: time: mean".
+fn time_method(methods: &str) -> Option<String> {
+    let words: Vec<String> =
+        methods.to_lowercase().replace(':', ": ").split_whitespace().map(str::to_owned).collect();
+    let named =
+        words.iter().position(|word| word.ends_with(':') && (word.contains("time") || word == "t:"))?;
+    words[named..].iter().find(|word| !word.ends_with(':')).cloned()
+}
+
+/// The same for a field. In a file whose means say so, a field that says nothing is of an instant, as in CESM's.
+pub(super) fn method(field: &Field) -> Option<String> {
+    let others_say = || {
+        field
+            .file()
+            .variables()
+            .any(|own| text(&own, "cell_methods").is_some_and(|own| time_method(&own).is_some()))
+    };
+    let own = field.attribute("cell_methods").and_then(|methods| time_method(&methods));
+    own.or_else(|| others_say().then(|| "point".into()))
+}
+
+/// The units of numbers that are the digits of dates, by what the file says or else by how many digits they have.
+fn digits(dates: &Column, title: &str) -> Option<&'static str> {
+    let said = format!("{} {} {title}", dates.units, dates.name).to_lowercase().replace(['-', '_'], "");
+    let forms = [("yyyymmddhh", 1e6), ("yyyymmdd", 1e4), ("yyyymm", 1e2)];
+    let fits = |unit: f64| {
+        dates
+            .values
+            .iter()
+            .all(|value| (1000.0 * unit..3000.0 * unit).contains(value) && value.fract() == 0.0)
+    };
+    let is_bare = ["", "1", "-", "none", "date"].contains(&dates.units.to_lowercase().as_str());
+    let found = forms.iter().find(|(form, _)| said.contains(form));
+    found.or_else(|| forms.iter().find(|&&(_, unit)| is_bare && fits(unit))).map(|&(form, _)| form)
+}
+
+/// The instants of a column on an axis. Single precision cannot hold an hour in days, so there a value means the
+/// whole minute or second that is within its rounding.
+fn instants(axis: &TimeAxis, column: &Column) -> Result<Vec<Instant>, String> {
+    let instant = |(record, &value): (usize, &f64)| {
+        if value.is_nan() {
+            return Err(format!(
+                "has no value for record {}; remove the records that were never written",
+                record + 1
+            ));
+        }
+        let exact = axis.instant(value).map_err(|cause| format!("cannot be used: {cause}"))?;
+        let next = axis
+            .instant((value as f32).next_up().into())
+            .ok()
+            .filter(|_| column.is_single && value.fract() != 0.0);
+        let noise = next.map_or(0, |next| (next - exact).micros());
+        let mut round =
+            [MINUTE, SECOND].into_iter().map(|unit| (exact.micros() + unit / 2).div_euclid(unit) * unit);
+        Ok(round.find(|round| (round - exact.micros()).abs() <= noise).map_or(exact, Instant::from_micros))
+    };
+    column.values.iter().enumerate().map(instant).collect()
+}
+
+fn month_of(calendar: Calendar, time: Instant) -> Interval {
+    let first = Date { day: 1, hour: 0, minute: 0, second: 0, microsecond: 0, ..calendar.date(time) };
+    let from = calendar.instant(first).unwrap_or(time);
+    Interval { from, to: calendar.add(from, Span::Months(1)) }
+}
+
+/// A month of year 0, in a calendar without leap days.
+fn month_numbered(month: f64) -> Result<Interval, String> {
+    if !(1.0..=12.0).contains(&month) || month.fract() != 0.0 {
+        return Err(format!("counts months but holds {month}; number them from 1 to 12, or give dates"));
+    }
+    let first = Date { year: 0, month: month as u8, day: 1, hour: 0, minute: 0, second: 0, microsecond: 0 };
+    Ok(month_of(Calendar::NoLeap, Calendar::NoLeap.instant(first).map_err(|error| error.to_string())?))
 }
 
 impl Axis {
     /// The axis of a variable; `None` if it has one record, and no time for it.
-    pub fn read(field: &Field, calendar: Option<Calendar>) -> Result<Option<Self>, String> {
-        let Some(dimension) = field.record_dimension() else { return Ok(None) };
-        let along = || {
-            field
-                .file()
-                .variables()
-                .filter(|own| matches!(own.dimensions(), [only] if only.name() == dimension))
-        };
-        let dated = |own: &Variable| text(own, "units").is_some_and(|units| units.contains(" since "));
-        let coordinate = along().find(|own| own.name() == dimension).or_else(|| along().find(dated));
-        match (coordinate, field.records()) {
-            (_, 0) => Err("it has no records; give a file that has the data".into()),
+    pub fn read(field: &Field, calendar: Option<Calendar>) -> Result<Option<Self>, mapping::Error> {
+        let (times, dimension) = (field.times()?, field.record_dimension().unwrap_or_default());
+        match (times, field.records()) {
+            (_, 0) => Err(field.error("it has no records; give a file that has the data")),
             (None, 1) => Ok(None),
-            (None, _) => Err(format!("no variable gives the times along `{dimension}`; add one")),
-            (Some(coordinate), _) => Self::of(&coordinate, calendar)
-                .map(Some)
-                .map_err(|cause| format!("its time axis `{}` {cause}", coordinate.name())),
+            (None, _) => Err(field.error(format!(
+                "no variable gives the times along `{dimension}`; name one with `time_variable`, or take one record \
+                 with `select = {{ {dimension} = 0 }}`"
+            ))),
+            (Some(times), records) => match Self::of(field, &times, calendar) {
+                // A file that is not about any time, such as a model's relief, may still have a dummy one.
+                Err(_) if records == 1 && !times.dates.units.contains(" since ") => Ok(None),
+                read => read.map(Some).map_err(|cause| field.error(format!("its time axis `{}` {cause}", times.dates.name))),
+            },
         }
     }
 
-    fn of(coordinate: &Variable, calendar: Option<Calendar>) -> Result<Self, String> {
-        let wrong = |cause: timemgr::Error| format!("cannot be used: {cause}");
-        let values: Vec<f64> =
-            coordinate.get_values(..).map_err(|cause| format!("cannot be read ({cause})"))?;
-        let units = text(coordinate, "units").unwrap_or_default();
+    fn of(field: &Field, times: &Times, calendar: Option<Calendar>) -> Result<Self, String> {
+        let dates = &times.dates;
         let is_month =
             |word: &str| ["month", "months", "month of year"].contains(&word.to_lowercase().as_str());
-        let axis = if is_month(&units) || (units.is_empty() && is_month(&coordinate.name())) {
-            let times = values.iter().map(|&month| middle_of(month)).collect::<Result<_, _>>()?;
-            Self { calendar: Calendar::NoLeap, times, climatology: true }
+        let about = |name: &str| attribute(field, &dates.name, name);
+        let digits = digits(dates, &about("long_name").unwrap_or_default())
+            .filter(|_| !dates.units.contains(" since "));
+        let mut axis = if digits.is_none()
+            && (is_month(&dates.units) || dates.units.is_empty() && is_month(&dates.name))
+        {
+            let months: Vec<Interval> =
+                dates.values.iter().map(|&month| month_numbered(month)).collect::<Result<_, _>>()?;
+            let notes = vec![NoteKind::Time.note(format!("`{}` numbers the months of any year", dates.name))];
+            let times = months.iter().map(|month| month.middle()).collect();
+            Self { calendar: Calendar::NoLeap, times, intervals: Some(months), climatology: true, notes }
         } else {
-            // CF's default is the standard calendar.
-            let named = text(coordinate, "calendar").filter(|name| !name.is_empty());
+            // CF's default is the standard calendar. GFDL's models say `calendar_type`.
+            let named = about("calendar").or_else(|| about("calendar_type"));
+            let calendar = calendar.map_or_else(|| named.as_deref().unwrap_or("standard").parse(), Ok);
             let calendar =
-                calendar.map_or_else(|| named.as_deref().unwrap_or("standard").parse(), Ok).map_err(wrong)?;
-            let axis = TimeAxis::parse(&units, calendar).map_err(wrong)?;
-            let times =
-                values.iter().map(|&value| axis.instant(value)).collect::<Result<_, _>>().map_err(wrong)?;
-            let climatology =
-                ["modulo", "climatology"].iter().any(|name| coordinate.attribute(name).is_some());
-            Self { calendar, times, climatology }
+                calendar.map_err(|cause| format!("cannot be used: {cause}; give the stream's `calendar`"))?;
+            Self::dated(field, times, calendar, digits)?
         };
+        let has = |name: &str| {
+            field.file().variables().any(|own| own.name() == dates.name && own.attribute(name).is_some())
+        };
+        axis.climatology |= has("modulo") || has("climatology");
         let Some(at) = axis.times.windows(2).position(|pair| pair[1] <= pair[0]) else { return Ok(axis) };
         let [earlier, later] = [at, at + 1].map(|at| axis.calendar.date(axis.times[at]));
         let fault = if earlier == later { "stands still" } else { "goes backwards" };
@@ -67,14 +152,110 @@ impl Axis {
             at + 2
         ))
     }
+
+    fn dated(field: &Field, times: &Times, calendar: Calendar, digits: Option<&str>) -> Result<Self, String> {
+        let Times { dates, elapsed, bounds, .. } = times;
+        let parse = |units: &str| {
+            let remedy = "correct its units, or name another variable with `time_variable`";
+            TimeAxis::parse(units, calendar).map_err(|cause| format!("cannot be used: {cause}; {remedy}"))
+        };
+        let units = digits.unwrap_or(&dates.units);
+        let mut axis =
+            Self { calendar, times: Vec::new(), intervals: None, climatology: false, notes: Vec::new() };
+        if dates.labels.is_empty() {
+            axis.times = instants(&parse(units)?, dates)?;
+            axis.notes.push(NoteKind::Time.note(format!("`{}` gives the dates, in `{units}`", dates.name)));
+        } else {
+            let instant = |label: &String| calendar.instant(label.replace('_', " ").parse()?);
+            let all: Result<_, timemgr::Error> = dates.labels.iter().map(instant).collect();
+            axis.times = all.map_err(|cause| format!("cannot be used: {cause}"))?;
+            axis.notes.push(NoteKind::Time.note(format!("`{}` gives the dates, as text", dates.name)));
+        }
+        if let Some(elapsed) = elapsed {
+            let unit = if elapsed.units.is_empty() { "seconds" } else { &elapsed.units };
+            let counted = parse(&format!("{unit} since 2000-01-01"))?;
+            let origin = counted.instant(0.0).map_err(|cause| cause.to_string())?;
+            axis.times
+                .iter_mut()
+                .zip(instants(&counted, elapsed)?)
+                .for_each(|(time, later)| *time = *time + (later - origin));
+            axis.notes.push(NoteKind::Time.note(format!("`{}` is added to them", elapsed.name)));
+        }
+        let method = method(field);
+        if units == "yyyymm" || units.starts_with("month as") {
+            axis.intervals = Some(axis.times.iter().map(|&time| month_of(calendar, time)).collect());
+        } else if let Some(bounds) =
+            bounds.as_ref().filter(|_| method.as_deref() != Some("point") && dates.labels.is_empty())
+        {
+            let own = if bounds.units.contains(" since ") { &bounds.units } else { units };
+            axis.take_bounds(&bounds.name, instants(&parse(own)?, bounds).unwrap_or_default());
+        } else if let Some(method) = method.filter(|method| method != "point") {
+            let is_monthly =
+                |pair: &[Instant]| month_of(calendar, pair[0]) == Interval { from: pair[0], to: pair[1] };
+            if axis.times.len() > 1 && axis.times.windows(2).all(is_monthly) {
+                axis.notes.push(NoteKind::Doubt.note(format!(
+                    "each record is a {method} over time, but has no bounds and is dated the first of a month; give \
+                     `offset = \"15 days\"` if it is for that month, or \"-15 days\" if for the one before"
+                )));
+            }
+        }
+        Ok(axis)
+    }
+
+    /// Takes the two `ends` of each record's interval, if they make sense.
+    fn take_bounds(&mut self, name: &str, ends: Vec<Instant>) {
+        let intervals: Vec<Interval> = ends
+            .chunks_exact(2)
+            .map(|pair| Interval { from: pair[0].min(pair[1]), to: pair[0].max(pair[1]) })
+            .collect();
+        let slack = |own: &Interval| Duration::from_micros(own.length().micros() / 10);
+        let holds = |(own, &time): (&Interval, &Instant)| {
+            own.from - slack(own) <= time && time <= own.to + slack(own)
+        };
+        let follows = |pair: &[Interval]| {
+            pair[0].to - slack(&pair[0]) <= pair[1].from && pair[0].middle() < pair[1].middle()
+        };
+        if intervals.len() != self.times.len() || !intervals.iter().zip(&self.times).all(holds) {
+            let text =
+                format!("`{name}` does not enclose the records' times, so those are taken as they are");
+            self.notes.push(NoteKind::Doubt.note(text));
+        } else if !intervals.windows(2).all(follows) {
+            let text =
+                format!("the intervals of `{name}` overlap, so the records' times are taken as they are");
+            self.notes.push(NoteKind::Time.note(text));
+        } else if intervals.iter().any(|own| own.from < own.to) {
+            self.notes.push(NoteKind::Time.note(format!("each record stands for its interval in `{name}`")));
+            self.intervals = Some(intervals);
+        }
+    }
 }
 
-/// The middle of a month of year 0, in a calendar without leap days.
-fn middle_of(month: f64) -> Result<Instant, String> {
-    if !(1.0..=12.0).contains(&month) || month.fract() != 0.0 {
-        return Err(format!("counts months but holds {month}; number them from 1 to 12, or give dates"));
+/// What the `data` model takes the times of a field's records to be, in sentences.
+///
+/// # Errors
+/// If it could not use them.
+pub fn describe_times(field: &Field, calendar: Option<Calendar>) -> Result<Vec<Note>, mapping::Error> {
+    let Some(Axis { calendar, times, intervals, climatology, mut notes }) = Axis::read(field, calendar)?
+    else {
+        return Ok(vec![NoteKind::Time.note("it has no time, so it is constant")]);
+    };
+    let ends = [0, times.len() - 1];
+    let [first, last] = ends.map(|at| calendar.date(times[at]));
+    let mut say = |text: String| notes.push(NoteKind::Time.note(text));
+    say(format!("{} record(s) from {first} to {last}, in the {calendar} calendar", times.len()));
+    let steps = || times.windows(2).map(|pair| pair[1] - pair[0]);
+    match steps().min().zip(steps().max()) {
+        Some((least, most)) if least == most => say(format!("they are {least} apart")),
+        Some((least, most)) => say(format!("they are from {least} to {most} apart")),
+        None => {}
     }
-    let first = Date { year: 0, month: month as u8, day: 1, hour: 0, minute: 0, second: 0, microsecond: 0 };
-    let from = Calendar::NoLeap.instant(first).map_err(|error| error.to_string())?;
-    Ok(Interval { from, to: Calendar::NoLeap.add(from, Span::Months(1)) }.middle())
+    if let Some(intervals) = intervals {
+        let [from, middle, to] =
+            [intervals[0].from, intervals[0].middle(), intervals[0].to].map(|time| calendar.date(time));
+        say(format!("the first stands for {from} to {to}, whose middle is {middle}"));
+    }
+    if climatology {
+        say("it is a climatology, which stands for every year".into());
+    }
+    Ok(notes)
 }

@@ -1,11 +1,10 @@
-//! Finds a stream's files, and the units of a variable in them.
+//! Finds a stream's files, and opens a variable in them.
 
 use std::path::{Path, PathBuf};
 
-use component_api::units::Conversion;
-use component_api::{Config, Error};
-use mapping::input;
-use netcdf::{AttributeValue, Variable};
+use component_api::Config;
+use mapping::Comm;
+use mapping::input::{self, FileOptions, FileVariable};
 
 /// The files that the patterns match, each once.
 pub(super) fn expand(config: &Config, patterns: &[String]) -> Result<Vec<PathBuf>, String> {
@@ -35,46 +34,32 @@ pub(super) fn expand(config: &Config, patterns: &[String]) -> Result<Vec<PathBuf
     if files.is_empty() { Err("the list of files is empty; give at least one".into()) } else { Ok(files) }
 }
 
-/// An attribute, if it is text.
-pub(super) fn text(variable: &Variable, attribute: &str) -> Option<String> {
-    let text = match variable.attribute_value(attribute)?.ok()? {
-        AttributeValue::Str(text) => text,
-        AttributeValue::Strs(texts) => texts.join(" "),
-        _ => return None,
-    };
-    Some(text.trim_matches([' ', '\0']).to_owned())
-}
-
 /// The units that a file gives a variable, if it has both. Not collective.
 pub(super) fn units(path: &Path, name: &str) -> Result<Option<String>, String> {
     let file = input::open(path).map_err(|error| format!("cannot get `{name}` from {error}"))?;
     Ok(file
         .variables()
         .find(|variable| variable.name() == name)
-        .and_then(|variable| text(&variable, "units")))
+        .and_then(|variable| super::quantity::units_of(&variable)))
 }
 
-/// Opens a variable. Collective.
-pub(super) fn open(comm: &mapping::Comm, path: &Path, name: &str) -> Result<input::Field, String> {
-    let source = mapping::grid::FileVariable { path: path.to_owned(), variable: Some(name.to_owned()) };
-    input::Field::open(comm, &source).map_err(|error| format!("cannot get `{name}` from {error}"))
+/// How to open one variable in any file.
+#[derive(Clone)]
+pub(super) struct Opener {
+    pub variable: String,
+    pub options: FileOptions,
+    /// The lengths of the grid that it is on, if that is not the file's own.
+    pub shape: Option<Vec<usize>>,
 }
 
-/// From a variable's units, or those `stated` in the case instead, to the `wanted` ones.
-pub(super) fn conversion(
-    field: &input::Field,
-    stated: Option<&str>,
-    wanted: &str,
-) -> Result<Conversion, String> {
-    let converted = match stated.map(str::to_owned).or_else(|| field.attribute("units")) {
-        None if wanted == "1" => Ok(Conversion::NONE),
-        None => Err(Error::new(format!("it has no units, and `{wanted}` is wanted"))),
-        // Rain and runoff often come as a depth, of which a millimetre is a kilogram on a square metre.
-        Some(own) => Conversion::between(&own, wanted).or_else(|error| match wanted {
-            "kg m-2 s-1" => Conversion::between(&own, "mm s-1").map_err(|_| error),
-            _ => Err(error),
-        }),
-    };
-    let advice = "choose another variable, or state its `units` beside `variable` in the case";
-    converted.map_err(|cause| field.error(format!("{cause}; {advice}")).to_string())
+impl Opener {
+    pub fn source(&self, path: &Path) -> FileVariable {
+        FileVariable { path: path.to_owned(), variable: Some(self.variable.clone()) }
+    }
+
+    /// Collective.
+    pub fn open(&self, comm: &Comm, path: &Path) -> Result<input::Field, String> {
+        input::Field::open_with(comm, &self.source(path), &self.options, self.shape.as_deref())
+            .map_err(|error| format!("cannot get `{}` from {error}", self.variable))
+    }
 }

@@ -2,28 +2,36 @@
 //!
 //! What it exports follows from the time alone. The records that it holds are only a cache, so it saves nothing.
 
+mod accumulation;
 mod air;
 mod axis;
+mod daylight;
 mod files;
+mod places;
+mod quantity;
+mod records;
 mod regrid;
 mod series;
 mod snapshot;
 mod stream;
 mod timeline;
+mod vectors;
 
 use std::collections::BTreeMap;
 use std::path::PathBuf;
 
 use component_api::cesm::Slot;
 use component_api::{Bundle, Component, Config, Error, Field, Interval, Key, Model, Setup};
+use mapping::grid::Cells;
 use serde::Deserialize;
 use timemgr::Span;
 
 use air::Air;
+pub use axis::describe_times;
 use regrid::Regridder;
 use series::Series;
 pub(crate) use snapshot::Snapshot;
-use stream::Stream;
+use stream::{Stream, StreamGrid};
 
 #[derive(Deserialize, schemars::JsonSchema)]
 #[serde(deny_unknown_fields)]
@@ -88,7 +96,7 @@ impl Data {
                 self.streams.iter().flat_map(|stream| &stream.sources).map(|source| source.column);
             columns.find(|&column| self.exports[column].name == name)
         };
-        [["_u", "_v"], ["_taux", "_tauy"]].into_iter().find_map(|[east, north]| {
+        vectors::PARTS.into_iter().find_map(|[east, north]| {
             let name = &self.exports[column].name;
             let stem = name.strip_suffix(east).or(name.strip_suffix(north))?;
             Some([streamed(format!("{stem}{east}"))?, streamed(format!("{stem}{north}"))?])
@@ -152,6 +160,13 @@ impl Model for Data {
 
     fn files(&self) -> Vec<PathBuf> {
         let mut files: Vec<PathBuf> = self.streams.iter().flat_map(|stream| stream.files.clone()).collect();
+        for stream in &self.streams {
+            if let StreamGrid::Other(other) = &stream.grid
+                && let Cells::File(file) = &other.0.cells
+            {
+                files.push(file.path.clone());
+            }
+        }
         files.sort();
         files.dedup();
         files
@@ -160,22 +175,38 @@ impl Model for Data {
     fn start(&self, setup: Setup) -> Result<Box<dyn Component>, Error> {
         let mut streams = Vec::new();
         for stream in &self.streams {
+            let mut notes = Vec::new();
+            let given = stream.given_grid(&setup, &mut notes)?;
             let open = |source: &stream::Source| {
                 let (field, vector) = (&self.exports[source.column], self.vector(source.column));
-                Series::open(&setup, stream, source, field, vector, self.period)
+                Series::open(
+                    &setup,
+                    (stream, stream.opener(source, given.as_ref())),
+                    source,
+                    field,
+                    vector,
+                    self.period,
+                )
             };
-            let series = stream.sources.iter().map(open).collect::<Result<Vec<_>, _>>()?;
-            streams.push((stream.regridder(&setup)?, series));
+            let mut all = stream.sources.iter().map(open).collect::<Result<Vec<_>, _>>()?;
+            let mut regridder = stream.regridder(&setup, given, &mut notes)?;
+            for series in &mut all {
+                series.orient(&setup, &mut regridder)?;
+                // So that a run that leaves the data is found before the first step.
+                series.check_cover(setup.planned)?;
+                notes.append(&mut series.notes);
+            }
+            let subject = format!("{} ({})", stream.name, stream.files[0].display());
+            let first_times = notes.iter().enumerate().filter(|(at, note)| !notes[..*at].contains(note));
+            first_times.filter(|_| setup.comm.is_root()).for_each(|(_, note)| note.log(&subject));
+            streams.push((regridder, all));
         }
         let mut running =
             Running { streams, constants: self.constants.clone(), air: self.air.clone(), setup };
-        // So that a run that leaves the data, or a gap in the first records, is found before the first step.
-        let Interval { from, to } = running.setup.planned;
+        // So that a gap in the first records is found before the first step.
+        let from = running.setup.planned.from;
         let mut exports = Bundle::zeros(running.setup.grid.len(), self.exports.len());
         running.export(Interval { from, to: from }, &mut exports)?;
-        for series in running.streams.iter_mut().flat_map(|(_, series)| series) {
-            series.around(to)?;
-        }
         Ok(Box::new(running))
     }
 }
@@ -196,7 +227,7 @@ impl Running {
         }
         for (regridder, all) in &mut self.streams {
             for series in all {
-                series.add_to(exports, interval.to, regridder, &self.setup)?;
+                series.add_to(exports, interval, regridder, &self.setup)?;
             }
         }
         if let Some(air) = &self.air {

@@ -1,11 +1,11 @@
 //! Takes records from a file's grid to the component's, around their gaps.
 
-use std::path::Path;
-
 use component_api::{Kind, Setup};
-use mapping::grid::{FileVariable, Reading};
-use mapping::weights::Link;
-use mapping::{Comm, Grid, LonLat, Map, Method, Weights};
+use mapping::grid::Reading;
+use mapping::weights::{DoubleCover, Link};
+use mapping::{Grid, LonLat, Map, Method, Weights};
+
+use super::vectors::Axes;
 
 /// Weights from the cells that have values in some record.
 struct Prepared {
@@ -21,46 +21,46 @@ struct Prepared {
 pub(super) struct Regridder {
     /// This rank's block of the file's grid.
     source: Grid,
-    fingerprint: u128,
+    /// Its cells whose values are of use. Its mask is that of the last weights.
+    usable: Vec<bool>,
+    axes: Option<Axes>,
     /// Whether it is the component's own grid.
     same: bool,
     methods: Option<Vec<Method>>,
     /// The weights last used, the newest last. They serve again as long as the gaps stay where they are.
     prepared: Vec<Prepared>,
     room: usize,
+    /// Whether the user has been told of cells that overlap.
+    has_warned: bool,
 }
 
-fn read_grid(comm: &Comm, path: &Path, variable: &str, neighbours: bool) -> Result<Grid, String> {
-    let source = FileVariable { path: path.to_owned(), variable: Some(variable.to_owned()) };
-    Grid::read(comm, &source, Reading { mask: false, neighbours }).map_err(|error| error.to_string())
+/// Whether weights by these methods need the source's neighbours.
+pub(super) fn reading(methods: Option<&[Method]>, mask: bool) -> Reading {
+    Reading { mask, neighbours: methods.is_some_and(|methods| methods.contains(&Method::SecondOrder)) }
 }
 
 impl Regridder {
-    /// Reads a variable's grid, for use by so many `fields`. Collective.
-    pub fn new(
-        setup: &Setup,
-        path: &Path,
-        variable: &str,
-        methods: Option<Vec<Method>>,
-        fields: usize,
-    ) -> Result<Self, String> {
-        let neighbours = methods.iter().flatten().any(|&method| method == Method::SecondOrder);
-        let source = read_grid(&setup.comm, path, variable, neighbours)?;
-        let fingerprint = source.fingerprint(&setup.comm);
-        let same = fingerprint == setup.grid.unmasked().fingerprint(&setup.comm);
-        Ok(Self { source, fingerprint, same, methods, prepared: Vec::new(), room: fields })
+    /// From a grid whose unmasked cells may have values, for use by so many `fields`. Collective.
+    pub fn new(setup: &Setup, source: Grid, methods: Option<Vec<Method>>, fields: usize) -> Self {
+        let fingerprint = |grid: &Grid| grid.unmasked().fingerprint(&setup.comm);
+        let same = fingerprint(&source) == fingerprint(&setup.grid);
+        let usable = source.mask.clone();
+        Self {
+            source,
+            usable,
+            same,
+            axes: None,
+            methods,
+            prepared: Vec::new(),
+            room: fields,
+            has_warned: false,
+        }
     }
 
-    /// Refuses a variable that is on another grid. Collective.
-    pub fn check_grid(&self, comm: &Comm, path: &Path, variable: &str) -> Result<(), String> {
-        if read_grid(comm, path, variable, false)?.fingerprint(comm) == self.fingerprint {
-            return Ok(());
-        }
-        Err(format!(
-            "{}: variable `{variable}`: its grid is not that of the stream's first file and field; \
-             put the files on one grid, or give it a stream of its own",
-            path.display()
-        ))
+    /// The directions of the source's axes. Collective.
+    pub fn axes(&mut self, setup: &Setup) -> Result<&Axes, mapping::Error> {
+        let axes = self.axes.take().map_or_else(|| Axes::of(&setup.comm, &self.source), Ok)?;
+        Ok(self.axes.insert(axes))
     }
 
     /// The grid to read records on.
@@ -83,18 +83,32 @@ impl Regridder {
         Ok(mapped)
     }
 
-    /// Maps the eastward (0) or northward (1) `part` of a vector in three dimensions, and gives what it adds to
-    /// both parts in each cell. Mapping is linear, so the parts may differ in their files, grids and gaps.
+    /// Maps the first (0) or second (1) `part` of a vector in three dimensions, and gives what it adds to the eastward
+    /// and the northward part in each cell. Mapping is linear, so the parts may differ in their files, grids and gaps.
     pub fn vector(
         &mut self,
         setup: &Setup,
         values: &[f64],
-        part: usize,
+        (part, is_along_grid): (usize, bool),
         kind: Kind,
         fill: Option<f64>,
     ) -> Result<Vec<f64>, String> {
-        let in_space = |(value, centre): (&f64, &LonLat)| centre.east_and_north()[part].map(|x| x * value);
-        let vectors: Vec<f64> = values.iter().zip(&self.source.centres).flat_map(in_space).collect();
+        // A zonal mean's wind, or that of one place, is eastward all round the globe.
+        if self.source.lengths().last() == Some(&1) {
+            let mapped = self.scalar(setup, values, kind, fill)?;
+            return Ok(mapped
+                .into_iter()
+                .flat_map(|value| [0, 1].map(|own| if own == part { value } else { 0.0 }))
+                .collect());
+        }
+        let directions =
+            self.axes.as_ref().and_then(|axes| axes.directions.as_ref()).filter(|_| is_along_grid);
+        let in_space = |(cell, value): (usize, &f64)| {
+            let both @ [east, north] = self.source.centres[cell].east_and_north();
+            let along = |[x, y]: [f64; 2]| [0, 1, 2].map(|k| x * east[k] + y * north[k]);
+            directions.map_or(both[part], |directions| along(directions[cell][part])).map(|x| x * value)
+        };
+        let vectors: Vec<f64> = values.iter().enumerate().flat_map(in_space).collect();
         let prepared = self.prepare(setup, values, kind, fill)?;
         let mut mapped = vec![0.0; 3 * setup.grid.len()];
         prepared.map.apply(&vectors, &mut mapped, 3, &setup.threads);
@@ -121,11 +135,8 @@ impl Regridder {
             None if kind == Kind::State => vec![Method::Bilinear, Method::Nearest],
             None => vec![Method::Conservative, Method::Nearest],
         };
-        let present: Vec<bool> = values
-            .iter()
-            .zip(&self.source.areas)
-            .map(|(value, &area)| area > 0.0 && !value.is_nan())
-            .collect();
+        let present: Vec<bool> =
+            values.iter().zip(&self.usable).map(|(value, &usable)| usable && !value.is_nan()).collect();
         let fits = |old: &Prepared| old.methods == methods && !setup.comm.any(old.present != present);
         let prepared = match self.prepared.iter().position(fits) {
             Some(at) => self.prepared.remove(at),
@@ -153,6 +164,15 @@ impl Regridder {
         let Setup { comm, threads, grid, .. } = setup;
         self.source.mask.clone_from(&present);
         let weights = Weights::generate(comm, threads, &self.source, grid, &methods)?;
+        let doubled =
+            weights.double_cover(comm, grid, DoubleCover::GROSS).filter(|_| !weights.moves_amounts());
+        if let Some(found) =
+            doubled.filter(|_| !std::mem::replace(&mut self.has_warned, true) && comm.is_root())
+        {
+            tracing::warn!(
+                "in a stream's grid, {found}; their values are averaged there, so look at it with `driver inspect`"
+            );
+        }
         // A cell that is partly over a gap takes the mean of the rest, so that the gap does not count as zero.
         let weights = Weights::from_rows(weights.rows().rows().map(|row| {
             let sum: f64 = row.iter().map(|link| link.weight).sum();

@@ -1,53 +1,51 @@
 //! One variable through all the files of a stream, as an export at any time.
 
-use std::path::PathBuf;
+use component_api::{Bundle, Error, Field, Key, Kind, Setup};
+use mapping::{Note, NoteKind, input};
+use timemgr::{Duration, Instant, Interval, Span};
 
-use component_api::units::Conversion;
-use component_api::{Bundle, Error, Field, Key, Kind, Setup, Sun};
-use mapping::input;
-use timemgr::{Date, Instant, Span};
-
-use super::axis::Axis;
-use super::files;
+use super::axis::{self, Axis};
+use super::daylight::Daylight;
+use super::files::Opener;
+use super::quantity;
+use super::records::{self, Address, File, Record};
 use super::regrid::Regridder;
 use super::stream::{Between, Source, Stream};
 use super::timeline::{Outside, Placed, Placing, Timeline};
-
-/// At this cosine of the zenith angle or less it is night, as in CESM.
-const NIGHT: f64 = 0.001;
-
-struct File {
-    path: PathBuf,
-    conversion: Conversion,
-    axis: Option<Axis>,
-}
+use super::vectors::{self, Along};
 
 pub(super) struct Series {
     source: Source,
     stream: Key,
     kind: Kind,
+    /// Whether the export is one that is never negative, so that a running sum of it cannot fall.
+    is_positive: bool,
     between: Between,
-    period: Span,
     /// The columns of the vector that it is a part of.
     vector: Option<[usize; 2]>,
+    /// Whether it has the name of such a part, be the other given or not.
+    is_part: bool,
+    /// What its case or its file says of that vector, and once that is settled whether it is along the grid.
+    along: Option<Along>,
+    opener: Opener,
     /// In order of time.
     files: Vec<File>,
-    /// Each record's file, and its number there.
-    records: Vec<(usize, usize)>,
+    records: Vec<Record>,
     /// `None` for a variable that has no time.
     timeline: Option<Timeline>,
     open: Option<(usize, input::Field)>,
     /// Up to two records, by number, on the component's grid.
     held: Vec<(usize, Vec<f64>)>,
-    /// Each cell's mean daylight between two records.
-    daylight: Option<([Placed; 2], Vec<f64>)>,
+    daylight: Daylight,
+    /// What its user is to be told.
+    pub notes: Vec<Note>,
 }
 
 impl Series {
     /// Checks the variable's units and times in every file. Collective.
     pub fn open(
         setup: &Setup,
-        stream: &Stream,
+        (stream, opener): (&Stream, Opener),
         source: &Source,
         export: &Field,
         vector: Option<[usize; 2]>,
@@ -55,38 +53,59 @@ impl Series {
     ) -> Result<Self, Error> {
         let in_files = |cause: String| Error::at(stream.key.join("files"), cause);
         let in_field = |cause: String| Error::at(source.key.clone(), cause);
-        let mut files = Vec::new();
+        let (mut files, mut notes) = (Vec::new(), Vec::new());
+        let is_part = vectors::PARTS.iter().flatten().any(|end| export.name.ends_with(end));
+        // A stream's other fields are not along anything.
+        let along = stream.vectors.filter(|&along| is_part || along == Along::Geographic);
+        let (mut accumulation, mut along) = (source.accumulation.clone(), along);
         for path in &stream.files {
             let whole =
                 input::open(path).map_err(|error| format!("cannot get `{}` from {error}", source.variable));
             setup.comm.agree(whole).map_err(in_files)?;
-            let field = files::open(&setup.comm, path, &source.variable).map_err(in_field)?;
-            let conversion = files::conversion(&field, source.units.as_deref(), &export.units);
-            let conversion = setup.comm.agree(conversion).map_err(in_field)?;
-            let axis = Axis::read(&field, stream.calendar).map_err(|cause| field.error(cause).to_string());
-            files.push(File {
-                path: path.clone(),
-                conversion,
-                axis: setup.comm.agree(axis).map_err(in_files)?,
-            });
+            let field = opener.open(&setup.comm, path).map_err(in_field)?;
+            let axis = setup
+                .comm
+                .agree(Axis::read(&field, stream.calendar))
+                .map_err(|error| in_files(error.to_string()))?;
+            let has_bounds = axis.as_ref().is_some_and(|axis| axis.intervals.is_some());
+            let says_sum = files.is_empty() && has_bounds && axis::method(&field).as_deref() == Some("sum");
+            let change =
+                quantity::change(&field, source.units.as_deref(), &export.units, &mut accumulation, says_sum);
+            let change = setup.comm.agree(change).map_err(in_field)?;
+            if files.is_empty() {
+                along = along.or_else(|| vectors::stated(&field));
+                notes.extend(field.notes());
+            }
+            let said = axis.iter().flat_map(|axis| &axis.notes).filter(|_| stream.offset.is_none());
+            notes.extend(said.filter(|note| !notes.contains(note)).cloned().collect::<Vec<_>>());
+            files.push(File { path: path.clone(), change, axis });
         }
         files.sort_by_key(|file| file.axis.as_ref().map(|axis| axis.times[0]));
-        let count = |file: &File| file.axis.as_ref().map_or(1, |axis| axis.times.len());
-        let records = files.iter().enumerate().flat_map(|(at, file)| (0..count(file)).map(move |k| (at, k)));
         let mut series = Self {
             source: source.clone(),
             stream: stream.key.clone(),
             kind: export.kind,
-            between: stream.between,
-            period,
+            is_positive: ["prec", "rain", "snow", "Faxa_sw", "lwdn", "rof"]
+                .iter()
+                .any(|part| export.name.contains(part)),
+            between: Between::Linear,
             vector,
-            records: records.collect(),
+            is_part,
+            along,
+            opener,
+            records: Vec::new(),
             files,
             timeline: None,
             open: None,
             held: Vec::new(),
-            daylight: None,
+            daylight: Daylight::new(period),
+            notes,
         };
+        let listed = records::list(&series.files, stream, accumulation.as_ref(), &mut series.notes);
+        series.records = listed.map_err(|(file, cause)| series.fault("files", file, &cause))?;
+        // Holding the rate of a sum through its interval keeps the total.
+        let is_sum = series.records[0].sum.is_some() && series.records[0].interval.is_some();
+        series.between = stream.between.unwrap_or(if is_sum { Between::Step } else { Between::Linear });
         series.timeline = series.timeline(stream, setup)?;
         Ok(series)
     }
@@ -97,52 +116,52 @@ impl Series {
         Error::at(self.stream.join(key), format!("{path}: variable `{variable}`: {cause}"))
     }
 
-    fn timeline(&self, stream: &Stream, setup: &Setup) -> Result<Option<Timeline>, Error> {
-        let Some(first) = &self.files[0].axis else {
-            let cause = "it has no time, so it cannot be one of several files; give it a time axis";
-            return if self.files.len() == 1 { Ok(None) } else { Err(self.fault("files", 0, cause)) };
-        };
-        let calendar = first.calendar;
-        let mut times: Vec<Instant> = Vec::new();
-        for (at, axis) in self.files.iter().filter_map(|file| file.axis.as_ref()).enumerate() {
-            let before = self.files[at.max(1) - 1].path.display();
-            if axis.calendar != calendar {
-                let own = axis.calendar;
-                let cause = format!(
-                    "its calendar is {own}, but {before} has {calendar}; set the stream's `calendar`"
-                );
-                return Err(self.fault("files", at, &cause));
-            }
-            if let Some(&end) = times.last().filter(|&&end| end >= axis.times[0]) {
-                let [start, end] = [axis.times[0], end].map(|time| calendar.date(time));
-                let cause = format!(
-                    "time goes backwards or repeats: it starts at {start}, but {before} ends at {end}; \
-                     remove the overlap"
-                );
-                return Err(self.fault("files", at, &cause));
-            }
-            times.extend(&axis.times);
-        }
-        let dates: Vec<Date> =
-            times.iter().map(|&time| calendar.date(calendar.add(time, stream.offset))).collect();
+    fn timeline(&mut self, stream: &Stream, setup: &Setup) -> Result<Option<Timeline>, Error> {
+        let Some(first) = &self.files[0].axis else { return Ok(None) };
         let outside = if first.climatology { Outside::Cycle } else { stream.placing.outside };
-        if outside == Outside::Cycle && stream.placing.years.is_none() {
-            // The wait for the first record to come round again is a hole like any other.
-            let mut again = (1..).map(|years| calendar.add(times[0], Span::Months(12 * years)));
-            times.extend(again.find(|time| Some(time) >= times.last()));
+        // An interval of no length, such as a model's initial state among its means, starts with the next.
+        let between = self.between;
+        self.records.reverse();
+        self.records.dedup_by_key(|record| record.time(between));
+        self.records.reverse();
+        let times: Vec<Instant> = self.records.iter().map(|record| record.time(between)).collect();
+        if let Some(at) = times.windows(2).position(|pair| pair[0] > pair[1]) {
+            let cause = "its time bounds overlap those of the file before; remove the overlap";
+            return Err(self.fault("files", self.records[at + 1].address.0, cause));
         }
-        let speaks = setup.comm.is_root() && self.source.column == stream.sources[0].column;
-        if let Some(at) = hole(&times).filter(|_| speaks) {
-            let [from, to] = [at, at + 1].map(|at| calendar.date(times[at]));
-            let cause = format!("it has no record between {from} and {to}; is a file missing?");
-            tracing::warn!("{}", self.fault("files", self.records[at].0, &cause));
+        let intervals = self.records.iter().map(|record| record.interval).collect();
+        let placing = Placing { outside, ..stream.placing };
+        let timeline = Timeline::new(&times, intervals, [first.calendar, setup.calendar], placing);
+        let timeline = timeline.map_err(|cause| self.fault("years", 0, &cause))?;
+        self.notes.extend(timeline.gap_note());
+        if times.len() == 1 && self.records[0].interval.is_none() && outside == Outside::Cycle {
+            let date = first.calendar.date(times[0]);
+            self.notes.push(
+                NoteKind::Remark.note(format!("it has one record, of {date}, which holds at all times")),
+            );
         }
-        let timeline = Timeline::new(dates, calendar, setup.calendar, Placing { outside, ..stream.placing });
-        timeline.map(Some).map_err(|cause| self.fault("years", 0, &cause))
+        Ok(Some(timeline))
+    }
+
+    /// Settles whether it is along the axes of the stream's grid. Collective.
+    pub fn orient(&mut self, setup: &Setup, regridder: &mut Regridder) -> Result<(), Error> {
+        if self.along == Some(Along::Geographic) || !self.is_part && self.along.is_none() {
+            self.along = None;
+            return Ok(());
+        }
+        let turns = regridder.axes(setup)?.must_turn(self.along, self.vector.is_some(), &mut self.notes);
+        self.along = turns.map_err(|cause| self.fault("fields", 0, &cause))?.then_some(Along::Grid);
+        Ok(())
+    }
+
+    /// Refuses a run that leaves the data. It reads no record.
+    pub fn check_cover(&mut self, planned: Interval) -> Result<(), Error> {
+        let checked = self.timeline.as_mut().map_or(Ok(()), |timeline| timeline.check_cover(planned));
+        checked.map_err(|cause| self.fault("outside", 0, &cause))
     }
 
     /// The records on either side of `time`. It reads none.
-    pub fn around(&mut self, time: Instant) -> Result<[Placed; 2], Error> {
+    fn around(&mut self, time: Instant) -> Result<[Placed; 2], Error> {
         let around = match &mut self.timeline {
             Some(timeline) => timeline.around(time),
             None => Ok([Placed { at: time, record: 0 }; 2]),
@@ -150,109 +169,128 @@ impl Series {
         around.map_err(|cause| self.fault("outside", 0, &cause))
     }
 
-    /// Adds its value at `time` to the exports. Collective.
+    /// Adds its value for a period to the exports. Collective.
     pub fn add_to(
         &mut self,
         exports: &mut Bundle,
-        time: Instant,
+        period: Interval,
         regridder: &mut Regridder,
         setup: &Setup,
     ) -> Result<(), Error> {
+        let time = period.to;
+        if self.between == Between::Step && period.from < time {
+            let mut from = period.from;
+            while from < time {
+                let [lower, upper] = self.around(from)?;
+                let to = if upper.at > from { upper.at.min(time) } else { time };
+                let weight = (to - from).seconds() / period.length().seconds();
+                self.hold([lower.record; 2], regridder, setup)?;
+                self.add(exports, [lower.record; 2], 0.0, |_| weight);
+                from = to;
+            }
+            return Ok(());
+        }
         let around @ [lower, upper] = self.around(time)?;
         let (gone, length) = ((time - lower.at).seconds(), (upper.at - lower.at).seconds());
         let share = if length > 0.0 { gone / length } else { 0.0 };
         let wanted = match self.between {
             Between::Linear if share > 0.0 => [lower.record, upper.record],
+            // Records with intervals are at their starts, so this is the one whose interval the time ends or is in.
+            Between::Upper if self.records[lower.record].interval.is_some() => {
+                [self.around(time - Duration::from_micros(1)).map_or(lower, |[before, _]| before).record; 2]
+            }
             Between::Upper if share > 0.0 => [upper.record; 2],
             Between::Nearest if share > 0.5 => [upper.record; 2],
             _ => [lower.record; 2],
         };
+        self.hold(wanted, regridder, setup)?;
+        let factors = (self.between == Between::Zenith).then(|| self.daylight.factors(time, around, setup));
+        self.add(exports, wanted, share, |cell| factors.as_ref().map_or(1.0, |factors| factors[cell]));
+        Ok(())
+    }
+
+    /// Has just these records at hand. Collective.
+    fn hold(&mut self, wanted: [usize; 2], regridder: &mut Regridder, setup: &Setup) -> Result<(), Error> {
         self.held.retain(|(record, _)| wanted.contains(record));
         for record in wanted {
             if self.held.iter().all(|(held, _)| *held != record) {
-                let values = self.read(record, regridder, setup)?;
+                let values = self.read(self.records[record], regridder, setup)?;
                 self.held.push((record, values));
-            }
-        }
-        let factors = (self.between == Between::Zenith).then(|| self.sun_factors(time, around, setup));
-        let [from, to] = wanted.map(|record| &self.held[usize::from(self.held[0].0 != record)].1);
-        let columns = self.vector.as_ref().map_or(std::slice::from_ref(&self.source.column), |both| both);
-        for (cell, row) in exports.rows_mut().enumerate() {
-            let factor = factors.as_ref().map_or(1.0, |factors| factors[cell]);
-            for (at, &column) in (cell * columns.len()..).zip(columns) {
-                row[column] += factor * (from[at] + share * (to[at] - from[at]));
             }
         }
         Ok(())
     }
 
-    /// A record in the export's units, on the component's grid. Collective.
-    fn read(&mut self, record: usize, regridder: &mut Regridder, setup: &Setup) -> Result<Vec<f64>, Error> {
-        let (file, number) = self.records[record];
+    /// Adds what lies this `share` of the way between two records at hand, times each cell's `factor`.
+    fn add(&self, exports: &mut Bundle, records: [usize; 2], share: f64, factor: impl Fn(usize) -> f64) {
+        let [from, to] = records.map(|record| &self.held[usize::from(self.held[0].0 != record)].1);
+        let columns = self.vector.as_ref().map_or(std::slice::from_ref(&self.source.column), |both| both);
+        for (cell, row) in exports.rows_mut().enumerate() {
+            let factor = factor(cell);
+            for (at, &column) in (cell * columns.len()..).zip(columns) {
+                row[column] += factor * (from[at] + share * (to[at] - from[at]));
+            }
+        }
+    }
+
+    /// The values at an address in the export's units or, for a sum, those times a second. Collective.
+    fn values(
+        &mut self,
+        (file, number): Address,
+        middle: Instant,
+        regridder: &Regridder,
+        setup: &Setup,
+    ) -> Result<Vec<f64>, Error> {
         let in_files = |cause: String| Error::at(self.stream.join("files"), cause);
-        let File { path, conversion, .. } = &self.files[file];
+        let File { path, change, axis } = &self.files[file];
         let field = match self.open.take() {
             Some((open, field)) if open == file => field,
-            _ => files::open(&setup.comm, path, &self.source.variable).map_err(in_files)?,
+            _ => self.opener.open(&setup.comm, path).map_err(in_files)?,
         };
         let mut values = field
             .read(&setup.comm, &regridder.source().decomposition, number)
             .map_err(|e| in_files(e.to_string()))?;
         self.open = Some((file, field));
+        let conversion = match axis {
+            Some(axis) => change.calendar.at(change.fixed, axis.calendar, axis.calendar.date(middle)),
+            None => change.calendar.on_average(change.fixed, setup.calendar),
+        };
         values.iter_mut().for_each(|value| *value = conversion.apply(self.source.adjustment.apply(*value)));
+        Ok(values)
+    }
+
+    /// A record in the export's units, on the component's grid. Collective.
+    fn read(&mut self, record: Record, regridder: &mut Regridder, setup: &Setup) -> Result<Vec<f64>, Error> {
+        let (Record { address: (file, number), .. }, middle) = (record, record.time(Between::Linear));
+        let in_record = |cause: &str| format!("record {}: {cause}", number + 1);
+        let before = record
+            .sum
+            .and_then(|(_, previous)| previous)
+            .map(|address| self.values(address, middle, regridder, setup));
+        let (before, mut values) =
+            (before.transpose()?, self.values(record.address, middle, regridder, setup)?);
+        if let Some(before) = before {
+            // Packing leaves small falls. A tenth of the largest sum is not that.
+            let largest = setup.comm.max(before.iter().fold(0.0, |most, &sum| sum.max(most)));
+            values.iter_mut().zip(before).for_each(|(sum, before)| *sum -= before);
+            if self.is_positive
+                && setup.comm.any(values.iter().any(|&gain| gain < -0.1 * largest && largest > 0.0))
+            {
+                let cause = "its sum falls, so it starts again at another time than `accumulated_since` says; correct that";
+                return Err(self.fault("fields", file, &in_record(cause)));
+            }
+        }
+        if let Some((seconds, _)) = record.sum {
+            values.iter_mut().for_each(|sum| *sum /= seconds);
+        }
         let Source { column, fill, .. } = self.source;
         let mapped = match self.vector {
             Some([_, north]) => {
-                regridder.vector(setup, &values, usize::from(column == north), self.kind, fill)
+                let part = (usize::from(column == north), self.along == Some(Along::Grid));
+                regridder.vector(setup, &values, part, self.kind, fill)
             }
             None => regridder.scalar(setup, &values, self.kind, fill),
         };
-        mapped.map_err(|cause| self.fault("map", file, &format!("record {}: {cause}", number + 1)))
+        mapped.map_err(|cause| self.fault("map", file, &in_record(&cause)))
     }
-
-    /// Each cell's daylight at `time` over its mean between two records, or over a day where a record is held.
-    /// The mean is over the ends of the component's periods, so the exports keep the record's mean exactly.
-    fn sun_factors(&mut self, time: Instant, mut around: [Placed; 2], setup: &Setup) -> Vec<f64> {
-        let Span::Fixed(period) = self.period else { return vec![1.0; setup.grid.len()] };
-        if around[0] == around[1] {
-            const DAY: i128 = 86_400_000_000;
-            let midnight = |days| Instant::from_micros((time.micros().div_euclid(DAY) + days) * DAY);
-            (around[0].at, around[1].at) = (midnight(0), midnight(1));
-        }
-        let points: Vec<[f64; 3]> = setup.grid.centres.iter().map(|centre| centre.unit_vector()).collect();
-        let daylight = |time: Instant| {
-            let sun = Sun::at(setup.calendar, time);
-            points
-                .iter()
-                .map(move |&point| sun.cos_zenith(point))
-                .map(|cos| if cos > NIGHT { cos } else { 0.0 })
-        };
-        let step = period.micros();
-        let first = around[0].at.micros() + (time - around[0].at).micros() % step;
-        let mut key = around;
-        key[0].at = Instant::from_micros(first);
-        let (_, means) = match self.daylight.take() {
-            Some(known) if known.0 == key => self.daylight.insert(known),
-            _ => {
-                let count = (around[1].at.micros() - first + step - 1) / step;
-                let mut means = vec![0.0; points.len()];
-                for k in 0..count {
-                    let sample = daylight(Instant::from_micros(first + k * step));
-                    means.iter_mut().zip(sample).for_each(|(mean, cos)| *mean += cos / count as f64);
-                }
-                self.daylight.insert((key, means))
-            }
-        };
-        // Where no period ends in daylight, the record is given as it is rather than lost.
-        daylight(time).zip(means).map(|(cos, &mut mean)| if mean > 0.0 { cos / mean } else { 1.0 }).collect()
-    }
-}
-
-/// The first record after which the wait is over one and a half times the usual one.
-fn hole(times: &[Instant]) -> Option<usize> {
-    let gaps: Vec<i128> = times.windows(2).map(|pair| (pair[1] - pair[0]).micros()).collect();
-    let mut sorted = gaps.clone();
-    sorted.sort_unstable();
-    let usual = *sorted.get(sorted.len().saturating_sub(1) / 2).filter(|&&gap| gap > 0)?;
-    gaps.iter().position(|&gap| 2 * gap > 3 * usual)
 }

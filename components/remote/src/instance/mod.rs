@@ -14,6 +14,7 @@ use std::time::Duration;
 use bytes::Bytes;
 use component_api::guest::Foreign;
 use component_api::{Error, Log, Model};
+use mapping::input::FileOptions;
 use mapping::{Comm, GridSpec};
 use serde::{Deserialize, Serialize};
 use timemgr::{Calendar, Instant, Span};
@@ -43,6 +44,8 @@ pub struct Schedule {
 
 /// Makes the model for a client's times or, given none, for those of the provider's case.
 type Make<'a> = &'a dyn Fn(Option<Schedule>) -> Result<(Served, Schedule), Error>;
+/// The same, with how the file of its grid is read.
+type MakeWith<'a> = &'a dyn Fn(Option<Schedule>) -> Result<(Served, Schedule, FileOptions), Error>;
 
 /// The provider's first message.
 #[derive(Serialize, Deserialize)]
@@ -98,6 +101,16 @@ fn pass_on(log: &Log) {
 /// # Errors
 /// If the provider has gone.
 pub fn run_instance(socket: &Path, comm: &Comm, make: Make) -> Result<(), Error> {
+    run_instance_with(socket, comm, &|wanted| {
+        make(wanted).map(|(served, times)| (served, times, FileOptions::default()))
+    })
+}
+
+/// As [`run_instance`], where `make` also says how the file of a model's grid is read.
+///
+/// # Errors
+/// If the provider has gone.
+pub fn run_instance_with(socket: &Path, comm: &Comm, make: MakeWith) -> Result<(), Error> {
     let serve = || {
         let (socket, log) = (UnixStream::connect(socket)?, Log::default());
         let (mut reader, watched) = (BufReader::new(&socket), log.clone());

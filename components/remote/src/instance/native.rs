@@ -8,6 +8,7 @@ use std::rc::Rc;
 use component_api::guest::{Agenda, Description, Guest, Opening, Outline, Saving, Variable};
 use component_api::{Bundle, Component, Error, Field, Interval, Kind, Model, Setup};
 use mapping::grid::Shape;
+use mapping::input::FileOptions;
 use mapping::{Grid, GridSpec, LonLat, Mesh};
 use timemgr::Instant;
 
@@ -36,11 +37,12 @@ pub struct Native {
 impl Native {
     pub fn open(
         model: Box<dyn Model>,
-        spec: &GridSpec,
+        (spec, options): (&GridSpec, &FileOptions),
         title: String,
         opening: Opening,
     ) -> Result<Self, Error> {
-        let grid = Grid::load(spec, &opening.comm)?;
+        let grid = Grid::load_with(spec, options, &opening.comm)?;
+        grid.notes().iter().for_each(|note| note.log("the provider's grid"));
         let domain = [("active", "1"), ("land", "1"), ("area", "sr")]
             .map(|(name, units)| Field::new(&format!("driver::{name}"), units, name, Kind::State));
         let lists = [model.imports(), model.exports(), model.state().unwrap_or_default(), domain.into()];

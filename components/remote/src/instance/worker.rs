@@ -7,18 +7,19 @@ use bytes::Bytes;
 use component_api::guest::{Agenda, Guest, Opening, Outcome, Site};
 use component_api::{Error, Interval, Log};
 use mapping::Comm;
+use mapping::input::FileOptions;
 use timemgr::{ComponentClock, Instant, Span};
 use tonic::{Code, Status};
 
 use super::face::Face;
 use super::native::Native;
-use super::{Brief, Make, Schedule, Served};
+use super::{Brief, MakeWith, Schedule, Served};
 use crate::batch::{Answer, Op, Reader, Writer, garbled, interval};
 use crate::grpc4bmi::Method;
 use crate::shelf::{self, Shelf};
 
 pub struct Worker<'a> {
-    make: Make<'a>,
+    make: MakeWith<'a>,
     comm: &'a Comm,
     log: Log,
     site: String,
@@ -57,15 +58,17 @@ fn failure(error: &Error) -> Answer {
     Answer::Failed { code: Code::Internal.into(), key, message }
 }
 
-fn open_guest(served: Served, opening: Opening) -> Result<Box<dyn Guest>, Error> {
+fn open_guest(served: Served, options: &FileOptions, opening: Opening) -> Result<Box<dyn Guest>, Error> {
     match served {
         Served::Foreign(model, _) => model.open(opening),
-        Served::Native(model, grid, title) => Ok(Box::new(Native::open(model, &grid, title, opening)?)),
+        Served::Native(model, grid, title) => {
+            Ok(Box::new(Native::open(model, (&grid, options), title, opening)?))
+        }
     }
 }
 
 impl<'a> Worker<'a> {
-    pub fn new(make: Make<'a>, comm: &'a Comm, brief: Brief, log: Log, tell: &'a dyn Fn(String)) -> Self {
+    pub fn new(make: MakeWith<'a>, comm: &'a Comm, brief: Brief, log: Log, tell: &'a dyn Fn(String)) -> Self {
         let Brief { shelf, number, site, wants_progress } = brief;
         let (shelf, tell) = (Shelf::new(shelf, number), wants_progress.then_some(tell));
         Self { make, comm, log, site, shelf, tell, open: None, callee: None, is_finished: false }
@@ -180,13 +183,13 @@ impl<'a> Worker<'a> {
 
     fn open(&mut self, schedule: Schedule, reply: &mut Reply) -> Result<(), Error> {
         ComponentClock::new(schedule.calendar, schedule.start, schedule.period, Span::ZERO)?;
-        let (served, _) = (self.make)(Some(schedule))?;
+        let (served, _, options) = (self.make)(Some(schedule))?;
         let kind = match &served {
             Served::Foreign(_, kind) => kind.clone(),
             // The driver saves a guest in another form than a model on its own grid.
             Served::Native(_, _, kind) => format!("remote {kind}"),
         };
-        let mut guest = open_guest(served, self.opening(&schedule))?;
+        let mut guest = open_guest(served, &options, self.opening(&schedule))?;
         let mut description = guest.description().clone();
         description.stands_for.get_or_insert(kind);
         let digest = |mesh| {
@@ -213,14 +216,16 @@ impl<'a> Worker<'a> {
         let (call, function) = (method.read_request(message)?, method.function);
         let Some(callee) = &mut self.callee else {
             let start = || {
-                let (served, schedule) = (self.make)(None)?;
+                let (served, schedule, options) = (self.make)(None)?;
                 let opening = self.opening(&schedule);
                 let bare = if let Served::Foreign(model, _) = &served {
                     open_bare(&**model, &opening)
                 } else {
                     None
                 };
-                bare.unwrap_or_else(|| Ok(Box::new(Face::new(open_guest(served, opening)?, schedule)?)))
+                bare.unwrap_or_else(|| {
+                    Ok(Box::new(Face::new(open_guest(served, &options, opening)?, schedule)?))
+                })
             };
             self.callee = Some(start().map_err(|error: Error| Status::internal(error.to_string()))?);
             return Ok(Bytes::new());

@@ -76,8 +76,13 @@ impl Picture {
         self.levels.len() / self.width
     }
 
-    /// As a PNG in Base64: grey, or with a red, green, blue and opacity for each level.
+    /// As [`Picture::png`], in Base64.
     pub fn encode(&self, palette: Option<&[[u8; 4]]>) -> String {
+        STANDARD.encode(self.png(palette))
+    }
+
+    /// As a PNG: grey, or with a red, green, blue and opacity for each level.
+    pub fn png(&self, palette: Option<&[[u8; 4]]>) -> Vec<u8> {
         let mut bytes = Vec::new();
         let mut encoder = png::Encoder::new(&mut bytes, self.width as u32, self.height() as u32);
         encoder.set_filter(png::Filter::Up);
@@ -88,7 +93,7 @@ impl Picture {
         }
         let written = encoder.write_header().and_then(|mut writer| writer.write_image_data(&self.levels));
         written.expect("a picture has whole rows, and memory takes any bytes");
-        STANDARD.encode(bytes)
+        bytes
     }
 }
 

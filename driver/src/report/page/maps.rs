@@ -42,6 +42,15 @@ fn with_coast(picture: &Picture, sea: &Picture) -> Picture {
     Picture { width: picture.width, levels: picture.levels.iter().enumerate().map(level).collect() }
 }
 
+/// A map as a PNG file of its own, with the edge of the `sea`'s mask drawn on it.
+pub fn picture_with_coast(map: &Map, sea: &Picture) -> Vec<u8> {
+    let mut palette = palette(Ramp::of(map));
+    // There is no page behind it to show through.
+    palette[usize::from(Picture::OUTSIDE)] = [255; 4];
+    palette[usize::from(Picture::MASKED)] = [200, 200, 200, 255];
+    with_coast(&map.picture, sea).png(Some(&palette))
+}
+
 /// Every `stride`th pixel of every `stride`th row.
 fn thinned(picture: &Picture, stride: usize) -> Picture {
     let rows = picture.levels.chunks(picture.width).step_by(stride);

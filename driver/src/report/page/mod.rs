@@ -16,6 +16,8 @@ mod tables;
 mod tests;
 mod timeline;
 
+pub use maps::picture_with_coast;
+
 use std::fmt::Display;
 
 use chart::count;

@@ -1,15 +1,29 @@
-//! Meshes whose cells name their nodes: ESMF's mesh files and UGRID.
+//! Meshes whose cells name their nodes: ESMF's mesh files, UGRID, MPAS and Exodus.
 
 use netcdf::{File, Variable};
 
-use super::{Block, Outline, points, scrip};
+use super::block::{Block, UNKNOWN, points};
+use super::projection::Projection;
+use super::scrip;
+use crate::grid::repair::{CornerSource, Outline};
 use crate::grid::{LonLat, check_room};
-use crate::input::layout::is_latitude;
-use crate::input::values::{degrees, dimensions, find, number, read_box, read_cells, text, variable};
+use crate::input::attributes::{degrees, dimensions, find, length, lower, number, text, variable};
+use crate::input::layout::{grid_mapping, is_latitude, is_planar, metres};
+use crate::input::values::{Slice, read_box, read_cells};
 use crate::post::look_up;
+use crate::sphere::Vector;
 use crate::{Blocks, Decomposition, Error, GlobalCell, Ragged};
 
-const UNKNOWN: LonLat = LonLat { lon: f64::NAN, lat: f64::NAN };
+fn meshed(lattice: Option<[usize; 3]>, centres: Option<Vec<LonLat>>, corners: Ragged<LonLat>) -> Outline {
+    let centres = centres.unwrap_or_else(|| vec![UNKNOWN; corners.len()]);
+    Outline { lattice, centres, corners: Some(corners), source: CornerSource::Nodes }
+}
+
+/// Consecutive values of a variable along one dimension.
+fn part(variable: &Variable, range: std::ops::Range<u64>) -> Result<Vec<f64>, String> {
+    let own = dimensions(variable);
+    read_cells(variable, &own[own.len().saturating_sub(1)..], range, Slice::default())
+}
 
 fn first_length(variable: &Variable) -> u64 {
     variable.dimensions().first().map_or(0, |dimension| dimension.len() as u64)
@@ -85,15 +99,9 @@ pub(super) fn esmf(block: &Block) -> Result<Outline, Error> {
     };
     let corners =
         corners(block, (&table, 1.0), &comm.agree(numbers)?, first_length(&nodes), |own| pairs(&nodes, own))?;
-    let centres = match get("centerCoords") {
-        Ok(centres) => comm.agree(pairs(&centres, block.cells.clone()))?,
-        Err(_) => vec![UNKNOWN; corners.len()],
-    };
-    Ok(Outline {
-        lattice: comm.agree(scrip::lattice(block, "origGridDims"))?,
-        centres,
-        corners: Some(corners),
-    })
+    let centres =
+        comm.agree(get("centerCoords").ok().map(|centres| pairs(&centres, block.cells.clone())).transpose())?;
+    Ok(meshed(comm.agree(scrip::lattice(block, "origGridDims"))?, centres, corners))
 }
 
 /// The longitude and the latitude that an attribute of the mesh names, in either order.
@@ -107,7 +115,7 @@ fn coordinates<'f>(file: &'f File, mesh: &Variable, attribute: &str) -> Option<[
     angles.try_into().ok()
 }
 
-pub(super) fn ugrid(block: &Block, name: &str) -> Result<Outline, Error> {
+pub(super) fn ugrid(block: &mut Block, name: &str) -> Result<Outline, Error> {
     let (comm, file) = (block.comm, block.file);
     let mesh = variable(file, name)?;
     let table = variable(file, &text(&mesh, "face_node_connectivity").unwrap_or_default())?;
@@ -117,15 +125,84 @@ pub(super) fn ugrid(block: &Block, name: &str) -> Result<Outline, Error> {
             "the node_coordinates of `{name}` do not name a longitude and a latitude in the file; add them"
         )
     })?;
-    let read_nodes = |own: std::ops::Range<u64>| {
-        let read = |variable| read_cells(variable, &dimensions(&lon), own.clone(), None);
-        Ok(points(read(&lon)?, read(&lat)?, [degrees(&[&lon])?, degrees(&[&lat])?]))
+    let mapping =
+        grid_mapping(file, &lon).or_else(|| grid_mapping(file, &mesh)).map(|mapping| mapping.name());
+    let is_length = metres(&lon).is_some() || lower(&lon, "standard_name").starts_with("projection_");
+    let is_unsaid = text(&lon, "units").is_none() && !is_latitude(&lat);
+    let is_projected = block.options.projection.is_some() || (is_length || is_unsaid) && mapping.is_some();
+    let projection = match is_projected || is_length && degrees(&[&lon]).is_ok() {
+        true => Some(Projection::find(block, [&lon.name(), &lat.name()], mapping.as_deref())?),
+        false => None,
     };
+    let place = |x: Vec<f64>, y: Vec<f64>, [lon, lat]: [&Variable; 2]| match &projection {
+        Some(projection) => Ok(x.into_iter().zip(y).map(|(x, y)| projection.place(x, y)).collect()),
+        None => Ok::<_, String>(points(x, y, [degrees(&[lon])?, degrees(&[lat])?])),
+    };
+    let read_nodes =
+        |own: std::ops::Range<u64>| place(part(&lon, own.clone())?, part(&lat, own)?, [&lon, &lat]);
     let numbers = comm.agree(table_rows(block, &table, None))?;
     let corners = corners(block, (&table, 0.0), &numbers, first_length(&lon), read_nodes)?;
-    let centres = match coordinates(file, &mesh, "face_coordinates") {
-        Some([lon, lat]) => comm.agree(block.centres([&lon, &lat]))?,
-        None => vec![UNKNOWN; corners.len()],
+    let read_centres = |[x, y]: [Variable; 2]| place(block.values(&x)?, block.values(&y)?, [&x, &y]);
+    let centres = comm.agree(coordinates(file, &mesh, "face_coordinates").map(read_centres).transpose())?;
+    Ok(meshed(None, centres, corners))
+}
+
+/// The Voronoi cells of MPAS. Its angles are in radians unless they say otherwise. Output files may lack the vertices.
+pub(super) fn mpas(block: &Block) -> Result<Outline, Error> {
+    let (comm, get) = (block.comm, |name| variable(block.file, name));
+    if is_planar(block.file) {
+        return Err(Error::new("its `on_a_sphere` is NO; give a mesh on the sphere"));
+    }
+    let read = |lon, lat, range: std::ops::Range<u64>| {
+        let (lon, lat) = (get(lon)?, get(lat)?);
+        let unit = if text(&lon, "units").is_some() { degrees(&[&lon])? } else { 1f64.to_degrees() };
+        Ok::<_, String>(points(part(&lon, range.clone())?, part(&lat, range)?, [unit; 2]))
     };
-    Ok(Outline { lattice: None, centres, corners: Some(corners) })
+    let centres = comm.agree(read("lonCell", "latCell", block.cells.clone()))?;
+    let (Ok(table), Ok(vertices)) = (get("verticesOnCell"), get("lonVertex")) else {
+        return Ok(Outline { centres, ..Outline::default() });
+    };
+    let counts = comm.agree(get("nEdgesOnCell").ok().map(|counts| block.values(&counts)).transpose())?;
+    let mut numbers = comm.agree(table_rows(block, &table, counts.as_deref()))?;
+    numbers.retain(|_, &vertex| vertex != 0.0);
+    let corners = corners(block, (&table, 1.0), &numbers, vertices.len() as u64, |own| {
+        read("lonVertex", "latVertex", own)
+    })?;
+    Ok(meshed(None, Some(centres), corners))
+}
+
+/// The elements of Exodus, block after block, with nodes in space around the sphere's centre.
+pub(super) fn exodus(block: &Block) -> Result<Outline, Error> {
+    let (comm, file) = (block.comm, block.file);
+    let tables: Vec<Variable> = (1..).map_while(|number| find(file, &format!("connect{number}"))).collect();
+    let read_numbers = || {
+        let (mut numbers, mut first) = (Ragged::default(), 0);
+        for table in &tables {
+            let [count, width] = table.dimensions() else {
+                return Err(format!("`{}` is not a table; correct it", table.name()));
+            };
+            let own = |cell: u64| (cell as usize).saturating_sub(first).min(count.len());
+            let rows = read_box(table, &[own(block.cells.start)..own(block.cells.end), 0..width.len()])?;
+            rows.chunks(width.len().max(1)).for_each(|row| numbers.push(row.iter().copied()));
+            first += count.len();
+        }
+        match first as u64 == block.layout.cells() && length(file, "num_dim") == 3 {
+            true => Ok(numbers),
+            false => Err("its blocks do not make up `num_elem` elements in three dimensions; give a mesh on the sphere".into()),
+        }
+    };
+    let read_nodes = |own: std::ops::Range<u64>| {
+        let axis = |k: usize| match find(file, "coord") {
+            Some(all) => read_box(&all, &[k..k + 1, own.start as usize..own.end as usize]),
+            None => part(&variable(file, ["coordx", "coordy", "coordz"][k])?, own.clone()),
+        };
+        let (x, y, z) = (axis(0)?, axis(1)?, axis(2)?);
+        Ok((0..x.len()).map(|i| Vector([x[i], y[i], z[i]]).into()).collect())
+    };
+    let numbers = comm.agree(read_numbers())?;
+    Ok(meshed(
+        None,
+        None,
+        corners(block, (&tables[0], 1.0), &numbers, length(file, "num_nodes") as u64, read_nodes)?,
+    ))
 }

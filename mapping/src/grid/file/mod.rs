@@ -1,20 +1,28 @@
 //! Grids from NetCDF files.
 
+mod block;
 mod cf;
+mod healpix;
+mod legend;
+mod mask;
 mod mesh;
+mod native;
+mod projection;
+mod reduced;
 mod scrip;
 
-use std::ops::Range;
+use std::f64::consts::{FRAC_PI_2, TAU};
 
-use netcdf::{File, Variable};
-
-use super::polygons::{check_latitudes, is_known};
-use super::structured::Lattice;
-use super::{Axes, FileVariable, Grid, LonLat, Shape, check_room, voronoi};
+use self::block::Block;
+use super::directions::XAxis;
+use super::repair::{Outline, Repair};
+use super::{Axes, FileVariable, Grid, LonLat, check_room};
+use crate::input::attributes::{find, lower, text};
 use crate::input::layout::{Convention, Layout};
-use crate::input::values::{degrees, dimensions, read_cells, variable};
-use crate::input::{self, Field, fault};
-use crate::{Blocks, Comm, Decomposition, Error, Ragged};
+use crate::input::values::read_all;
+use crate::input::{self, FileOptions, MaskSource, fault};
+use crate::sphere::Vector;
+use crate::{Comm, Error, NoteKind};
 
 /// What to take from a file besides the cells.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -25,138 +33,140 @@ pub struct Reading {
     pub neighbours: bool,
 }
 
-/// This rank's block of a file's cells.
-struct Block<'a> {
-    comm: &'a Comm,
-    file: &'a File,
-    /// The dimensions that number the cells.
-    dimensions: &'a [String],
-    cells: Range<u64>,
-    decomposition: Decomposition,
+/// A file's cells before any repair.
+enum Described {
+    Axes(Axes),
+    Cells(Outline),
 }
 
-/// A block of cells as the file gives them. Coordinates that it lacks are NaN.
-struct Outline {
-    /// The numbers of columns and rows, if there are such.
-    lattice: Option<[usize; 2]>,
-    centres: Vec<LonLat>,
-    corners: Option<Ragged<LonLat>>,
+/// Turns coordinates that have no units into degrees, if they span the globe as radians. Collective.
+fn mend_radians(block: &mut Block, outline: &mut Outline, latitude: &str) {
+    if find(block.file, latitude).is_none_or(|own| text(&own, "units").is_some()) {
+        return;
+    }
+    let most =
+        |part: fn(&LonLat) -> f64| block.comm.max(outline.centres.iter().map(part).fold(f64::MIN, f64::max));
+    let (lat, lon) =
+        (most(|own| own.lat).min(most(|own| -own.lat)), most(|own| own.lon) + most(|own| -own.lon));
+    if most(|own| own.lat.abs()) < FRAC_PI_2 + 1e-6 && lat > 1.0 && (0.9 * TAU..TAU + 1e-6).contains(&lon) {
+        let in_degrees = |own: &LonLat| LonLat { lon: own.lon.to_degrees(), lat: own.lat.to_degrees() };
+        outline.centres = outline.centres.iter().map(in_degrees).collect();
+        // Corners that have units of their own are in degrees already.
+        let is_alike = !block
+            .comm
+            .any(outline.corners.iter().flat_map(|all| all.items()).any(|own| own.lat.abs() > 1.6));
+        outline.corners =
+            outline.corners.take().map(|corners| if is_alike { corners.map(in_degrees) } else { corners });
+        block.notes.push(
+            NoteKind::Repair
+                .note(format!("`{latitude}` has no units and spans the globe in radians, so it is read so")),
+        );
+    }
 }
 
-fn points(lon: Vec<f64>, lat: Vec<f64>, [lon_unit, lat_unit]: [f64; 2]) -> Vec<LonLat> {
-    lon.into_iter().zip(lat).map(|(lon, lat)| LonLat { lon: lon * lon_unit, lat: lat * lat_unit }).collect()
-}
-
-impl Block<'_> {
-    fn values(&self, variable: &Variable) -> Result<Vec<f64>, String> {
-        read_cells(variable, self.dimensions, self.cells.clone(), None)
-    }
-
-    /// A row for each cell, along the variable's longest other dimension.
-    fn rows(&self, variable: &Variable) -> Result<(usize, Vec<f64>), String> {
-        let others = variable.dimensions().iter().filter(|own| !self.dimensions.contains(&own.name()));
-        let Some(inner) = others.max_by_key(|own| own.len()).filter(|own| own.len() > 1) else {
-            let (name, own) = (variable.name(), dimensions(variable).join(", "));
-            return Err(format!("`{name}` ({own}) has no row of values for each cell; correct or remove it"));
-        };
-        let inner_range = Some((&*inner.name(), 0..inner.len()));
-        Ok((inner.len(), read_cells(variable, self.dimensions, self.cells.clone(), inner_range)?))
-    }
-
-    fn centres(&self, [lon, lat]: [&Variable; 2]) -> Result<Vec<LonLat>, String> {
-        Ok(points(self.values(lon)?, self.values(lat)?, [degrees(&[lon])?, degrees(&[lat])?]))
-    }
-
-    /// Corners without units have those of the centres.
-    fn corners(&self, [lon, lat]: [&Variable; 2], centres: [&Variable; 2]) -> Result<Ragged<LonLat>, String> {
-        let ((count, x), (same_count, y)) = (self.rows(lon)?, self.rows(lat)?);
-        if count != same_count || count < 3 {
-            let (lon, lat) = (lon.name(), lat.name());
-            return Err(format!(
-                "`{lon}` and `{lat}` give a cell {count} and {same_count} corners; give 3 or more in both"
-            ));
+/// Reads the cells of a file of any convention. Collective.
+fn describe(block: &mut Block) -> Result<Described, Error> {
+    let (comm, convention) = (block.comm, &block.layout.convention);
+    let mut outline = match convention {
+        Convention::Axes { lon, lat } => {
+            return Ok(Described::Axes(comm.agree(cf::axes(block, lon.as_deref(), lat))?));
         }
-        let corners = points(x, y, [degrees(&[lon, centres[0]])?, degrees(&[lat, centres[1]])?]);
-        Ok(Ragged::from_lengths(vec![count; self.decomposition.len()], corners))
+        Convention::Single { centre } => {
+            return Ok(Described::Axes(comm.agree(cf::single(block, centre.as_ref()))?));
+        }
+        Convention::Rotated { axes, mapping, stated } => cf::rotated(block, axes, mapping, stated.as_ref())?,
+        Convention::Projected { axes, mapping } => {
+            comm.agree(cf::projected(block, axes, mapping.as_deref()))?
+        }
+        Convention::Points { centres, mapping } => cf::points(block, centres, mapping.as_deref())?,
+        Convention::Scrip => comm.agree(scrip::outline(block))?,
+        Convention::EsmfMesh => mesh::esmf(block)?,
+        Convention::Ugrid { mesh } => mesh::ugrid(block, mesh)?,
+        Convention::Mpas => mesh::mpas(block)?,
+        Convention::Exodus => mesh::exodus(block)?,
+        Convention::Nemo { point } => comm.agree(native::nemo(block, *point))?,
+        Convention::Supergrid => comm.agree(native::supergrid(block))?,
+        Convention::Oasis { grid } => comm.agree(native::oasis(block, grid))?,
+        Convention::Healpix { order } => healpix::outline(block, *order),
+        Convention::Reduced { lat, counts } => comm.agree(reduced::outline(block, lat, counts))?,
+        Convention::Elsewhere => unreachable!("only a field is told where its cells are"),
+    };
+    match convention {
+        Convention::Points { centres: [_, lat], mapping: None } => mend_radians(block, &mut outline, lat),
+        Convention::Scrip => mend_radians(block, &mut outline, "grid_center_lat"),
+        _ => {}
     }
-
-    /// The mask of a file that holds nothing but a grid.
-    fn own_mask(&self, convention: &Convention) -> Result<Vec<bool>, String> {
-        let mask = match convention {
-            Convention::Scrip => variable(self.file, "grid_imask").ok(),
-            Convention::EsmfMesh => variable(self.file, "elementMask").ok(),
-            _ => None,
-        };
-        let values = mask.map_or(Ok(vec![1.0; self.decomposition.len()]), |mask| self.values(&mask))?;
-        Ok(values.into_iter().map(|value| value.abs() > 0.0).collect())
+    if block.options.ignore_bounds {
+        outline =
+            Outline { lattice: outline.lattice, centres: outline.stated_centres(), ..Outline::default() };
     }
-
-    /// Makes the grid from a file of any convention, with the cells of `mask` counting. Collective.
-    fn grid(self, convention: &Convention, mask: &[bool], neighbours: bool) -> Result<Grid, Error> {
-        let comm = self.comm;
-        let masked = |mut grid: Grid| {
-            grid.mask.iter_mut().zip(mask).for_each(|(counts, given)| *counts &= given);
-            grid
+    let is_list = outline.lattice.is_none_or(|[nx, ny, _]| nx == 1 || ny == 1);
+    if is_list
+        && matches!(convention, Convention::Points { .. } | Convention::Scrip | Convention::Oasis { .. })
+    {
+        reduced::recognise(block, &mut outline);
+    }
+    if outline.corners.is_none() {
+        let how = if is_list {
+            "each cell is the part of the sphere that is nearest to its centre"
+        } else {
+            "the corners are halfway between the centres"
         };
-        let Outline { lattice, mut centres, corners } = match convention {
-            Convention::Axes { lon, lat } => {
-                return Ok(masked(Grid::from_axes(
-                    comm.agree(cf::axes(self.file, lon, lat))?,
-                    comm,
-                    neighbours,
-                )));
+        block.notes.push(NoteKind::Cells.note(how));
+    }
+    Ok(Described::Cells(outline))
+}
+
+/// How the x of vectors runs through a file's rows and columns.
+fn x_axis(block: &Block) -> XAxis {
+    let faces = block.lattice().map_or(1, |[.., faces]| faces);
+    let [.., slow, fast] = &block.layout.dimensions[..] else { return XAxis::default() };
+    let is_x = |dimension: &String| {
+        let says = |own: netcdf::Variable| {
+            lower(&own, "axis") == "x" || lower(&own, "standard_name") == "projection_x_coordinate"
+        };
+        ["x", "i", "ni", "nx", "rlon", "west_east"].contains(&dimension.as_str())
+            || find(block.file, dimension).is_some_and(says)
+    };
+    let is_slow = is_x(slow) && !is_x(fast);
+    let name = match &block.layout.convention {
+        Convention::Rotated { axes: [x, _], .. } | Convention::Projected { axes: [x, _], .. } => x,
+        _ => {
+            if is_slow {
+                slow
+            } else {
+                fast
             }
-            Convention::Rotated { lon, lat, mapping } => comm.agree(cf::rotated(&self, lon, lat, mapping))?,
-            Convention::Points { lon, lat } => comm.agree(cf::points(&self, lon, lat))?,
-            Convention::Scrip => comm.agree(scrip::outline(&self))?,
-            Convention::EsmfMesh => mesh::esmf(&self)?,
-            Convention::Ugrid { mesh } => mesh::ugrid(&self, mesh)?,
-        };
-        let own = &self.decomposition;
-        comm.agree(own.cells().iter().zip(&mut centres).try_for_each(|(&cell, centre)| {
-            if corners.is_none() && !is_known(centre) {
-                return Err(format!(
-                    "cell {} has neither a centre nor corners; give every cell a place",
-                    cell.0
-                ));
-            }
-            check_latitudes(cell, std::slice::from_mut(centre))
-        }))?;
-
-        let lattice = lattice.filter(|&[nx, ny]| nx > 1 && ny > 1).map(|[nx, ny]| Lattice { nx, ny, own });
-        let axes: Option<Axes> =
-            lattice.map_or(Ok(None), |lattice| lattice.axes(comm, &centres, corners.as_ref()))?;
-        if let Some(axes) = axes {
-            return Ok(masked(Grid::from_axes(axes, comm, neighbours)));
         }
-        let corners = match (corners, lattice) {
-            (Some(corners), _) => corners,
-            (None, Some(lattice)) => lattice.corners(comm, &centres)?,
-            (None, None) => voronoi::corners(comm, own, &centres),
-        };
-        let shape =
-            lattice.map_or(Shape::Unstructured, |Lattice { nx, ny, .. }| Shape::Curvilinear { nx, ny });
-        let (grid, spots) = comm.agree(Grid::from_polygons(shape, self.decomposition, centres, &corners))?;
-        drop(corners);
-        let mut grid = masked(grid);
-        grid.drop_repeats(comm, spots);
-        if neighbours {
-            grid.find_neighbours(comm)?;
-        }
-        Ok(grid)
-    }
+    };
+    let values =
+        find(block.file, name).filter(|own| own.dimensions().len() == 1).and_then(|own| read_all(&own).ok());
+    XAxis { is_slow, falls: values.is_some_and(|x| x.len() > 1 && x.is_sorted_by(|a, b| a > b)), faces }
 }
 
-/// The cells that count by a variable's first record: where it is not missing, or is 1 if it is itself a mask.
-fn mask_of(comm: &Comm, field: &Field, cells: &Decomposition) -> Result<Vec<bool>, Error> {
-    let values = field.read(comm, cells, 0)?;
-    let units = field.attribute("units").map(|units| units.to_lowercase());
-    let is_mask = matches!(units.as_deref(), None | Some("1" | "none" | "unitless"))
-        && field.records() == 1
-        && comm.any(values.contains(&1.0))
-        && !comm.any(values.iter().any(|&value| !value.is_nan() && value != 0.0 && value != 1.0));
-    let sea = if field.attribute("standard_name").as_deref() == Some("land_binary_mask") { 0.0 } else { 1.0 };
-    Ok(values.iter().map(|&value| if is_mask { value == sea } else { !value.is_nan() }).collect())
+/// Does `work` on this rank's block of a file's grid, and puts the file's name on its errors. Collective.
+fn with_block<T>(
+    comm: &Comm,
+    source: &FileVariable,
+    options: &FileOptions,
+    work: impl FnOnce(Block) -> Result<T, Error>,
+) -> Result<T, Error> {
+    let file = comm.agree(input::open(&source.path))?;
+    let layout = Layout::find(&file, source.variable.as_deref(), options);
+    let layout = comm.agree(layout.map_err(|cause| fault(&source.path, cause)))?;
+    let run = || {
+        if layout.cells() == 0 {
+            let names = layout.dimensions.join("` or `");
+            return Err(format!("there are no cells along `{names}`; give a file that has some").into());
+        }
+        check_room(layout.cells(), comm)?;
+        work(comm.agree(Block::new(comm, &file, &layout, options))?)
+    };
+    run().map_err(|cause: Error| match &source.variable {
+        _ if cause.to_string().starts_with(&format!("{}: ", source.path.display())) => cause,
+        Some(name) => fault(&source.path, format!("the grid of `{name}`: {cause}")),
+        None => fault(&source.path, cause),
+    })
 }
 
 impl Grid {
@@ -165,42 +175,101 @@ impl Grid {
     /// # Errors
     /// On every rank, if the file cannot be read or its grid is wrong.
     pub fn read(comm: &Comm, source: &FileVariable, reading: Reading) -> Result<Self, Error> {
-        let file = comm.agree(input::open(&source.path))?;
-        let layout = Layout::find(&file, source.variable.as_deref());
-        let layout = comm.agree(layout.map_err(|cause| fault(&source.path, cause)))?;
-        let in_file = |cause: Error| match &source.variable {
-            Some(name) => fault(&source.path, format!("the grid of `{name}`: {cause}")),
-            None => fault(&source.path, cause),
-        };
-        let count = layout.cells(&file);
-        if count == 0 {
-            let names = layout.dimensions.join("` or `");
-            return Err(in_file(
-                format!("there are no cells along `{names}`; give a file that has some").into(),
-            ));
-        }
-        check_room(count, comm).map_err(in_file)?;
-        let block = Block {
-            comm,
-            file: &file,
-            dimensions: &layout.dimensions,
-            cells: Blocks { cells: count, ranks: comm.size() }.range(comm.rank()),
-            decomposition: Decomposition::block(count, comm),
-        };
+        Self::read_with(comm, source, &FileOptions::default(), reading)
+    }
 
-        let mut mask = vec![true; block.decomposition.len()];
-        if reading.mask {
-            mask = comm.agree(block.own_mask(&layout.convention)).map_err(|cause| in_file(cause.into()))?;
-            let is_mesh = |name: &String| layout.convention == Convention::Ugrid { mesh: name.clone() };
-            if source.variable.as_ref().is_some_and(|name| !is_mesh(name)) {
-                let given = mask_of(comm, &Field::open(comm, source)?, &block.decomposition)?;
-                mask.iter_mut().zip(given).for_each(|(counts, given)| *counts &= given);
+    /// As [`Grid::read`], with what the user says about the file. Collective.
+    ///
+    /// # Errors
+    /// As [`Grid::read`].
+    pub fn read_with(
+        comm: &Comm,
+        source: &FileVariable,
+        options: &FileOptions,
+        reading: Reading,
+    ) -> Result<Self, Error> {
+        with_block(comm, source, options, |mut block| {
+            let described = describe(&mut block)?;
+            let mask = match &described {
+                _ if reading.mask => mask::read(&mut block, source)?,
+                Described::Cells(_) => mask::with_values(&block, source)?,
+                Described::Axes(_) => None,
+            };
+            let (x_axis, Block { decomposition, notes, .. }) = (x_axis(&block), block);
+            let mut grid = match described {
+                Described::Axes(axes) => {
+                    let mut grid = Self::from_axes(axes, comm, reading.neighbours);
+                    grid.origin.notes = notes;
+                    grid
+                }
+                Described::Cells(outline) => {
+                    // With nothing unmasked, there would be nothing to measure the masked cells by.
+                    let trusted = mask.clone().filter(|mask| comm.any(mask.contains(&true)));
+                    let (has_mask, mask) =
+                        (trusted.is_some(), trusted.unwrap_or_else(|| vec![true; decomposition.len()]));
+                    Repair { comm, own: &decomposition, mask, has_mask, notes }
+                        .grid(outline, reading.neighbours)?
+                }
+            };
+            grid.origin.x_axis = x_axis;
+            for (i, counts) in grid.mask.iter_mut().enumerate() {
+                *counts = match &mask {
+                    Some(mask) if reading.mask => *counts && mask[i],
+                    Some(mask) => *counts || !mask[i] && grid.areas[i] > 0.0,
+                    None => *counts,
+                };
             }
-        }
-        let grid = block.grid(&layout.convention, &mask, reading.neighbours).map_err(in_file)?;
-        if !comm.any(grid.areas.iter().any(|&area| area > 0.0)) {
-            return Err(in_file(Error::new("no cell has an area; check the corners, or remove them")));
-        }
-        Ok(grid)
+            if !comm.any(grid.areas.iter().any(|&area| area > 0.0)) {
+                return Err(Error::new("no cell has an area; check the corners, or give `bounds = false`"));
+            }
+            if let (MaskSource::Variable { file: Some(path), name, .. }, true) = (&options.mask, reading.mask)
+            {
+                let other = FileVariable { path: path.clone(), variable: Some(name.clone()) };
+                if grid.has_centres_of(comm, &other, &FileOptions::default()) == Ok(false) {
+                    let path = path.display();
+                    return Err(format!("the mask `{name}` of {path} is on other cells, or in another order; give one on this grid").into());
+                }
+            }
+            Ok(grid)
+        })
+    }
+
+    /// Whether a variable's cells are this grid's, which is in blocks. Only centres are compared, and only those of
+    /// unmasked cells in which the variable's first record has a value. Collective.
+    ///
+    /// # Errors
+    /// On every rank, if the variable has no grid that can be read.
+    pub fn has_centres_of(
+        &self,
+        comm: &Comm,
+        source: &FileVariable,
+        options: &FileOptions,
+    ) -> Result<bool, Error> {
+        with_block(comm, source, options, |mut block| {
+            if block.layout.cells() != self.decomposition.global_size() {
+                return Ok(false);
+            }
+            let centres = match describe(&mut block)? {
+                Described::Axes(axes) => axes
+                    .places(self.decomposition.cells())
+                    .map(|(i, j)| LonLat { lon: axes.lon[i], lat: axes.lat[j] })
+                    .collect(),
+                Described::Cells(outline) => outline.stated_centres(),
+            };
+            let differs = |i: usize| {
+                let is_far = |own: LonLat| {
+                    let apart = || Vector::from(own).distance(centres[i].into());
+                    own != centres[i] && apart() > (0.02 * self.areas[i].sqrt()).max(1e-6)
+                };
+                self.mask[i] && is_far(self.centres[i]) && is_far(self.stated_centre(i))
+            };
+            if !comm.any((0..self.len()).any(differs)) {
+                return Ok(true);
+            }
+            let present = mask::with_values(&block, source)?;
+            Ok(!comm.any(
+                (0..self.len()).any(|i| present.as_ref().is_none_or(|present| present[i]) && differs(i)),
+            ))
+        })
     }
 }

@@ -1,6 +1,6 @@
 //! Interpolation that is linear in longitude and in latitude.
 
-use crate::grid::Axes;
+use crate::grid::{Axes, gaps};
 use crate::weights::Link;
 use crate::{LonLat, Ragged, Threads};
 
@@ -11,6 +11,8 @@ const ON_THE_EDGE: f64 = 1e-9;
 struct Knots {
     centres: Vec<(f64, usize)>,
     reach: [f64; 2],
+    /// Where each gap between two regions begins and ends.
+    gaps: Vec<[f64; 2]>,
 }
 
 impl Knots {
@@ -18,18 +20,29 @@ impl Knots {
         let mut centres: Vec<(f64, usize)> = centres.iter().copied().zip(0..).collect();
         centres.sort_by(|a, b| a.0.total_cmp(&b.0));
         let reach = [bounds[centres[0].1][0], bounds[centres[centres.len() - 1].1][1]];
-        Self { centres, reach }
+        let is_gap = gaps(&centres.iter().map(|&(centre, _)| centre).collect::<Vec<_>>());
+        let between = centres.windows(2).map(|pair| [bounds[pair[0].1][1], bounds[pair[1].1][0]]);
+        let gaps = between
+            .zip(is_gap)
+            .filter(|&([from, to], is_gap)| is_gap && from < to)
+            .map(|(gap, _)| gap)
+            .collect();
+        Self { centres, reach, gaps }
     }
 
     fn ends(&self) -> [(f64, usize); 2] {
         [self.centres[0], self.centres[self.centres.len() - 1]]
     }
 
-    /// The two indices around `place` with their weights. Beyond the outer centres the value is held.
+    /// The two indices around `place` with their weights. Beyond a region's outer centres the value is held.
     fn around(&self, place: f64) -> Option<[(usize, f64); 2]> {
         let above = self.centres.partition_point(|&(centre, _)| centre <= place);
         let (low, high) = (self.centres[above.max(1) - 1], self.centres[above.min(self.centres.len() - 1)]);
         let part = if high.0 > low.0 { (place - low.0) / (high.0 - low.0) } else { 0.0 };
+        if let Some(&[from, to]) = self.gaps.iter().find(|[from, to]| low.0 <= *from && *to <= high.0) {
+            let held = [(place <= from + ON_THE_EDGE, low.1), (place >= to - ON_THE_EDGE, high.1)];
+            return held.into_iter().find(|&(is_in, _)| is_in).map(|(_, index)| [(index, 1.0), (index, 0.0)]);
+        }
         let inside = (self.reach[0] - ON_THE_EDGE..=self.reach[1] + ON_THE_EDGE).contains(&place);
         inside.then_some([(low.1, 1.0 - part), (high.1, part)])
     }

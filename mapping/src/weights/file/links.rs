@@ -5,7 +5,8 @@ use std::path::Path;
 use netcdf::File;
 
 use super::{Format, Side};
-use crate::input::values::{find, read_box, variable};
+use crate::input::attributes::{find, variable};
+use crate::input::values::read_box;
 use crate::input::{self, fault};
 use crate::post::to_holders;
 use crate::weights::{Link, Weights, merge};

@@ -6,7 +6,8 @@ use netcdf::File;
 
 use super::Side;
 use super::links::{LinkList, format_of};
-use crate::input::values::{as_text, degrees, dimensions, find, read_cells, text, variable};
+use crate::input::attributes::{about, degrees, dimensions, find, text, variable};
+use crate::input::values::{Slice, read_cells};
 use crate::input::{self, fault};
 use crate::post::look_up;
 use crate::sphere::Vector;
@@ -27,11 +28,6 @@ pub struct WeightsFile {
     pub destination_areas: Option<Vec<f64>>,
 }
 
-/// A global attribute in lower case; empty if there is none.
-fn about(file: &File, name: &str) -> String {
-    file.attribute(name).and_then(|found| as_text(found.value().ok()?)).unwrap_or_default().to_lowercase()
-}
-
 /// A variable's values on this rank's cells, if the file has it.
 fn on_cells(file: &File, name: &str, grid: &Grid) -> Result<Option<Vec<f64>>, String> {
     let Some(variable) = find(file, name) else { return Ok(None) };
@@ -40,7 +36,7 @@ fn on_cells(file: &File, name: &str, grid: &Grid) -> Result<Option<Vec<f64>>, St
         return Err(format!("`{name}` is not a list of {size} values, one a cell; make the weights again"));
     }
     let (span, positions) = grid.decomposition.span();
-    let values = read_cells(&variable, &dimensions(&variable), span, None)?;
+    let values = read_cells(&variable, &dimensions(&variable), span, Slice::default())?;
     Ok(Some(positions.map(|at| values[at]).collect()))
 }
 

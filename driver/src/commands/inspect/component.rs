@@ -1,39 +1,23 @@
-//! `driver inspect`.
+//! `driver inspect` of a case's component.
 
 use std::fmt::Write;
-use std::path::PathBuf;
 
 use component_api::guest::{Description, Outline, Saving, Variable};
 use component_api::{Error, Registry};
 
+use super::Args;
 use crate::case::{Backing, Case, CaseArgs};
 use crate::failure::Failure;
 use crate::job::Job;
 use crate::run::Opened;
 
-#[derive(clap::Args)]
-#[command(override_usage = "driver inspect [OPTIONS] --case <FILE> <COMPONENT>")]
-pub struct Args {
-    #[command(flatten)]
-    case: CaseArgs,
-    /// The component's name in the case
-    #[arg(required_unless_present = "describe_all")]
-    component: Option<String>,
-    /// Print JSON
-    #[arg(long)]
-    json: bool,
-    /// For the commands that do without MPI: write the descriptions of all foreign models to this file
-    #[arg(long, hide = true)]
-    describe_all: Option<PathBuf>,
-}
-
-pub fn execute(args: &Args, models: &Registry) -> Result<(), Failure> {
+pub fn execute(case: &CaseArgs, args: &Args, models: &Registry) -> Result<(), Failure> {
     Job::run(|job| {
         // Links and history are not read, so that a model can be looked at before they are right.
-        let (source, draft) = job.read_case(&args.case, models)?;
+        let (source, draft) = job.read_case(case, models)?;
         let case = &draft.outline;
         let find = |typed: &String| case.component_named(typed).map_err(Failure::input);
-        let chosen = args.component.as_ref().map(find).transpose()?;
+        let chosen = args.subject.as_ref().map(find).transpose()?;
         let describe = || {
             let layout = case.layout.shared(job.world.size());
             let (opened, descriptions) =

@@ -1,0 +1,101 @@
+//! Makes one point of the corners that neighbouring cells give a little differently.
+//!
+//! Where cells meet exactly all round a corner, nothing is searched for. That is every corner of most grids but those
+//! on the rim, and it is found by hashing.
+
+use crate::grid::polygons::{distinct_corners, size, width};
+use crate::search::tally::{KeyMap, add_up, key};
+use crate::search::{Spot, coincide};
+use crate::sphere::{self, Vector, edges, wrap};
+use crate::{Comm, Grid, LonLat};
+
+/// A cluster whose ends are out of each other's reach closes in a further round.
+const ROUNDS: usize = 3;
+/// Whose corner is kept, the least first.
+pub(super) const STATED: u8 = 0;
+pub(super) const REBUILT: u8 = 1;
+pub(super) const MASKED: u8 = 2;
+
+/// The same for every spelling of a point.
+fn point_key(point: &LonLat) -> u64 {
+    key(&[if point.lat.abs() == 90.0 { 0.0 } else { wrap(point.lon) }, point.lat])
+}
+
+/// The points at which some edge of a cell is not also an edge of another. Collective.
+fn open_points(comm: &Comm, grid: &Grid) -> KeyMap<u64> {
+    let (mut sums, mut keys) =
+        (KeyMap::<u64>::with_capacity_and_hasher(grid.len(), <_>::default()), Vec::new());
+    for i in (0..grid.len()).filter(|&i| grid.areas[i] > 0.0) {
+        keys.clear();
+        keys.extend(grid.corners[i].iter().map(point_key));
+        // All round a closed point, each other end is once the next corner and once the one before.
+        let mut before = keys[keys.len() - 1];
+        for (own, next) in edges(&keys) {
+            let sum = sums.entry(own).or_default();
+            *sum = sum.wrapping_add(next).wrapping_sub(before);
+            before = own;
+        }
+    }
+    add_up(comm, &mut sums);
+    sums.into_iter().filter(|&(_, sum)| sum != 0).collect()
+}
+
+/// The point that a corner goes to, if others near it differ: the one that the best cells have, and then the most.
+fn choose(own: &Spot, others: &[Spot], chosen: &mut Vec<Vector>) {
+    let counts = |other: &&Spot| other.note < f64::from(MASKED) || own.note == f64::from(MASKED);
+    let all = || others.iter().filter(counts).chain([own]);
+    if all().all(|other| other.position == own.position) {
+        return;
+    }
+    let merit = |spot: &&Spot| {
+        let same = all().filter(|other| other.position == spot.position && other.note == spot.note);
+        (spot.note as u8, std::cmp::Reverse(same.count()), spot.position.0.map(f64::to_bits))
+    };
+    chosen.extend(all().min_by_key(merit).map(|spot| spot.position));
+}
+
+/// Moves corners to others that are within this `share` of both cells' widths and edges there, and works out the
+/// areas again. Gives how far, in radians, each cell's corners have moved at most. Collective.
+pub(super) fn weld(comm: &Comm, grid: &mut Grid, precedence: &[u8], share: f64) -> Vec<f64> {
+    let (mut moved, mut polygon) = (vec![0.0f64; grid.len()], Vec::new());
+    for _ in 0..ROUNDS {
+        let open = open_points(comm, grid);
+        let (mut spots, mut whose) = (Vec::new(), Vec::new());
+        for (i, &cell) in grid.decomposition.cells().iter().enumerate().filter(|&(i, _)| grid.areas[i] > 0.0)
+        {
+            polygon.clear();
+            for (k, &corner) in
+                grid.corners[i].iter().enumerate().filter(|(_, own)| open.contains_key(&point_key(own)))
+            {
+                if polygon.is_empty() {
+                    distinct_corners(&grid.corners[i], &mut polygon);
+                }
+                let position =
+                    if polygon.len() == grid.corners[i].len() { polygon[k] } else { corner.into() };
+                let apart = polygon.iter().map(|other| other.distance(position)).filter(|&apart| apart > 0.0);
+                let reach = share * apart.fold(width(&polygon, grid.areas[i]), f64::min);
+                spots.push(Spot { position, reach, cell, note: precedence[i].into() });
+                whose.push((i, k, position));
+            }
+        }
+        let (mut changed, mut has_moved) = (Vec::new(), false);
+        for ((i, k, position), chosen) in whose.into_iter().zip(coincide(comm, spots, choose).rows()) {
+            if let &[chosen] = chosen {
+                grid.corners.row_mut(i)[k] = chosen.into();
+                moved[i] = moved[i].max(chosen.distance(position));
+                has_moved |= chosen.distance(position) > 1e-14;
+                changed.push(i);
+            }
+        }
+        changed.dedup();
+        for i in changed {
+            distinct_corners(&grid.corners[i], &mut polygon);
+            grid.areas[i] = size(&polygon, sphere::area(&polygon));
+            grid.mask[i] &= grid.areas[i] > 0.0;
+        }
+        if !comm.any(has_moved) {
+            break;
+        }
+    }
+    moved
+}
