@@ -6,7 +6,7 @@ mod params;
 mod synthetic;
 
 use component_api::Registry;
-pub use data::describe_times;
+pub use data::{TimeKeys, describe_times};
 
 /// Adds every built-in model under the name that a case gives for it.
 pub fn register(registry: &mut Registry) {

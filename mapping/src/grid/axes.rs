@@ -41,6 +41,7 @@ pub struct Axes {
 }
 
 /// An axis as a file gives it.
+#[derive(Clone)]
 pub(crate) struct Axis {
     pub name: String,
     pub centres: Vec<f64>,
@@ -69,7 +70,7 @@ impl Axis {
             }
             let gaps = gaps(centres);
             if let Some(k) = gaps.iter().position(|&is_gap| is_gap) {
-                let (before, after) = (centres[k], centres[k + 1]);
+                let (before, after) = (centres[k] as f32, centres[k + 1] as f32);
                 notes.push(NoteKind::Repair.note(format!(
                     "`{name}` jumps from {before} to {after}, as in a region that is cut across the seam; that is \
                      taken as a gap, and not as two wide cells"
@@ -96,7 +97,7 @@ impl Axis {
         if let Some(i) = centres.iter().zip(&bounds).position(is_far) {
             let (centre, [low, high]) = (centres[i], bounds[i]);
             return Err(format!(
-                "`{name}` is {centre} at index {i}, far outside its bounds {low} and {high}; correct them, or give \
+                "`{name}` is {centre} at index {i}, far outside its bounds {low:.4} and {high:.4}; correct them, or give \
                  `bounds = false`"
             ));
         }
@@ -129,6 +130,19 @@ impl Axis {
         self.centres.len() < 2 || self.centres[0] < self.centres[1]
     }
 
+    /// Forgets bounds that were never written, or that give most cells no width.
+    fn drop_empty_bounds(&mut self, notes: &mut Vec<Note>) {
+        let has_width = |[a, b]: &&[f64; 2]| (a - b).abs() > 1e-9;
+        let is_empty = |bounds: &mut Vec<[f64; 2]>| {
+            bounds.len() > 1 && 2 * bounds.iter().filter(has_width).count() <= bounds.len()
+        };
+        if self.bounds.take_if(is_empty).is_some() {
+            let text =
+                format!("the bounds of `{}` are empty; they are put halfway between the centres", self.name);
+            notes.push(NoteKind::Repair.note(text));
+        }
+    }
+
     /// Takes out jumps of 360 degrees, between centres and between a centre and its bounds.
     pub fn unwrap(&mut self) {
         let near = |value: f64, to: f64| {
@@ -152,7 +166,8 @@ impl Axis {
 
 impl Axes {
     /// Axes whose cells do not overlap, and that close round the globe and at the poles if they nearly do.
-    pub(crate) fn new(mut lon: Axis, lat: Axis, notes: &mut Vec<Note>) -> Result<Self, String> {
+    pub(crate) fn new(mut lon: Axis, mut lat: Axis, notes: &mut Vec<Note>) -> Result<Self, String> {
+        [&mut lon, &mut lat].into_iter().for_each(|axis| axis.drop_empty_bounds(notes));
         lon.unwrap();
         let (lon_bounds, lat_bounds) = (lon.whole_bounds(notes)?, lat.whole_bounds(notes)?);
         if let Some(beyond) = lat.centres.iter().find(|lat| lat.abs() > 90.001) {

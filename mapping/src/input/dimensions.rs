@@ -19,7 +19,7 @@ fn coordinate<'f>(file: &'f File, dimension: &str) -> Option<Variable<'f>> {
 /// Whether a variable's attributes say that it holds dates.
 pub(super) fn holds_dates(variable: &Variable) -> bool {
     let units = lower(variable, "units");
-    [" since ", " as %y", "yyyymm"].iter().any(|sign| units.contains(sign))
+    [" since ", " as %y", "yyyym"].iter().any(|sign| units.contains(sign))
         || lower(variable, "axis") == "t"
         || lower(variable, "standard_name") == "time"
 }
@@ -47,12 +47,23 @@ pub(crate) fn is_time(file: &File, dimension: &str) -> bool {
 }
 
 fn is_vertical(file: &File, dimension: &str) -> bool {
-    const WORDS: [&str; 19] = [
+    const WORDS: [&str; 17] = [
         "z", "zt", "zw", "zl", "zi", "nz", "k", "lev", "depth", "height", "alt", "altitude", "sigma",
-        "pressure", "pres", "layer", "layers", "hybrid", "pfull",
+        "pressure", "pres", "hybrid", "pfull",
     ];
-    const PARTS: [&str; 10] =
-        ["level", "depth", "height", "isobaric", "bottom_top", "s_rho", "st_ocean", "plev", "ilev", "nlev"];
+    const PARTS: [&str; 11] = [
+        "level",
+        "layer",
+        "depth",
+        "height",
+        "isobaric",
+        "bottom_top",
+        "s_rho",
+        "st_ocean",
+        "plev",
+        "ilev",
+        "nlev",
+    ];
     let name = dimension.to_lowercase();
     let says_so = |own: Variable| {
         let standard = lower(&own, "standard_name");
@@ -66,7 +77,7 @@ fn is_vertical(file: &File, dimension: &str) -> bool {
     };
     coordinate(file, dimension).is_some_and(says_so)
         || name.split(|c: char| !c.is_alphabetic()).any(|word| WORDS.contains(&word))
-        || PARTS.iter().any(|part| name.contains(part))
+        || PARTS.iter().any(|part| name.contains(part)) && !name.contains("pseudo")
 }
 
 /// The values along a dimension: its coordinate's, or else the indices.
@@ -205,7 +216,7 @@ impl Further {
                  `select = {{ {dimension} = {} }}`",
                 choices.len(),
                 choices[0],
-                units.map_or(String::new(), |units| format!(" {units}")),
+                units.filter(|units| units != "1").map_or(String::new(), |units| format!(" {units}")),
                 choices[choices.len() - 1]
             ))
         };

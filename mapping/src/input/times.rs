@@ -53,7 +53,7 @@ fn rank(candidate: &Variable, listed: &[String]) -> Option<(bool, u8, bool, bool
     let form = match is_numeric(candidate) {
         true if units.contains(" since ") || units.contains(" as %y") => 0,
         false if is_named => 1,
-        true if units.contains("yyyymm") || lower(candidate, "long_name").contains("yyyymm") => 2,
+        true if units.contains("yyyym") || lower(candidate, "long_name").contains("yyyymm") => 2,
         true if is_axis || is_named || holds_dates(candidate) => 3,
         _ => return None,
     };

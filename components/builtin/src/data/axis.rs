@@ -7,6 +7,16 @@ use timemgr::{Calendar, Date, Duration, Instant, Interval, Span, TimeAxis};
 const MINUTE: i128 = 60_000_000;
 const SECOND: i128 = 1_000_000;
 
+/// What a user says about a file's times, in place of what the file does.
+#[derive(Clone, Debug, Default)]
+#[non_exhaustive]
+pub struct TimeKeys {
+    /// The calendar.
+    pub calendar: Option<Calendar>,
+    /// The units, as in `days since 1950-01-01`.
+    pub units: Option<String>,
+}
+
 pub(super) struct Axis {
     pub calendar: Calendar,
     /// As the file stamps the records, in ascending order.
@@ -46,7 +56,10 @@ pub(super) fn method(field: &Field) -> Option<String> {
 
 /// The units of numbers that are the digits of dates, by what the file says or else by how many digits they have.
 fn digits(dates: &Column, title: &str) -> Option<&'static str> {
-    let said = format!("{} {} {title}", dates.units, dates.name).to_lowercase().replace(['-', '_'], "");
+    let said = format!("{} {} {title}", dates.units, dates.name)
+        .to_lowercase()
+        .replace(['-', '_'], "")
+        .replace("yyyymo", "yyyymm");
     let forms = [("yyyymmddhh", 1e6), ("yyyymmdd", 1e4), ("yyyymm", 1e2)];
     let fits = |unit: f64| {
         dates
@@ -99,8 +112,11 @@ fn month_numbered(month: f64) -> Result<Interval, String> {
 
 impl Axis {
     /// The axis of a variable; `None` if it has one record, and no time for it.
-    pub fn read(field: &Field, calendar: Option<Calendar>) -> Result<Option<Self>, mapping::Error> {
-        let (times, dimension) = (field.times()?, field.record_dimension().unwrap_or_default());
+    pub fn read(field: &Field, keys: &TimeKeys) -> Result<Option<Self>, mapping::Error> {
+        let (mut times, dimension) = (field.times()?, field.record_dimension().unwrap_or_default());
+        if let Some((times, units)) = times.as_mut().zip(keys.units.as_ref()) {
+            times.dates.units.clone_from(units);
+        }
         match (times, field.records()) {
             (_, 0) => Err(field.error("it has no records; give a file that has the data")),
             (None, 1) => Ok(None),
@@ -108,7 +124,7 @@ impl Axis {
                 "no variable gives the times along `{dimension}`; name one with `time_variable`, or take one record \
                  with `select = {{ {dimension} = 0 }}`"
             ))),
-            (Some(times), records) => match Self::of(field, &times, calendar) {
+            (Some(times), records) => match Self::of(field, &times, keys.calendar) {
                 // A file that is not about any time, such as a model's relief, may still have a dummy one.
                 Err(_) if records == 1 && !times.dates.units.contains(" since ") => Ok(None),
                 read => read.map(Some).map_err(|cause| field.error(format!("its time axis `{}` {cause}", times.dates.name))),
@@ -118,16 +134,23 @@ impl Axis {
 
     fn of(field: &Field, times: &Times, calendar: Option<Calendar>) -> Result<Self, String> {
         let dates = &times.dates;
-        let is_month =
-            |word: &str| ["month", "months", "month of year"].contains(&word.to_lowercase().as_str());
+        let is_month = |word: &str| {
+            ["month", "months", "mon", "month of year", "climatological month"]
+                .contains(&word.to_lowercase().as_str())
+        };
         let about = |name: &str| attribute(field, &dates.name, name);
         let digits = digits(dates, &about("long_name").unwrap_or_default())
             .filter(|_| !dates.units.contains(" since "));
         let mut axis = if digits.is_none()
             && (is_month(&dates.units) || dates.units.is_empty() && is_month(&dates.name))
         {
-            let months: Vec<Interval> =
-                dates.values.iter().map(|&month| month_numbered(month)).collect::<Result<_, _>>()?;
+            let months: Vec<Interval> = dates
+                .values
+                .iter()
+                .map(|&month| {
+                    month_numbered(month + f64::from(dates.values.len() == 12 && dates.values[0] == 0.0))
+                })
+                .collect::<Result<_, _>>()?;
             let notes = vec![NoteKind::Time.note(format!("`{}` numbers the months of any year", dates.name))];
             let times = months.iter().map(|month| month.middle()).collect();
             Self { calendar: Calendar::NoLeap, times, intervals: Some(months), climatology: true, notes }
@@ -156,7 +179,8 @@ impl Axis {
     fn dated(field: &Field, times: &Times, calendar: Calendar, digits: Option<&str>) -> Result<Self, String> {
         let Times { dates, elapsed, bounds, .. } = times;
         let parse = |units: &str| {
-            let remedy = "correct its units, or name another variable with `time_variable`";
+            let remedy =
+                "state them in the stream's `time_units`, or name another variable with `time_variable`";
             TimeAxis::parse(units, calendar).map_err(|cause| format!("cannot be used: {cause}; {remedy}"))
         };
         let units = digits.unwrap_or(&dates.units);
@@ -234,9 +258,8 @@ impl Axis {
 ///
 /// # Errors
 /// If it could not use them.
-pub fn describe_times(field: &Field, calendar: Option<Calendar>) -> Result<Vec<Note>, mapping::Error> {
-    let Some(Axis { calendar, times, intervals, climatology, mut notes }) = Axis::read(field, calendar)?
-    else {
+pub fn describe_times(field: &Field, keys: &TimeKeys) -> Result<Vec<Note>, mapping::Error> {
+    let Some(Axis { calendar, times, intervals, climatology, mut notes }) = Axis::read(field, keys)? else {
         return Ok(vec![NoteKind::Time.note("it has no time, so it is constant")]);
     };
     let ends = [0, times.len() - 1];

@@ -27,7 +27,7 @@ use serde::Deserialize;
 use timemgr::Span;
 
 use air::Air;
-pub use axis::describe_times;
+pub use axis::{TimeKeys, describe_times};
 use regrid::Regridder;
 use series::Series;
 pub(crate) use snapshot::Snapshot;

@@ -114,7 +114,10 @@ pub(super) fn list(
         let sum = match accumulation {
             Some(Accumulation::Over(span)) => Some((span.nominal_seconds(), None)),
             Some(_) => {
-                return Err((0, "it has no time, so give the length of its sum in `accumulated_over`".into()));
+                return Err((
+                    0,
+                    "it has no time, so give the length of its sum in `accumulated_over`".into(),
+                ));
             }
             None => None,
         };

@@ -65,7 +65,7 @@ impl Series {
             let field = opener.open(&setup.comm, path).map_err(in_field)?;
             let axis = setup
                 .comm
-                .agree(Axis::read(&field, stream.calendar))
+                .agree(Axis::read(&field, &stream.time_keys))
                 .map_err(|error| in_files(error.to_string()))?;
             let has_bounds = axis.as_ref().is_some_and(|axis| axis.intervals.is_some());
             let says_sum = files.is_empty() && has_bounds && axis::method(&field).as_deref() == Some("sum");

@@ -8,9 +8,10 @@ use component_api::{Any, Config, Error, Key, read_selections, read_table};
 use mapping::input::FileOptions;
 use mapping::{GridSpec, Method};
 use serde::Deserialize;
-use timemgr::{Calendar, Span};
+use timemgr::Span;
 
 use super::accumulation::Accumulation;
+use super::axis::TimeKeys;
 use super::timeline::{Outside, Placing};
 use super::vectors::Along;
 use super::{Exports, files, quantity};
@@ -63,6 +64,7 @@ pub(super) struct Keys {
     #[schemars(with = "Option<BTreeMap<String, Any>>")]
     select: Option<toml::Table>,
     time_variable: Option<String>,
+    time_units: Option<String>,
     #[schemars(with = "Option<Any>")]
     longest_gap: Option<String>,
     vectors: Option<Along>,
@@ -156,8 +158,7 @@ pub(super) struct Stream {
     pub sources: Vec<Source>,
     pub between: Option<Between>,
     pub placing: Placing,
-    /// The data's calendar, if not the files' own.
-    pub calendar: Option<Calendar>,
+    pub time_keys: TimeKeys,
     /// What is added to the records' times.
     pub offset: Option<Span>,
     pub methods: Option<Vec<Method>>,
@@ -225,7 +226,10 @@ impl Stream {
                 align: keys.align.map(i64::from),
                 longest_gap: keys.longest_gap.map(|length| parse("longest_gap", &length)).transpose()?,
             },
-            calendar: keys.calendar.map(|name| parse("calendar", &name)).transpose()?,
+            time_keys: TimeKeys {
+                calendar: keys.calendar.map(|name| parse("calendar", &name)).transpose()?,
+                units: keys.time_units,
+            },
             offset: keys
                 .offset
                 .map(|length| parse("offset", &length))

@@ -4,12 +4,12 @@ use std::f64::consts::PI;
 use std::fmt::Write;
 use std::path::Path;
 
+use builtin_models::TimeKeys;
 use component_api::constants::EARTH_RADIUS;
 use mapping::grid::{Cells, FileVariable, Reading, Shape};
 use mapping::input::{Field, FileOptions};
 use mapping::weights::DoubleCover;
 use mapping::{Comm, Error, ExactSum, Grid, Method, Note, NoteKind, Threads, Weights};
-use timemgr::Calendar;
 
 use super::{Args, picture};
 use crate::commands::grid_argument::{cells, options, settings};
@@ -148,13 +148,13 @@ impl Findings {
         comm: &Comm,
         grid: &Grid,
         field: Result<Field, Error>,
-        calendar: Option<Calendar>,
+        time_keys: &TimeKeys,
     ) -> Option<Vec<f64>> {
         let mut refused =
             |error: Error| self.warnings.push(format!("as forcing it would be refused: {error}"));
         let field = field.map_err(&mut refused).ok()?;
         let times =
-            builtin_models::describe_times(&field, calendar).map_err(&mut refused).unwrap_or_default();
+            builtin_models::describe_times(&field, time_keys).map_err(&mut refused).unwrap_or_default();
         let values = field.read(comm, &grid.decomposition, 0).map_err(refused).ok()?;
         self.add(times.into_iter().chain(field.notes()));
         let present = || values.iter().copied().filter(|value| !value.is_nan());
@@ -189,7 +189,9 @@ pub(super) fn describe(comm: &Comm, args: &Args) -> Result<String, Error> {
     let mut stream_key =
         |key: &str| keys.remove(key).map(|value| value.as_str().map_or(value.to_string(), str::to_owned));
     let (time_variable, calendar) = (stream_key("time_variable"), stream_key("calendar"));
-    let calendar =
+    let mut time_keys = TimeKeys::default();
+    time_keys.units = stream_key("time_units");
+    time_keys.calendar =
         calendar.map(|name| name.parse()).transpose().map_err(|error: timemgr::Error| error.to_string())?;
     let mut options = options(keys, "")?;
     options.time_variable = time_variable;
@@ -218,7 +220,7 @@ pub(super) fn describe(comm: &Comm, args: &Args) -> Result<String, Error> {
         if let Some(name) = name {
             let named = FileVariable { path: source.path.clone(), variable: Some(name.clone()) };
             values = findings
-                .read_field(comm, &grid, Field::open_with(comm, &named, &options, None), calendar)
+                .read_field(comm, &grid, Field::open_with(comm, &named, &options, None), &time_keys)
                 .map(|all| (name.clone(), all));
         }
         let has_gaps = comm.any(

@@ -59,7 +59,7 @@ fn axis(
 }
 
 /// Without a longitude, or with a single one that has no bounds, each row is one cell all round the globe.
-pub(super) fn axes(block: &mut Block, lon: Option<&str>, lat: &str) -> Result<Axes, String> {
+pub(super) fn axes(block: &mut Block, lon: Option<&str>, lat: &str) -> Result<[Axis; 2], String> {
     let (given, lat) = (lon.map(|lon| axis(block, lon, degrees)).transpose()?, axis(block, lat, degrees)?);
     let has_extent =
         |lon: &Axis| lon.centres.len() > 1 || lon.bounds.iter().flatten().any(|[west, east]| west != east);
@@ -69,7 +69,19 @@ pub(super) fn axes(block: &mut Block, lon: Option<&str>, lat: &str) -> Result<Ax
             .push(NoteKind::Remark.note("it has one value at each latitude, which is taken as a zonal mean"));
         Axis { name: String::new(), centres: vec![0.0], bounds: Some(vec![[-180.0, 180.0]]) }
     });
-    Axes::new(lon, lat, &mut block.notes)
+    Ok([lon, lat])
+}
+
+/// The cells of two axes one by one, as if they were bent.
+pub(super) fn cell_by_cell(block: &Block, [lon, lat]: &[Axis; 2]) -> Outline {
+    let place = |lon: f64, lat: f64| LonLat { lon, lat };
+    match lon.bounds.as_ref().zip(lat.bounds.as_ref()) {
+        Some((x, y)) => between(block, [(&lon.centres, x), (&lat.centres, y)], place),
+        None => {
+            let centres = block.places().map(|[i, j, _]| place(lon.centres[i], lat.centres[j])).collect();
+            Outline { lattice: block.lattice(), centres, ..Outline::default() }
+        }
+    }
 }
 
 /// One cell that covers the globe, with its centre at the place if there is one.

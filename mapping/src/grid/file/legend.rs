@@ -39,6 +39,8 @@ pub(super) enum Legend {
     Land,
     /// The share that is sea.
     Sea,
+    /// The depth of the sea floor, which is 0 or missing on land.
+    Depth,
     /// The codes of the two.
     Codes { sea: f64, land: f64 },
     /// It is a mask, and does not say which way round.
@@ -86,6 +88,7 @@ pub(super) fn legend(variable: &Variable) -> Option<Legend> {
     match standard.as_str() {
         "land_binary_mask" | "land_area_fraction" => return Some(Legend::Land),
         "sea_binary_mask" | "sea_area_fraction" => return Some(Legend::Sea),
+        depth if depth.starts_with("sea_floor_depth") => return Some(Legend::Depth),
         // CF's name for something else.
         other if other.contains('_') && !other.contains(' ') && !other.contains("mask") => return None,
         _ => {}

@@ -66,6 +66,9 @@ fn rule(block: &Block, field: &Field, given: Option<Sea>, is_asked: bool) -> Res
         (Some(Legend::Codes { sea, land }), _) => {
             Rule::sea(Sea::Above((sea + land) / 2.0), false, NoteKind::Remark)
         }
+        // Some files have heights under that name.
+        (Some(Legend::Depth), _) if most <= 0.0 => Rule::sea(Sea::Below(0.0), false, NoteKind::Remark),
+        (Some(Legend::Depth), _) => Rule::sea(Sea::Above(0.0), false, NoteKind::Remark),
         (Some(Legend::Land), Some(half)) => Rule::sea(Sea::Below(half), true, NoteKind::Remark),
         (Some(Legend::Sea), Some(half)) => Rule::sea(Sea::Above(half), false, NoteKind::Remark),
         (Some(Legend::Unsaid), _) if is_binary => {
@@ -187,6 +190,7 @@ pub(super) fn with_values(block: &Block, source: &FileVariable) -> Result<Option
 
 /// The mask; `None` if nothing gives one. Collective.
 pub(super) fn read(block: &mut Block, source: &FileVariable) -> Result<Option<Vec<bool>>, Error> {
+    let mut has_own = false;
     let mask = match &block.options.mask {
         MaskSource::None => None,
         MaskSource::Variable { file, name, sea } => {
@@ -196,6 +200,7 @@ pub(super) fn read(block: &mut Block, source: &FileVariable) -> Result<Option<Ve
         }
         MaskSource::File => {
             let (own, mut given) = (own_mask(block, &source.path)?, None);
+            has_own = own.is_some();
             if let Some(field) = data(block, source)? {
                 let rule = rule(block, &field, None, false)?;
                 given = Some(by_rule(block, &field, &rule)?);
@@ -204,7 +209,7 @@ pub(super) fn read(block: &mut Block, source: &FileVariable) -> Result<Option<Ve
         }
     };
     let masks_some = block.comm.any(mask.iter().flatten().any(|&counts| !counts));
-    if !masks_some && block.options.mask == MaskSource::File {
+    if !masks_some && !has_own && block.options.mask == MaskSource::File {
         let is_mask = |own: &netcdf::Variable| {
             let is_on_cells = block.layout.dimensions.iter().all(|name| dimensions(own).contains(name));
             let is_named = own.name().to_lowercase().contains("mask") || legend(own).is_some();
@@ -213,8 +218,7 @@ pub(super) fn read(block: &mut Block, source: &FileVariable) -> Result<Option<Ve
                 && is_named
                 && Some(own.name()) != source.variable
         };
-        let unused =
-            block.file.variables().find(is_mask).filter(|_| mask.is_none() || source.variable.is_some());
+        let unused = block.file.variables().find(is_mask);
         block.notes.extend(unused.map(|own| {
             NoteKind::Unmasked.note(format!(
                 "no cell is masked, though `{0}` looks like a mask; give `mask = {{ variable = \"{0}\" }}`, or \

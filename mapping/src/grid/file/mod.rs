@@ -16,7 +16,7 @@ use std::f64::consts::{FRAC_PI_2, TAU};
 use self::block::Block;
 use super::directions::XAxis;
 use super::repair::{Outline, Repair};
-use super::{Axes, FileVariable, Grid, LonLat, check_room};
+use super::{Axes, FileVariable, Grid, LonLat, Shape, check_room};
 use crate::input::attributes::{find, lower, text};
 use crate::input::layout::{Convention, Layout};
 use crate::input::values::read_all;
@@ -36,7 +36,8 @@ pub struct Reading {
 /// A file's cells before any repair.
 enum Described {
     Axes(Axes),
-    Cells(Outline),
+    /// With what is wrong with them, if they are axes that will do only if the fault is all in masked cells.
+    Cells(Outline, Option<Error>),
 }
 
 /// Turns coordinates that have no units into degrees, if they span the globe as radians. Collective.
@@ -69,7 +70,12 @@ fn describe(block: &mut Block) -> Result<Described, Error> {
     let (comm, convention) = (block.comm, &block.layout.convention);
     let mut outline = match convention {
         Convention::Axes { lon, lat } => {
-            return Ok(Described::Axes(comm.agree(cf::axes(block, lon.as_deref(), lat))?));
+            let given = comm.agree(cf::axes(block, lon.as_deref(), lat))?;
+            return match Axes::new(given[0].clone(), given[1].clone(), &mut block.notes) {
+                Ok(axes) => Ok(Described::Axes(axes)),
+                Err(cause) if block.lattice().is_none() => Err(cause.into()),
+                Err(cause) => Ok(Described::Cells(cf::cell_by_cell(block, &given), Some(cause.into()))),
+            };
         }
         Convention::Single { centre } => {
             return Ok(Described::Axes(comm.agree(cf::single(block, centre.as_ref()))?));
@@ -114,7 +120,7 @@ fn describe(block: &mut Block) -> Result<Described, Error> {
         };
         block.notes.push(NoteKind::Cells.note(how));
     }
-    Ok(Described::Cells(outline))
+    Ok(Described::Cells(outline, None))
 }
 
 /// How the x of vectors runs through a file's rows and columns.
@@ -192,7 +198,7 @@ impl Grid {
             let described = describe(&mut block)?;
             let mask = match &described {
                 _ if reading.mask => mask::read(&mut block, source)?,
-                Described::Cells(_) => mask::with_values(&block, source)?,
+                Described::Cells(..) => mask::with_values(&block, source)?,
                 Described::Axes(_) => None,
             };
             let (x_axis, Block { decomposition, notes, .. }) = (x_axis(&block), block);
@@ -202,13 +208,21 @@ impl Grid {
                     grid.origin.notes = notes;
                     grid
                 }
-                Described::Cells(outline) => {
+                Described::Cells(outline, fault) => {
                     // With nothing unmasked, there would be nothing to measure the masked cells by.
                     let trusted = mask.clone().filter(|mask| comm.any(mask.contains(&true)));
-                    let (has_mask, mask) =
-                        (trusted.is_some(), trusted.unwrap_or_else(|| vec![true; decomposition.len()]));
-                    Repair { comm, own: &decomposition, mask, has_mask, notes }
-                        .grid(outline, reading.neighbours)?
+                    let (has_mask, said) = (trusted.is_some(), notes.len());
+                    let mask = trusted.unwrap_or_else(|| vec![true; decomposition.len()]);
+                    let repair = Repair { comm, own: &decomposition, mask, has_mask, notes };
+                    match (repair.grid(outline, reading.neighbours), fault) {
+                        (Ok(grid), Some(_))
+                            if matches!(grid.shape, Shape::LonLat(_)) && grid.notes().len() == said =>
+                        {
+                            grid
+                        }
+                        (_, Some(fault)) => return Err(fault),
+                        (grid, None) => grid?,
+                    }
                 }
             };
             grid.origin.x_axis = x_axis;
@@ -220,7 +234,9 @@ impl Grid {
                 };
             }
             if !comm.any(grid.areas.iter().any(|&area| area > 0.0)) {
-                return Err(Error::new("no cell has an area; check the corners, or give `bounds = false`"));
+                return Err(Error::new(
+                    "no cell has an area; check the coordinates, name others with `longitude` and `latitude`, or give `bounds = false`",
+                ));
             }
             if let (MaskSource::Variable { file: Some(path), name, .. }, true) = (&options.mask, reading.mask)
             {
@@ -254,7 +270,7 @@ impl Grid {
                     .places(self.decomposition.cells())
                     .map(|(i, j)| LonLat { lon: axes.lon[i], lat: axes.lat[j] })
                     .collect(),
-                Described::Cells(outline) => outline.stated_centres(),
+                Described::Cells(outline, _) => outline.stated_centres(),
             };
             let differs = |i: usize| {
                 let is_far = |own: LonLat| {

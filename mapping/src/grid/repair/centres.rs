@@ -15,7 +15,7 @@ use crate::{Comm, Error, Threads};
 const LINES: [Step; 4] = [(1, 0), (0, 1), (1, 1), (1, -1)];
 /// A masked centre is believed within this part of a step of where the unmasked ones put it.
 const CLOSE: f64 = 0.6;
-/// An unmasked one is believed within this many steps.
+/// An unmasked one is doubted only if two lines agree on a place that is this many steps away.
 const FAR: f64 = 3.0;
 /// The most that the step across a channel is taken to exceed the step along it.
 const MOST_OBLONG: f64 = 20.0;
@@ -78,12 +78,13 @@ fn predictions(
     })
 }
 
-/// Whether each centre is in the same place as a neighbour in its row and one in its column. Collective.
+/// Whether each centre is in the same place as two neighbours, and that is not a pole. Collective.
 pub(super) fn stacked(comm: &Comm, lattice: Lattice, centres: &[Centre]) -> Result<Vec<bool>, Error> {
-    let around = lattice.around(comm, centres, 1)?;
+    let around = lattice.around(comm, centres, 2)?;
     let is_stacked = |(place, own): (Place, &Centre)| {
         let is_same = |step: Step| around(place, step).is_some_and(|other| other.position == own.position);
-        LINES[..2].iter().all(|&line| is_same(line) || is_same(times(line, -1)))
+        let run = |step: Step| if is_same(step) { 1 + usize::from(is_same(times(step, 2))) } else { 0 };
+        own.position.z().abs() < 1.0 && [(1, 0), (-1, 0), (0, 1), (0, -1)].map(run).iter().sum::<usize>() >= 2
     };
     Ok(lattice.places().zip(centres).map(is_stacked).collect())
 }
@@ -96,10 +97,11 @@ fn judge(own: Centre, at: impl Fn(Step) -> Option<Centre> + Copy) -> Trust {
     let is_within =
         |share: f64| move |(place, step): (Vector, f64)| place.distance(own.position) <= share * step;
     if own.trust == Trust::UNMASKED {
-        if predictions(&LINES[..2], unmasked).any(is_within(FAR)) {
+        if predictions(&LINES[..2], unmasked).any(is_within(CLOSE)) {
             return own.trust;
         }
-        let all: Vec<(Vector, f64)> = predictions(&LINES[..2], unmasked).collect();
+        let all: Vec<(Vector, f64)> =
+            predictions(&LINES[..2], unmasked).filter(|&found| !is_within(FAR)(found)).collect();
         let is_backed = |(k, &(a, step)): (usize, &(Vector, f64))| {
             all[..k].iter().any(|&(b, other)| a.distance(b) <= CLOSE * step.min(other))
         };

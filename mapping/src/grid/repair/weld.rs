@@ -9,6 +9,8 @@ use crate::search::{Spot, coincide};
 use crate::sphere::{self, Vector, edges, wrap};
 use crate::{Comm, Grid, LonLat};
 
+/// Corners that are nearer than this part of a cell are one. In rows and columns, which are more even, it is twice that.
+pub(super) const LOOSE: f64 = 0.1;
 /// A cluster whose ends are out of each other's reach closes in a further round.
 const ROUNDS: usize = 3;
 /// Whose corner is kept, the least first.

@@ -1,0 +1,262 @@
+//! Repairs of a grid of rows and columns, in which a cell's neighbours say where it should be.
+
+use super::cell::{Polygon, vector};
+use super::centres::{self, Centre, Trust};
+use super::weld::LOOSE;
+use super::{Cells, CornerSource, NO_PLACE, Outline, Repair, Repaired};
+use crate::grid::polygons::is_known;
+use crate::grid::structured::{Lattice, Place};
+use crate::sphere::{Vector, edges};
+use crate::{Comm, Error, LonLat, NoteKind, Ragged};
+
+/// A corner is astray if it is further from its centre than this many times the way to the diagonal neighbour's.
+const ASTRAY: f64 = 1.5;
+/// A cell of up to this radius, in radians, vouches for a centre inside it.
+const SMALL: f64 = 0.1;
+
+/// How a cell's own corners fit its place.
+#[derive(Clone, Copy, Default)]
+struct Fit {
+    /// How far from the centre they may be.
+    limit: f64,
+    is_polygon: bool,
+    /// Whether some are missing, or are beyond the limit.
+    is_astray: bool,
+    /// Whether they are near the centre, but do not meet those of a neighbour.
+    is_apart: bool,
+}
+
+/// Whether the `step` from one cell's centre to the next is far from that between the means of their corners.
+fn is_out_of_step(own: &[Vector; 4], other: &[Vector; 4], step: Vector) -> bool {
+    let between = (0..4).map(|k| other[k] - own[k]).sum::<Vector>() * 0.25;
+    between.distance(step) > 0.2 * step.length().max(other[0].distance(other[2]))
+}
+
+/// Whether two cells have two corners that are one but for rounding.
+fn meet(own: &[Vector; 4], other: &[Vector; 4]) -> bool {
+    if own.iter().filter(|corner| other.contains(corner)).count() >= 2 {
+        return true;
+    }
+    let shortest =
+        |corners: &[Vector; 4]| edges(corners).map(|(a, b)| a.distance(b)).fold(f64::MAX, f64::min);
+    let reach = LOOSE * shortest(own).min(shortest(other));
+    own.iter().filter(|corner| other.iter().any(|theirs| theirs.distance(**corner) <= reach)).count() >= 2
+}
+
+/// Holds each cell's corners against the centres around it, and against its unmasked neighbours' corners. Collective.
+fn fits(
+    comm: &Comm,
+    lattice: Lattice,
+    positions: &[Vector],
+    corners: &Ragged<LonLat>,
+    mask: &[bool],
+) -> Result<Vec<Fit>, Error> {
+    let (around, mut polygon) = (lattice.around(comm, positions, 1)?, Polygon::default());
+    let (mut fits, mut quadrangles) =
+        (Vec::with_capacity(positions.len()), Vec::with_capacity(positions.len()));
+    for (i, place) in lattice.places().enumerate() {
+        let apart = |step| around(place, step).map_or(f64::NAN, |other| other.distance(positions[i]));
+        let diagonal = apart((1, 0)).max(apart((-1, 0))).hypot(apart((0, 1)).max(apart((0, -1))));
+        let (furthest, mut limit) = (polygon.set(&corners[i]).furthest(positions[i]), ASTRAY * diagonal);
+        if furthest > limit {
+            // Beside a pole of the grid, its rows and columns are far from square to each other.
+            limit =
+                ASTRAY * [(1, 1), (1, -1), (-1, 1), (-1, -1)].map(apart).into_iter().fold(diagonal, f64::max);
+        }
+        let is_short = polygon.is_partial && polygon.corners.len() < 4;
+        let is_astray = positions[i].is_known() && (is_short || furthest > limit);
+        fits.push(Fit { limit, is_polygon: polygon.corners.len() > 2, is_astray, is_apart: false });
+        // A cell that is much smaller than the steps is from a file that has only some of the cells, or is at a jump.
+        let should_meet = mask[i] && !is_astray && furthest > 0.25 * diagonal;
+        quadrangles.push(
+            polygon.corners[..].try_into().ok().filter(|_| should_meet).unwrap_or([Vector::UNKNOWN; 4]),
+        );
+    }
+    let quadrangle = lattice.around(comm, &quadrangles, 1)?;
+    let is_on_rim = |(i, j): Place| i == 0 || j == 0 || i == lattice.nx - 1 || j == lattice.ny - 1;
+    for ((place @ (i, j), own), fit) in
+        lattice.places().zip(&quadrangles).zip(&mut fits).filter(|((_, own), _)| own[0].is_known())
+    {
+        fit.is_apart = [(1, 0), (-1, 0), (0, 1), (0, -1)].into_iter().any(|step @ (di, dj)| {
+            let Some(other) = quadrangle(place, step).filter(|other| other[0].is_known()) else {
+                return false;
+            };
+            let way = || around(place, step).zip(around(place, (0, 0))).map(|(to, from)| to - from);
+            // Where one of two is on the rim, that is the one whose corners were guessed.
+            match [place, (i.wrapping_add_signed(di), j.wrapping_add_signed(dj))].map(is_on_rim) {
+                [false, true] => false,
+                [true, false] => {
+                    !meet(own, &other) || way().is_some_and(|way| is_out_of_step(own, &other, way))
+                }
+                _ => !meet(own, &other),
+            }
+        });
+    }
+    // So many are no slips. All corners were then made by a rule that does not suit the grid, as boxes of longitude and
+    // latitude do not suit a bent one.
+    let inner = lattice.places().zip(&fits).filter(|&(place, fit)| fit.is_apart && !is_on_rim(place));
+    if comm.count(inner.count()) > comm.count(mask.iter().filter(|&&counts| counts).count()) / 50 + 8 {
+        fits.iter_mut().for_each(|fit| fit.is_apart = true);
+    }
+    Ok(fits)
+}
+
+impl Repair<'_> {
+    /// The believable centres, and which are stacked on a dummy place. Collective.
+    fn lattice_centres(
+        &self,
+        lattice: Lattice,
+        outline: &Outline,
+        stated: &[LonLat],
+    ) -> Result<(Vec<Centre>, Vec<bool>), Error> {
+        let (comm, mut polygon) = (self.comm, Polygon::default());
+        let centre = |(i, own): (usize, &LonLat)| match vector(if is_known(own) { *own } else { stated[i] }) {
+            position if !position.is_known() => Centre::UNKNOWN,
+            position if self.mask[i] && is_known(own) => Centre { position, trust: Trust::UNMASKED },
+            position => Centre { position, trust: Trust::MASKED },
+        };
+        let mut centres: Vec<Centre> = outline.centres.iter().enumerate().map(centre).collect();
+        let stacked = centres::stacked(comm, lattice, &centres)?;
+        // Some tools write zeros for all centres, and true corners.
+        for i in (0..centres.len()).filter(|&i| stacked[i]) {
+            let has_corners =
+                outline.corners.as_ref().is_some_and(|corners| polygon.set(&corners[i]).corners.len() > 2);
+            centres[i] = if has_corners {
+                Centre { position: polygon.middle(), trust: Trust::MASKED }
+            } else {
+                Centre::UNKNOWN
+            };
+        }
+        let mut checked = centres::check(comm, lattice, &centres)?;
+        // In a file that has only every hundredth cell, the neighbours say nothing and a cell's own corners do.
+        for (i, corners) in outline.corners.iter().flat_map(Ragged::rows).enumerate() {
+            if checked[i].trust == Trust::NONE && centres[i].trust == Trust::UNMASKED {
+                let middle = polygon.set(corners).middle();
+                if (middle.distance(centres[i].position)..SMALL).contains(&polygon.furthest(middle)) {
+                    checked[i] = centres[i];
+                }
+            }
+        }
+        let stacked =
+            stacked.iter().zip(&checked).map(|(&stacked, own)| stacked && own.trust == Trust::NONE).collect();
+        Ok((centres::fill(comm, lattice, checked)?, stacked))
+    }
+
+    /// The corners halfway between the centres, and whether the grid has a jump. Collective.
+    fn expected_corners(
+        &mut self,
+        lattice: Lattice,
+        positions: &[Vector],
+        is_told: bool,
+    ) -> Result<(Vec<[Vector; 4]>, bool), Error> {
+        let jumps = lattice.jumps(self.comm, positions)?;
+        if let Some(line) = jumps.iter().position(|&jumps| jumps).filter(|_| is_told) {
+            let (word, number) = line.checked_sub(lattice.nx).map_or(("column", line), |row| ("row", row));
+            self.notes.push(NoteKind::Repair.note(format!(
+                "the centres jump after {word} {number}, as in a region that is cut across the seam; the cells on both \
+                 sides end half a step from their centres"
+            )));
+        }
+        Ok((lattice.corners(self.comm, positions, &jumps)?, jumps.contains(&true)))
+    }
+
+    /// Refuses corners and centres that disagree nearly everywhere. Collective.
+    fn check_agreement(&self, lattice: Lattice, places: &[LonLat], fits: &[Fit]) -> Result<(), Error> {
+        let unmasked = self.comm.count(self.mask.iter().filter(|&&counts| counts).count());
+        match self.count(Some(lattice), places, |i| fits[i].is_astray && fits[i].is_polygon) {
+            Some((wrong, first)) if 2 * wrong > unmasked => Err(Error::new(format!(
+                "most cells' corners are far from their centres, as at {first}, so one or the other is wrong; to go by \
+                 the centres, give `bounds = false`"
+            ))),
+            _ => Ok(()),
+        }
+    }
+
+    /// Collective.
+    pub(super) fn rows_and_columns(
+        &mut self,
+        lattice: Lattice,
+        outline: Outline,
+        stated: &[LonLat],
+    ) -> Result<Repaired, Error> {
+        let (comm, count, given) = (self.comm, stated.len(), outline.corners.as_ref());
+        let (centres, stacked) = self.lattice_centres(lattice, &outline, stated)?;
+        let positions: Vec<Vector> = centres.iter().map(|centre| centre.position).collect();
+        let fits = given.map_or(Ok(vec![Fit::default(); count]), |given| {
+            fits(comm, lattice, &positions, given, &self.mask)
+        })?;
+
+        // A cell whose own corners are sound needs no centre from its neighbours.
+        let is_adrift =
+            |i: usize| !centres[i].trust.is_as_stated() && (fits[i].is_astray || !fits[i].is_polygon);
+        let has_mask = self.has_mask;
+        let lost = |i: usize| {
+            is_adrift(i) && (centres[i].trust != Trust::FILLED || !has_mask && !is_known(&outline.centres[i]))
+        };
+        let dropped: Vec<bool> = (0..count).map(|i| self.mask[i] && (stacked[i] || lost(i))).collect();
+        self.drop_placeless(Some(lattice), &outline.centres, &stacked, (lost, NO_PLACE))?;
+        let is_moved: Vec<bool> =
+            (0..count).map(|i| is_adrift(i) && positions[i].is_known() && !dropped[i]).collect();
+        let places: Vec<LonLat> =
+            (0..count).map(|i| if is_moved[i] { positions[i].into() } else { stated[i] }).collect();
+        let is_astray: Vec<bool> = fits.iter().map(|fit| fit.is_astray).collect();
+        let mut repairs = vec![(
+            "a centre that is missing or far from its neighbours'",
+            "it is put in line with them",
+            is_moved,
+        )];
+        if outline.source != CornerSource::OnePerCell {
+            self.check_agreement(lattice, &places, &fits)?;
+            let done = "such corners are taken from the centres around them";
+            repairs.push(("a corner that is missing or far from the cell", done, is_astray));
+        }
+
+        let is_usable =
+            |i: usize| centres[i].trust.is_as_stated() && is_known(&outline.centres[i]) && !fits[i].is_astray;
+        let is_damaged = comm.any(!(0..count).all(is_usable));
+        if is_damaged && let Some(axes) = lattice.axes(comm, stated, given, is_usable, &mut self.notes) {
+            self.tell(Some(lattice), &places, repairs);
+            return Ok(Repaired::Axes(axes));
+        }
+
+        let rebuilt: Vec<bool> =
+            fits.iter().map(|fit| given.is_none() || fit.is_astray || fit.is_apart).collect();
+        let (expected, has_jumps) = match comm.any(rebuilt.contains(&true)) {
+            true => self.expected_corners(lattice, &positions, given.is_none())?,
+            false => Default::default(),
+        };
+        let is_open = |i: usize| rebuilt[i] && !expected[i].iter().all(|corner| corner.is_known());
+        let is_cut_off: Vec<bool> =
+            (0..count).map(|i| is_open(i) && (given.is_none() || fits[i].is_astray)).collect();
+        self.drop_placeless(
+            Some(lattice),
+            &places,
+            &vec![false; count],
+            (|i: usize| is_cut_off[i], "no corners, and no neighbours to find them from"),
+        )?;
+        let (mut corners, mut polygon) = (Ragged::default(), Polygon::default());
+        for i in 0..count {
+            match given {
+                _ if dropped[i] || is_cut_off[i] || stacked[i] && !positions[i].is_known() => {
+                    corners.push([])
+                }
+                Some(given) if fits[i].is_astray && !fits[i].is_apart => {
+                    corners.push(polygon.set(&given[i]).rebuilt(positions[i], fits[i].limit, expected[i]))
+                }
+                Some(given) if !rebuilt[i] || is_open(i) => corners.push(given[i].iter().copied()),
+                _ => corners.push(expected[i].map(LonLat::from)),
+            }
+        }
+        let is_apart = fits.iter().map(|fit| fit.is_apart).collect();
+        repairs.push((
+            "corners that do not fit together",
+            "they are taken from the centres instead",
+            is_apart,
+        ));
+        let needs_welding = match given {
+            Some(_) => outline.source != CornerSource::Nodes || is_damaged,
+            None => is_damaged || has_jumps || lattice.faces > 1,
+        };
+        Ok(Repaired::Polygons(Cells { centres: places, corners, rebuilt, needs_welding, repairs }))
+    }
+}

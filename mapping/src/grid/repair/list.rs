@@ -1,0 +1,69 @@
+//! Repairs of a list of cells, which has no rows and columns to say where a cell should be.
+
+use super::cell::{Polygon, is_place, vector};
+use super::{Cells, CornerSource, NO_PLACE, Outline, Repair};
+use crate::grid::voronoi;
+use crate::search::tally::{KeyMap, add_up, key};
+use crate::sphere::Vector;
+use crate::{Error, LonLat};
+
+/// More cells than this in one place are not repeats, but have no place.
+const MOST_IN_ONE_PLACE: u64 = 8;
+
+impl Repair<'_> {
+    /// Collective.
+    pub(super) fn list(&mut self, outline: Outline, stated: &[LonLat]) -> Result<Cells, Error> {
+        let (count, mut polygon) = (stated.len(), Polygon::default());
+        let Some(corners) = outline.corners else {
+            let place_key = |i: usize| key(&[stated[i].lon, stated[i].lat]);
+            let mut counts = KeyMap::<u64>::default();
+            (0..count).for_each(|i| *counts.entry(place_key(i)).or_default() += 1);
+            add_up(self.comm, &mut counts);
+            let is_lost = |i: usize| !is_place(&outline.centres[i]);
+            let is_stacked = |i: usize| {
+                !is_lost(i) && stated[i].lat.abs() < 90.0 && counts[&place_key(i)] > MOST_IN_ONE_PLACE
+            };
+            let stacked: Vec<bool> = (0..count).map(is_stacked).collect();
+            self.drop_placeless(None, &outline.centres, &stacked, (is_lost, NO_PLACE))?;
+            let points: Vec<Vector> = (0..count)
+                .map(|i| if stacked[i] { Vector::UNKNOWN } else { vector(outline.centres[i]) })
+                .collect();
+            let corners = voronoi::corners(self.comm, self.own, &points);
+            return Ok(Cells {
+                centres: stated.to_vec(),
+                corners,
+                rebuilt: vec![false; count],
+                needs_welding: false,
+                repairs: Vec::new(),
+            });
+        };
+        let mut lone = vec![false; count];
+        // The nodes of a mesh are what they are, however uneven its cells.
+        if outline.source == CornerSource::Cells {
+            (0..count)
+                .for_each(|i| lone[i] = polygon.set(&corners[i]).lone_corner(vector(stated[i])).is_some());
+        }
+        if let Some((count, first)) = self.count(None, stated, |i| lone[i]) {
+            return Err(Error::new(format!(
+                "{count} cell(s) have one corner far from the centre and from the other corners, the first being \
+                 {first}; correct it, leave the cell out with the grid's `mask`, or give `bounds = false`"
+            )));
+        }
+        let corners = match lone.contains(&true) {
+            true => corners
+                .rows()
+                .zip(lone)
+                .map(|(row, is_lone)| row.iter().copied().filter(move |_| !is_lone))
+                .collect(),
+            false => corners,
+        };
+        let needs_welding = outline.source != CornerSource::Nodes;
+        Ok(Cells {
+            centres: stated.to_vec(),
+            corners,
+            rebuilt: vec![false; count],
+            needs_welding,
+            repairs: Vec::new(),
+        })
+    }
+}
