@@ -26,6 +26,12 @@ pub struct FileOptions {
     pub time_variable: Option<String>,
 }
 
+impl FileOptions {
+    pub(crate) fn names_coordinates(&self) -> bool {
+        self.longitude.is_some() || self.latitude.is_some()
+    }
+}
+
 /// The numbering of HEALPix's cells.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum HealpixOrder {

@@ -61,6 +61,8 @@ pub(super) struct Keys {
     offset: Option<String>,
     map: Option<Words>,
     grid: Option<String>,
+    longitude: Option<String>,
+    latitude: Option<String>,
     #[schemars(with = "Option<BTreeMap<String, Any>>")]
     select: Option<toml::Table>,
     time_variable: Option<String>,
@@ -177,6 +179,7 @@ impl Stream {
         let (mut sources, mut options) = (Vec::new(), FileOptions::default());
         (options.select, options.time_variable) =
             (read_selections(&keys.select.unwrap_or_default())?, keys.time_variable);
+        (options.longitude, options.latitude) = (keys.longitude, keys.latitude);
         let grid = match keys
             .grid
             .map(|name| config.other_grid(&name))

@@ -85,10 +85,8 @@ fn fits(
             // Where one of two is on the rim, that is the one whose corners were guessed.
             match [place, (i.wrapping_add_signed(di), j.wrapping_add_signed(dj))].map(is_on_rim) {
                 [false, true] => false,
-                [true, false] => {
-                    !meet(own, &other) || way().is_some_and(|way| is_out_of_step(own, &other, way))
-                }
-                _ => !meet(own, &other),
+                [true, _] => !meet(own, &other) || way().is_some_and(|way| is_out_of_step(own, &other, way)),
+                [false, false] => !meet(own, &other),
             }
         });
     }

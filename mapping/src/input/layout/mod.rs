@@ -118,13 +118,13 @@ impl Layout {
     /// The grid of a variable, or without one the file's only grid.
     pub fn find(file: &File, name: Option<&str>, options: &FileOptions) -> Result<Self, String> {
         let coordinates = Coordinates::of(file);
-        let is_told = options.longitude.is_some() || options.healpix.is_some();
+        let is_told = options.names_coordinates() || options.healpix.is_some();
         if let Some(name) = name {
             let named = native::oasis(file, name).filter(|_| !is_told);
             return named.map_or_else(|| Self::of(&coordinates, &variable(file, name)?, options), Ok);
         }
         let all: Vec<String> = file.dimensions().map(|dimension| dimension.name()).collect();
-        if options.longitude.is_some() {
+        if options.names_coordinates() {
             return coordinates.told(None, options);
         }
         if let Some(layout) = native::of_file(file)?.filter(|_| !is_told) {
@@ -138,9 +138,15 @@ impl Layout {
         if grids.is_empty() {
             (grids, refusal) = Self::fields(&coordinates, options);
         }
+        // A file's longitudes count even if only variables along its latitudes are beside them.
+        if !grids.iter().any(|(_, layout)| layout.is_spread())
+            && let Ok(Some(layout)) = coordinates.along(&all, None, options)
+            && layout.is_spread()
+        {
+            return Ok(layout);
+        }
         let Some((first, layout)) = grids.first() else {
             return match (coordinates.along(&all, None, options), refusal) {
-                (Ok(Some(layout)), _) if layout.is_spread() => Ok(layout),
                 (Err(cause), _) | (_, Some(cause)) => coordinates.principal().ok_or(cause),
                 _ => Err(
                     "it holds no grid; name its coordinates with `longitude` and `latitude`, or give the \
@@ -187,7 +193,7 @@ impl Layout {
 
     fn of(coordinates: &Coordinates, data: &Variable, options: &FileOptions) -> Result<Self, String> {
         let file = coordinates.file;
-        if options.longitude.is_some() {
+        if options.names_coordinates() {
             return coordinates.told(Some(data), options);
         }
         if let Some(layout) = native::of_variable(coordinates, data, options)? {
