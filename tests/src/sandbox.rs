@@ -58,6 +58,12 @@ impl Sandbox {
         std::fs::write(self.path(name), text).unwrap();
     }
 
+    /// Makes a NetCDF file in the folder.
+    pub fn netcdf(&self, name: &str, file: &mpi_test::Cdl) {
+        self.write("text.cdl", format!("netcdf file {{ {} }}", file.text()));
+        self.shell(&format!("ncgen -o {name} text.cdl"));
+    }
+
     /// The text of a file in the folder.
     pub fn read(&self, name: &str) -> String {
         std::fs::read_to_string(self.path(name)).unwrap_or_else(|cause| panic!("{name}: {cause}"))

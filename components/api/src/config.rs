@@ -131,16 +131,23 @@ pub fn expand_path(folder: &Path, text: &str) -> Result<PathBuf, Error> {
 /// Reads a `select` table, which has a value for each of some dimensions of a file.
 ///
 /// # Errors
-/// If a value is not one number or one string.
+/// If a value is not a number, a string or a list of those.
 pub fn read_selections(table: &toml::Table) -> Result<BTreeMap<String, Selection>, Error> {
-    let read = |(name, value): (&String, &toml::Value)| match value {
-        toml::Value::Integer(number) => Ok((name.clone(), Selection::Number(*number as f64))),
-        toml::Value::Float(number) => Ok((name.clone(), Selection::Number(*number))),
-        toml::Value::String(text) => Ok((name.clone(), Selection::Text(text.clone()))),
-        _ => Err(Error::at(
-            Key::from("select").join(name),
-            "give one value of this dimension, as a number or a string",
-        )),
+    let one = |value: &toml::Value| match value {
+        toml::Value::Integer(number) => Some(Selection::Number(*number as f64)),
+        toml::Value::Float(number) => Some(Selection::Number(*number)),
+        toml::Value::String(text) => Some(Selection::Text(text.clone())),
+        _ => None,
+    };
+    let read = |(name, value): (&String, &toml::Value)| {
+        let list = value.as_array().filter(|list| !list.is_empty());
+        let read = list.map_or_else(
+            || one(value),
+            |list| list.iter().map(one).collect::<Option<_>>().map(Selection::FirstOf),
+        );
+        let usage =
+            "give a value of this dimension, as a number or a string, or a list of them to try in turn";
+        Ok((name.clone(), read.ok_or_else(|| Error::at(Key::from("select").join(name), usage))?))
     };
     table.iter().map(read).collect()
 }

@@ -92,6 +92,7 @@ fn mask_source(value: &toml::Value, folder: &Path) -> Result<MaskSource, Error> 
         variable: String,
         sea_below: Option<f64>,
         sea_above: Option<f64>,
+        sea_values: Option<Vec<f64>>,
     }
     let keys: Keys = match value {
         toml::Value::Boolean(false) => return Ok(MaskSource::None),
@@ -106,13 +107,17 @@ fn mask_source(value: &toml::Value, folder: &Path) -> Result<MaskSource, Error> 
             ));
         }
     };
-    let sea = match (keys.sea_below, keys.sea_above) {
-        (Some(_), Some(_)) => return Err(Error::new("give either `sea_below` or `sea_above`")),
-        (Some(limit), _) | (_, Some(limit)) if limit.is_nan() => {
-            return Err(Error::new("the limit of the sea is not a number; give one"));
-        }
-        (below, above) => below.map(Sea::Below).or(above.map(Sea::Above)),
-    };
+    if keys.sea_below.into_iter().chain(keys.sea_above).any(f64::is_nan) {
+        return Err(Error::new("the limit of the sea is not a number; give one"));
+    }
+    let mut given =
+        [keys.sea_below.map(Sea::Below), keys.sea_above.map(Sea::Above), keys.sea_values.map(Sea::Values)]
+            .into_iter()
+            .flatten();
+    let sea = given.next();
+    if given.next().is_some() {
+        return Err(Error::new("give only one of `sea_below`, `sea_above` and `sea_values`"));
+    }
     let file = keys.file.map(|path| existing_file(folder, &path)).transpose().at("file")?;
     Ok(MaskSource::Variable { file, name: keys.variable, sea })
 }

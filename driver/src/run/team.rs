@@ -160,7 +160,12 @@ fn tell_of(case: &Case, index: usize, grid: &Grid, comm: &Comm) {
             .any(|c| case.slot(c) == Some(slot) && case.components[c].parts[0].grid == index)
     };
     let is_sea = is_on(Slot::Ocn) || is_on(Slot::Ice);
-    let has_land = comm.any(grid.mask.iter().zip(&grid.areas).any(|(&sea, &area)| !sea && area > 0.0));
+    let has_land = comm.any(
+        grid.mask
+            .iter()
+            .zip(&grid.areas)
+            .any(|(&sea, &area)| !sea && (area > 0.0 || file.variable.is_some())),
+    );
     if !comm.is_root() {
         return;
     }

@@ -48,7 +48,7 @@ impl Grid {
         let lattice = match self.shape {
             Shape::LonLat(_) => return Ok(Some(vec![GEOGRAPHIC; self.len()])),
             Shape::Curvilinear { nx, ny } => {
-                Lattice { nx, ny, faces: faces.max(1), own: &self.decomposition }
+                Lattice { nx, ny, faces: faces.max(1), own: &self.decomposition, jumps: &[] }
             }
             _ => return Ok(None),
         };

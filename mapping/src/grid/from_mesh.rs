@@ -72,7 +72,7 @@ impl Grid {
         comm.agree(places.try_for_each(|(&cell, centre)| check_latitudes(cell, centre)))?;
         let corners = mesh.corners.map(point);
         if let Shape::Curvilinear { nx, ny } = shape {
-            let lattice = Lattice { nx, ny, faces: 1, own: &mesh.decomposition };
+            let lattice = Lattice { nx, ny, faces: 1, own: &mesh.decomposition, jumps: &[] };
             let axes = lattice.axes(comm, &centres, has_area.then_some(&corners), |_| true, &mut Vec::new());
             shape = axes.map_or(shape, Shape::LonLat);
         }

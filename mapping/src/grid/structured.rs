@@ -26,6 +26,8 @@ pub(super) struct Lattice<'a> {
     /// How many faces follow one another, as the six of a cube do.
     pub faces: usize,
     pub own: &'a Decomposition,
+    /// For each column and then each row, whether the grid jumps from it to the next; empty if it never does.
+    pub jumps: &'a [bool],
 }
 
 /// How the grid goes on beyond its first or last row: as the mirror image of a row inside.
@@ -91,8 +93,8 @@ impl Lattice<'_> {
         self.own.cells().iter().map(move |cell| ((cell.0 % nx) as usize, (cell.0 / nx) as usize))
     }
 
-    /// A function that gives the value up to `reach` steps from one of this rank's places, if that is on the same face.
-    /// The cells are in blocks. Collective.
+    /// A function that gives the value up to `reach` steps from one of this rank's places, if no jump or edge of a
+    /// face lies between. The cells are in blocks. Collective.
     pub fn around<T: Pod>(
         self,
         comm: &Comm,
@@ -104,11 +106,26 @@ impl Lattice<'_> {
         let wanted = before.chain(after).filter(|&cell| !own.is_empty() && cell < self.own.global_size());
         let value = look_up(comm, self.own, values, wanted.map(GlobalCell).collect::<Vec<_>>())?;
         let rows = self.ny / self.faces;
+        let mut piece = 0;
+        let mut number = |line: usize| {
+            let own = piece;
+            piece += usize::from(
+                self.jumps_after(line) || line >= self.nx && (line - self.nx + 1).is_multiple_of(rows),
+            );
+            own
+        };
+        let pieces: Vec<usize> = (0..self.nx + self.ny).map(&mut number).collect();
         Ok(move |(i, j): Place, (di, dj): Step| {
             let (x, y) = (i.wrapping_add_signed(di), j.wrapping_add_signed(dj));
-            (x < self.nx && y < self.ny && (self.faces == 1 || y / rows == j / rows))
-                .then(|| value(self.cell(x, y)))
+            let is_near = x < self.nx
+                && y < self.ny
+                && (pieces[x], pieces[self.nx + y]) == (pieces[i], pieces[self.nx + j]);
+            is_near.then(|| value(self.cell(x, y)))
         })
+    }
+
+    fn jumps_after(self, line: usize) -> bool {
+        self.jumps.get(line) == Some(&true)
     }
 
     /// The axes, if among the `usable` cells every column keeps to one longitude and every row to one latitude.
@@ -161,8 +178,8 @@ impl Lattice<'_> {
         Some(axes)
     }
 
-    /// For each column and then each row, whether the grid jumps from it to the next. Collective.
-    pub fn jumps(self, comm: &Comm, centres: &[Vector]) -> Result<Vec<bool>, Error> {
+    /// For each column and then each row, how many more of its cells see a jump to the next than see none. Collective.
+    pub fn jump_votes(self, comm: &Comm, centres: &[Vector]) -> Result<Vec<i64>, Error> {
         let around = self.around(comm, centres, 2)?;
         let mut votes = vec![0; self.nx + self.ny];
         for place @ (i, j) in self.places() {
@@ -172,20 +189,24 @@ impl Lattice<'_> {
                         around(place, (di * (k + 1), dj * (k + 1)))? - around(place, (di * k, dj * k))?;
                     Some(step.dot(step)).filter(|&square| square > 0.0)
                 };
-                if let (Some(own), Some(beside)) =
-                    (step(0), step(-1).into_iter().chain(step(1)).reduce(f64::max))
-                {
+                // A step counts as long only beside known steps on both sides, or on one at the rim.
+                let is_rim = |k: isize| around(place, (di * k, dj * k)).is_none();
+                let beside = match (step(-1), step(1)) {
+                    (Some(before), Some(after)) => Some(before.max(after)),
+                    (before, after) => before.filter(|_| is_rim(2)).or(after.filter(|_| is_rim(-1))),
+                };
+                if let (Some(own), Some(beside)) = (step(0), beside) {
                     votes[line] += if own > GAP * GAP * beside { 1 } else { -1 };
                 }
             }
         }
         comm.sum_each(&mut votes);
-        Ok(votes.into_iter().map(|votes| votes > 0).collect())
+        Ok(votes)
     }
 
     /// Corners at the mean of the four centres around them, or NaN if one of those is. They run from the side of the
     /// column and row before. There are at least two rows and columns. Collective.
-    pub fn corners(self, comm: &Comm, centres: &[Vector], jumps: &[bool]) -> Result<Vec<[Vector; 4]>, Error> {
+    pub fn corners(self, comm: &Comm, centres: &[Vector]) -> Result<Vec<[Vector; 4]>, Error> {
         let Self { nx, ny, .. } = self;
         let rim = |count: usize| (0..count).filter(move |&k| k <= HALO || k + HALO + 1 >= count);
         let (first, last) = (self.places().next(), self.places().last());
@@ -205,22 +226,35 @@ impl Lattice<'_> {
         };
         let in_row = |i: usize, di: isize, j: usize| match (i.checked_add_signed(di), period) {
             _ if di == 0 => column(i, j),
-            (Some(next), _) if (next < nx || period.is_some()) && !jumps[i.min(next)] => column(next, j),
+            (Some(next), _) if (next < nx || period.is_some()) && !self.jumps_after(i.min(next)) => {
+                column(next, j)
+            }
             (None, Some(period)) => column(period - 1, j),
-            _ => beyond(column(i, j), column(i.saturating_add_signed(-di).min(nx - 1), j)),
+            _ => {
+                match i.checked_add_signed(-di).filter(|&back| back < nx && !self.jumps_after(i.min(back))) {
+                    Some(back) => beyond(column(i, j), column(back, j)),
+                    None => Vector::UNKNOWN,
+                }
+            }
         };
         let face_rows = ny / self.faces;
         let extended = |(i, j): Place, (di, dj): Step| {
             let next = j.wrapping_add_signed(dj);
             match (folds[usize::from(dj > 0)], period) {
-                _ if dj == 0 || next / face_rows == j / face_rows && !jumps[nx + j.min(next)] => {
+                _ if dj == 0 || next / face_rows == j / face_rows && !self.jumps_after(nx + j.min(next)) => {
                     in_row(i, di, next)
                 }
                 (Some(fold), Some(period)) if next >= ny => centre(
                     (fold.axis + 3 * period - i).wrapping_add_signed(-di) % period,
                     inward(j, fold.row),
                 ),
-                _ => beyond(in_row(i, di, j), in_row(i, di, j.saturating_add_signed(-dj).min(ny - 1))),
+                _ => match j
+                    .checked_add_signed(-dj)
+                    .filter(|&back| back < ny && !self.jumps_after(nx + j.min(back)))
+                {
+                    Some(back) => beyond(in_row(i, di, j), in_row(i, di, back)),
+                    None => Vector::UNKNOWN,
+                },
             }
         };
         let corners = |place: Place| {

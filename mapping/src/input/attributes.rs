@@ -112,6 +112,12 @@ pub(crate) fn degrees(variables: &[&Variable]) -> Result<f64, String> {
         return Ok(1.0);
     };
     match units.to_lowercase() {
+        lower
+            if lower.contains("deg")
+                && ["west", "south", "_w", "_s"].iter().any(|way| lower.ends_with(way)) =>
+        {
+            Ok(-1.0)
+        }
         lower if lower.contains("deg") || lower.starts_with('°') => Ok(1.0),
         lower if lower.starts_with("rad") => Ok(1f64.to_degrees()),
         lower if ["1", "-", "none", "unknown"].contains(&lower.as_str()) => Ok(1.0),

@@ -91,7 +91,13 @@ fn choices(file: &File, dimension: &str) -> Vec<Selection> {
 
 /// The index along a dimension of the value that a user asks for.
 pub(crate) fn index_of(file: &File, dimension: &str, wanted: &Selection) -> Result<usize, String> {
+    if let Selection::FirstOf(all) = wanted
+        && let Some(first) = all.first()
+    {
+        return index_of(file, dimension, first);
+    }
     let number = |choice: &Selection| match choice {
+        Selection::FirstOf(_) => None,
         Selection::Number(number) => Some(*number),
         Selection::Text(text) => text.parse().ok(),
     };
@@ -114,6 +120,8 @@ pub(super) struct Further {
     pub records: Vec<(String, usize)>,
     /// The index along each other one.
     pub at: Vec<(String, usize)>,
+    /// Further indices along them, from which missing values are filled in turn.
+    pub fallbacks: Vec<(String, usize)>,
     /// Those that are longer than 1, neither time nor vertical, and not selected. They are at index 0.
     pub unselected: Vec<String>,
     /// Those that are vertical and not selected, likewise.
@@ -148,7 +156,12 @@ impl Further {
                     ));
                 }
                 None if horizontal.contains(&name) => {}
-                Some(wanted) => further.at.push((name.clone(), index_of(file, &name, wanted)?)),
+                Some(wanted) => {
+                    further.at.push((name.clone(), index_of(file, &name, wanted)?));
+                    for other in if let Selection::FirstOf(all) = wanted { &all[1..] } else { &[] } {
+                        further.fallbacks.push((name.clone(), index_of(file, &name, other)?));
+                    }
+                }
                 None if timed
                     .as_ref()
                     .map_or_else(|| is_time(file, &name), |timed| timed.contains(&name)) =>

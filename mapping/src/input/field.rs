@@ -28,6 +28,11 @@ pub struct Field {
 
 /// The dimensions of a variable that number cells of this shape, which is that of another file's grid.
 fn shaped(file: &File, data: &Variable, shape: &[usize], options: &FileOptions) -> Result<Layout, String> {
+    // On a square grid only its own coordinates tell rows from columns.
+    if let Some(own) = Layout::find(file, Some(&data.name()), options).ok().filter(|own| own.lengths == shape)
+    {
+        return Ok(Layout { convention: Convention::Elsewhere, ..own });
+    }
     let mut own = dimensions(data);
     own.retain(|name| !options.select.contains_key(name) && !is_time(file, name) && length(file, name) != 1);
     let cells: usize = shape.iter().product();
@@ -247,8 +252,16 @@ impl Field {
             return Err("one of its dimensions is empty; give a file that has the data".into());
         }
         let (span, positions) = cells.span();
-        let at: Vec<(String, usize)> = at.into_iter().chain(self.further.indices(record)).collect();
-        let values = read_cells(&variable, &self.layout.dimensions, span, Slice { at: &at, inner: None })?;
+        let read = |other: Option<&(String, usize)>| {
+            let at: Vec<(String, usize)> =
+                other.into_iter().chain(&at).cloned().chain(self.further.indices(record)).collect();
+            read_cells(&variable, &self.layout.dimensions, span.clone(), Slice { at: &at, inner: None })
+        };
+        let mut values = read(None)?;
+        for fallback in &self.further.fallbacks {
+            let gaps = values.iter_mut().zip(read(Some(fallback))?).filter(|(value, _)| value.is_nan());
+            gaps.for_each(|(value, other)| *value = other);
+        }
         Ok(positions.map(|at| values[at]).collect())
     }
 }

@@ -62,21 +62,27 @@ pub enum MaskSource {
 }
 
 /// Which values of a mask's variable are sea. A missing value never is.
-#[derive(Clone, Copy, Debug, PartialEq)]
+#[derive(Clone, Debug, PartialEq)]
+#[non_exhaustive]
 pub enum Sea {
     /// Those less than this.
     Below(f64),
     /// Those greater than this.
     Above(f64),
+    /// Just these.
+    Values(Vec<f64>),
 }
 
 /// A value of a coordinate or, along a dimension that has none, an index from 0.
 #[derive(Clone, Debug, PartialEq)]
+#[non_exhaustive]
 pub enum Selection {
     /// A number.
     Number(f64),
     /// A label.
     Text(String),
+    /// In each cell, the first of these that has a value.
+    FirstOf(Vec<Selection>),
 }
 
 impl fmt::Display for Selection {
@@ -86,6 +92,9 @@ impl fmt::Display for Selection {
             &Self::Number(number) if f64::from(number as f32) == number => write!(out, "{}", number as f32),
             Self::Number(number) => write!(out, "{number}"),
             Self::Text(text) => write!(out, "{text:?}"),
+            Self::FirstOf(all) => {
+                write!(out, "[{}]", all.iter().map(Self::to_string).collect::<Vec<_>>().join(", "))
+            }
         }
     }
 }

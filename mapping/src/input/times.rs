@@ -177,8 +177,12 @@ pub(super) fn find_times(
     };
     let unstated =
         || ["_bnds", "_bounds", "_bound"].iter().find_map(|end| find(file, &format!("{name}{end}")));
-    let bounds =
-        named_by(file, &dates, "bounds").or_else(unstated).filter(|_| elapsed.is_none()).and_then(|bounds| {
+    let bounds = ["bounds", "climatology"]
+        .iter()
+        .find_map(|pointer| named_by(file, &dates, pointer))
+        .or_else(unstated)
+        .filter(|_| elapsed.is_none())
+        .and_then(|bounds| {
             let pair = bounds.dimensions().iter().find(|own| !dimensions(&dates).contains(&own.name()))?;
             let fits = pair.len() == 2 && bounds.len() == 2 * dates.len() && is_numeric(&bounds);
             fits.then(|| records.column(&bounds, Some(&pair.name())))

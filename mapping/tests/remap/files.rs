@@ -8,7 +8,7 @@ use mapping::{Comm, LonLat};
 
 /// A folder that all ranks see, and in which the first one works.
 pub struct Folder<'a> {
-    comm: &'a Comm,
+    pub comm: &'a Comm,
     path: PathBuf,
     _removed_at_the_end: Option<tempfile::TempDir>,
 }

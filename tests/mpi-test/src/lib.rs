@@ -1,6 +1,7 @@
 //! Runs a test on several ranks under the real MPI launcher.
 
 mod allocations;
+mod cdl;
 
 use std::ffi::OsStr;
 use std::process::{Command, Stdio};
@@ -8,6 +9,7 @@ use std::sync::OnceLock;
 use std::sync::atomic::{AtomicUsize, Ordering};
 
 pub use allocations::Counting;
+pub use cdl::Cdl;
 
 const INSIDE: &str = "MPI_TEST_INSIDE";
 

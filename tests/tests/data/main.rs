@@ -2,9 +2,12 @@
 
 mod atmosphere;
 mod bad_input;
+mod meaning;
+mod records;
 mod space;
 mod time;
 
+use mpi_test::Cdl;
 use system_tests::Sandbox;
 
 const MISSING: f64 = -999.0;
@@ -70,6 +73,22 @@ impl File<'_> {
     }
 }
 
+/// A file with these further dimensions and the 4 by 2 cells of the case's grid.
+fn on_grid(dimensions: &str) -> Cdl {
+    let [lons, lats] = axes([4, 2]);
+    let file = Cdl::new(&format!("lat = 2; lon = 4; two = 2; {dimensions}"));
+    file.with("double lon(lon)", "units = 'degrees_east'", lons).with(
+        "double lat(lat)",
+        "units = 'degrees_north'",
+        lats,
+    )
+}
+
+/// Each value for all of those cells.
+fn everywhere(values: impl IntoIterator<Item = f64>) -> impl Iterator<Item = f64> {
+    values.into_iter().flat_map(|value| [value; 8])
+}
+
 /// Four days of a data atmosphere with a snapshot at each step, and these keys in its first stream.
 fn sandbox(stream: &str) -> Sandbox {
     Sandbox::new(&format!(
@@ -102,8 +121,14 @@ fn run(sandbox: &Sandbox, options: &[&str]) -> system_tests::Outcome {
 
 /// The first cell's air temperature at the end of each step.
 fn temperatures(sandbox: &Sandbox, options: &[&str]) -> Vec<f64> {
+    first_cell(sandbox, "Sa_tbot", options)
+}
+
+/// The same for any field.
+#[track_caller]
+fn first_cell(sandbox: &Sandbox, field: &str, options: &[&str]) -> Vec<f64> {
     run(sandbox, options).succeeds();
-    sandbox.history("out", "atm", "Sa_tbot").iter().map(|record| record[0]).collect()
+    sandbox.history("out", "atm", field).iter().map(|record| record[0]).collect()
 }
 
 #[track_caller]

@@ -9,6 +9,7 @@ mod budgets;
 mod coupling;
 mod failures;
 mod folders;
+mod grids;
 mod history;
 mod layers;
 mod layouts;

@@ -1,11 +1,12 @@
 //! Units as people write them, put as UDUNITS reads them.
 
 /// Whole units, by their letters alone. UDUNITS would misread some: its `degrees K` is an angle times a kelvin.
-const PHRASES: [(&str, &[&str]); 4] = [
+const PHRASES: [(&str, &[&str]); 5] = [
     ("degC", &["degc", "degreec", "degreesc", "degcelsius", "degreecelsius", "degreescelsius", "centigrade"]),
     ("K", &["degk", "degreek", "degreesk", "degkelvin", "degreekelvin", "degreeskelvin"]),
     ("degF", &["degf", "degreef", "degreesf", "degreefahrenheit", "degreesfahrenheit"]),
     ("1", &["", "-", "none", "unitless", "dimensionless", "fraction", "(0-1)", "0-1"]),
+    ("hPa", &["mbar", "mbars"]),
 ];
 
 /// Words, in lower case, that are not meant as UDUNITS reads them in that case.
@@ -108,6 +109,23 @@ pub(super) fn readings(units: &str) -> Vec<String> {
     let letters = letters(units);
     if let Some((meant, _)) = PHRASES.iter().find(|(_, spellings)| spellings.contains(&letters.as_str())) {
         return vec![(*meant).to_owned()];
+    }
+    // UDUNITS would take a multiple of a degree Celsius for a difference of temperatures.
+    if let Some((factor, rest)) = lower.split_once(' ')
+        && let Ok(factor) = factor.parse::<f64>()
+        && PHRASES[0].1.contains(&self::letters(rest).as_str())
+    {
+        return vec![format!("({factor} K) @ {}", 273.15 / factor)];
+    }
+    // The `3hr-1` of `mm 3hr-1` is `/3hr`.
+    let divided = lower.rsplit_once(' ').and_then(|(before, last)| {
+        let counted = last.strip_suffix("-1")?.trim_end_matches(['^', '*']);
+        let unit = counted.trim_start_matches(|c: char| c.is_ascii_digit());
+        (unit != counted && ["h", "hr", "hrs", "hour", "hours", "min", "d", "day", "days"].contains(&unit))
+            .then(|| format!("{before}/{counted}"))
+    });
+    if let Some(divided) = divided {
+        return readings(&divided);
     }
     let respell = |piece: &str| {
         let word = piece.trim_end_matches(|c: char| !c.is_alphabetic());

@@ -3,6 +3,8 @@
 use component_api::Error;
 use timemgr::{Calendar, Duration, Instant, Interval, Span};
 
+use super::axis::month_of;
+
 const DAY: i128 = 86_400_000_000;
 
 /// What each record is the sum over.
@@ -10,7 +12,7 @@ const DAY: i128 = 86_400_000_000;
 pub(super) enum Accumulation {
     /// Its bounds, or else the time since the record before.
     Interval,
-    /// So long a time before it.
+    /// So long a time: its bounds if they are that long, and else the time before it.
     Over(Span),
     /// The time since the last of these times of day; with none, since before the first record.
     Since(Vec<Duration>),
@@ -76,7 +78,18 @@ impl Accumulation {
                 }
                 None => previous.or_else(|| Some(to - (*times.get(1)? - to))).map(own),
             },
-            Self::Over(span) => Some(own(calendar.add(to, span.times(-1).ok()?))),
+            Self::Over(span) => {
+                // A month's total that is dated within a month is that month's.
+                let month =
+                    Some(month_of(calendar, to)).filter(|month| *span == Span::Months(1) && month.from != to);
+                let fits =
+                    |own: &Interval| (own.length().seconds() / span.nominal_seconds() - 1.0).abs() < 0.15;
+                let interval = bounds
+                    .filter(fits)
+                    .or(month)
+                    .unwrap_or(Interval { from: calendar.add(to, span.times(-1).ok()?), to });
+                Some(Sum { interval, includes_previous: false })
+            }
             Self::Since(restarts) => {
                 // A record at the very time of a restart holds the whole sum before it.
                 let before = |restart: &Duration| {

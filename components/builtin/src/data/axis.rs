@@ -28,6 +28,37 @@ pub(super) struct Axis {
     pub notes: Vec<Note>,
 }
 
+/// Spells the reference date as CF does, where WRF's tools, Ferret or others do not.
+fn respell(units: &str) -> String {
+    const MONTHS: [&str; 12] =
+        ["jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec"];
+    let Some((unit, reference)) = units.split_once(" since ") else { return units.to_owned() };
+    let reference = reference.trim().replace('_', " ");
+    let (date, time) = reference.split_once(' ').unwrap_or((&reference, ""));
+    let date = match date.split('-').collect::<Vec<_>>()[..] {
+        [digits] if digits.len() == 8 && digits.is_ascii() => {
+            format!("{}-{}-{}", &digits[..4], &digits[4..6], &digits[6..])
+        }
+        [day, month, year] => match MONTHS.iter().position(|name| name.eq_ignore_ascii_case(month)) {
+            Some(month) if year.len() == 4 => format!("{year}-{}-{day}", month + 1),
+            _ => date.to_owned(),
+        },
+        _ => date.to_owned(),
+    };
+    format!("{unit} since {date} {time}")
+}
+
+/// The part of one year that a climatology's interval covers in each of its years, around a record's `time`.
+fn within_year(calendar: Calendar, Interval { from, to }: Interval, time: Instant) -> Interval {
+    let later = |time: Instant, years: i64| calendar.add(time, Span::Months(12 * years));
+    let last_before = |start: Instant, end: Instant| {
+        let years = calendar.date(end).year - calendar.date(start).year;
+        years - i64::from(later(start, years) > end)
+    };
+    let (whole, into) = (last_before(from, to - Duration::from_micros(1)), last_before(from, time));
+    Interval { from: later(from, into), to: later(to, into - whole) }
+}
+
 /// An attribute of any variable of a field's file.
 fn attribute(field: &Field, variable: &str, name: &str) -> Option<String> {
     field.file().variables().find(|own| own.name() == variable).and_then(|own| text(&own, name))
@@ -95,7 +126,7 @@ fn instants(axis: &TimeAxis, column: &Column) -> Result<Vec<Instant>, String> {
     column.values.iter().enumerate().map(instant).collect()
 }
 
-fn month_of(calendar: Calendar, time: Instant) -> Interval {
+pub(super) fn month_of(calendar: Calendar, time: Instant) -> Interval {
     let first = Date { day: 1, hour: 0, minute: 0, second: 0, microsecond: 0, ..calendar.date(time) };
     let from = calendar.instant(first).unwrap_or(time);
     Interval { from, to: calendar.add(from, Span::Months(1)) }
@@ -116,6 +147,20 @@ impl Axis {
         let (mut times, dimension) = (field.times()?, field.record_dimension().unwrap_or_default());
         if let Some((times, units)) = times.as_mut().zip(keys.units.as_ref()) {
             times.dates.units.clone_from(units);
+        }
+        let mut inherited = String::new();
+        for column in
+            times.iter_mut().flat_map(|times| [Some(&mut times.dates), times.bounds.as_mut()]).flatten()
+        {
+            // The bounds that follow have these units too, unless they say otherwise.
+            if column.units.is_empty() && !inherited.is_empty() {
+                column.units.clone_from(&inherited);
+            }
+            inherited.clone_from(&column.units);
+            if let Some(rest) = column.units.strip_prefix("nanoseconds ") {
+                column.units = format!("microseconds {rest}");
+                column.values.iter_mut().for_each(|value| *value = (*value / 1e3).round());
+            }
         }
         match (times, field.records()) {
             (_, 0) => Err(field.error("it has no records; give a file that has the data")),
@@ -181,7 +226,8 @@ impl Axis {
         let parse = |units: &str| {
             let remedy =
                 "state them in the stream's `time_units`, or name another variable with `time_variable`";
-            TimeAxis::parse(units, calendar).map_err(|cause| format!("cannot be used: {cause}; {remedy}"))
+            TimeAxis::parse(&respell(units), calendar)
+                .map_err(|cause| format!("cannot be used: {cause}; {remedy}"))
         };
         let units = digits.unwrap_or(&dates.units);
         let mut axis =
@@ -213,22 +259,42 @@ impl Axis {
         {
             let own = if bounds.units.contains(" since ") { &bounds.units } else { units };
             axis.take_bounds(&bounds.name, instants(&parse(own)?, bounds).unwrap_or_default());
-        } else if let Some(method) = method.filter(|method| method != "point") {
-            let is_monthly =
-                |pair: &[Instant]| month_of(calendar, pair[0]) == Interval { from: pair[0], to: pair[1] };
-            if axis.times.len() > 1 && axis.times.windows(2).all(is_monthly) {
-                axis.notes.push(NoteKind::Doubt.note(format!(
-                    "each record is a {method} over time, but has no bounds and is dated the first of a month; give \
-                     `offset = \"15 days\"` if it is for that month, or \"-15 days\" if for the one before"
-                )));
-            }
         }
         Ok(axis)
     }
 
+    /// A warning if the records are dated the first of each month and may be means, of that month or the one before.
+    pub fn monthly_doubt(&self, field: &Field) -> Option<Note> {
+        let is_monthly =
+            |pair: &[Instant]| month_of(self.calendar, pair[0]) == Interval { from: pair[0], to: pair[1] };
+        let may_be_means = self.intervals.is_none() && method(field).as_deref() != Some("point");
+        (may_be_means && self.times.len() > 2 && self.times.windows(2).all(is_monthly)).then(|| {
+            NoteKind::Doubt.note(
+                "its records are dated the first of each month and have no bounds, so each is taken to be of that \
+                 instant; if it is that month's mean, give `offset = \"15 days\"` or `time = \"step\"`, and if the \
+                 month before's, `offset = \"-15 days\"`",
+            )
+        })
+    }
+
+    /// Puts it in the standard calendar, if it is in the proleptic Gregorian one and the two agree on its dates.
+    pub fn make_standard(&mut self) {
+        let (own, first) = (self.calendar, self.times[0]);
+        let standard = Calendar::Standard.instant(own.date(first));
+        if let (Calendar::ProlepticGregorian, 1584.., Ok(standard)) = (own, own.date(first).year, standard) {
+            let ends = self
+                .intervals
+                .iter_mut()
+                .flatten()
+                .flat_map(|interval| [&mut interval.from, &mut interval.to]);
+            self.times.iter_mut().chain(ends).for_each(|time| *time = *time + (standard - first));
+            self.calendar = Calendar::Standard;
+        }
+    }
+
     /// Takes the two `ends` of each record's interval, if they make sense.
     fn take_bounds(&mut self, name: &str, ends: Vec<Instant>) {
-        let intervals: Vec<Interval> = ends
+        let mut intervals: Vec<Interval> = ends
             .chunks_exact(2)
             .map(|pair| Interval { from: pair[0].min(pair[1]), to: pair[0].max(pair[1]) })
             .collect();
@@ -239,6 +305,12 @@ impl Axis {
         let follows = |pair: &[Interval]| {
             pair[0].to - slack(&pair[0]) <= pair[1].from && pair[0].middle() < pair[1].middle()
         };
+        if !intervals.windows(2).all(follows) && intervals.iter().all(|own| own.length().days() > 366.0) {
+            intervals
+                .iter_mut()
+                .zip(&self.times)
+                .for_each(|(own, &time)| *own = within_year(self.calendar, *own, time));
+        }
         if intervals.len() != self.times.len() || !intervals.iter().zip(&self.times).all(holds) {
             let text =
                 format!("`{name}` does not enclose the records' times, so those are taken as they are");
@@ -246,7 +318,7 @@ impl Axis {
         } else if !intervals.windows(2).all(follows) {
             let text =
                 format!("the intervals of `{name}` overlap, so the records' times are taken as they are");
-            self.notes.push(NoteKind::Time.note(text));
+            self.notes.push(NoteKind::Remark.note(text));
         } else if intervals.iter().any(|own| own.from < own.to) {
             self.notes.push(NoteKind::Time.note(format!("each record stands for its interval in `{name}`")));
             self.intervals = Some(intervals);
@@ -259,9 +331,12 @@ impl Axis {
 /// # Errors
 /// If it could not use them.
 pub fn describe_times(field: &Field, keys: &TimeKeys) -> Result<Vec<Note>, mapping::Error> {
-    let Some(Axis { calendar, times, intervals, climatology, mut notes }) = Axis::read(field, keys)? else {
+    let Some(axis) = Axis::read(field, keys)? else {
         return Ok(vec![NoteKind::Time.note("it has no time, so it is constant")]);
     };
+    let (doubt, Axis { calendar, times, intervals, climatology, mut notes }) =
+        (axis.monthly_doubt(field), axis);
+    notes.extend(doubt);
     let ends = [0, times.len() - 1];
     let [first, last] = ends.map(|at| calendar.date(times[at]));
     let mut say = |text: String| notes.push(NoteKind::Time.note(text));

@@ -54,6 +54,23 @@ pub(super) fn usual_step(times: &[Instant]) -> Option<Duration> {
     steps.get(steps.len().saturating_sub(1) / 2).copied()
 }
 
+/// Puts files in order of time, without those that are far from the `years` that are wanted.
+pub(super) fn arrange(files: &mut Vec<File>, years: Option<[i64; 2]>) {
+    let is_near = |file: &File| {
+        let (Some(axis), Some([first, last])) = (&file.axis, years) else { return true };
+        let year = |at: usize| axis.calendar.date(axis.times[at]).year;
+        year(0) <= last + 1 && year(axis.times.len() - 1) >= first - 1
+    };
+    if files.iter().any(is_near) {
+        files.retain(is_near);
+    }
+    // A data centre may change from one name to the other, and since 1582 the two are one calendar.
+    if files.iter().filter_map(|file| file.axis.as_ref()).any(|axis| axis.calendar == Calendar::Standard) {
+        files.iter_mut().filter_map(|file| file.axis.as_mut()).for_each(Axis::make_standard);
+    }
+    files.sort_by_key(|file| file.axis.as_ref().map(|axis| axis.times[0]));
+}
+
 /// Sees that files which all have times follow one another in one calendar. An error has the file at fault.
 fn check_order(files: &[File]) -> Result<(), (usize, String)> {
     for (at, pair) in (1..).zip(files.windows(2)) {
@@ -82,8 +99,19 @@ fn check_order(files: &[File]) -> Result<(), (usize, String)> {
 /// Turns records of sums into those of the rates between them, and leaves out those that give none.
 fn as_rates(records: &[Record], accumulation: &Accumulation, calendar: Calendar) -> Vec<Record> {
     let times: Vec<Instant> = records.iter().map(|record| record.stamp).collect();
+    // CDO bounds a sum by its first and last sample, which leaves out one sample's time.
+    let bounds = |k: usize| {
+        let own = records[k].interval?;
+        let pair = if k + 1 < records.len() { Some(k) } else { k.checked_sub(1) };
+        let gap = pair.and_then(|k| Some(records[k + 1].interval?.from - records[k].interval?.to));
+        Some(Interval {
+            to: own.to
+                + gap.filter(|&gap| Duration::ZERO < gap && gap <= own.length()).unwrap_or(Duration::ZERO),
+            ..own
+        })
+    };
     let rate = |(k, record): (usize, &Record)| {
-        let Sum { interval, includes_previous } = accumulation.sum(calendar, &times, k, record.interval)?;
+        let Sum { interval, includes_previous } = accumulation.sum(calendar, &times, k, bounds(k))?;
         let previous = includes_previous.then(|| records[k - 1].address);
         Some(Record {
             interval: Some(interval),
@@ -92,12 +120,12 @@ fn as_rates(records: &[Record], accumulation: &Accumulation, calendar: Calendar)
         })
     };
     let mut rates: Vec<Record> = records.iter().enumerate().filter_map(rate).collect();
-    // Sums over an hour in every third, or over a day for each month, are samples of the rate at their times.
-    let meets = |pair: &[Record]| pair[0].interval.map(|own| own.to) == pair[1].interval.map(|own| own.from);
+    // Sums over an hour in every third, or over a mean day of each month, are samples of the rate.
+    let meets = |pair: &&[Record]| pair[0].interval.map(|own| own.to) == pair[1].interval.map(|own| own.from);
     if matches!(accumulation, Accumulation::Over(_))
-        && 2 * rates.windows(2).filter(|pair| meets(pair)).count() + 1 < rates.len()
+        && 2 * rates.windows(2).filter(meets).count() + 1 < rates.len()
     {
-        rates.iter_mut().for_each(|record| record.interval = None);
+        rates.iter_mut().zip(records).for_each(|(rate, record)| rate.interval = record.interval);
     }
     rates
 }
@@ -123,23 +151,28 @@ pub(super) fn list(
         };
         return Ok(vec![Record { address: (0, 0), stamp: Instant::from_micros(0), interval: None, sum }]);
     };
-    let later = |time: Instant| stream.offset.map_or(time, |offset| calendar.add(time, offset));
     let mut records = Vec::new();
     for (file, axis) in files.iter().filter_map(|file| file.axis.as_ref()).enumerate() {
-        records.extend(axis.times.iter().enumerate().map(|(number, &time)| {
-            let interval = axis
-                .intervals
-                .as_ref()
-                .map(|all| Interval { from: later(all[number].from), to: later(all[number].to) });
-            Record { address: (file, number), stamp: later(time), interval, sum: None }
+        records.extend(axis.times.iter().enumerate().map(|(number, &stamp)| Record {
+            address: (file, number),
+            stamp,
+            interval: axis.intervals.as_ref().map(|all| all[number]),
+            sum: None,
         }));
     }
     if let Some(accumulation) = accumulation {
-        let rates = as_rates(&records, accumulation, calendar);
-        return if rates.is_empty() {
+        records = as_rates(&records, accumulation, calendar);
+    }
+    let later = |time: Instant| stream.offset.map_or(time, |offset| calendar.add(time, offset));
+    for Record { stamp, interval, .. } in &mut records {
+        (*stamp, *interval) =
+            (later(*stamp), interval.map(|own| Interval { from: later(own.from), to: later(own.to) }));
+    }
+    if accumulation.is_some() {
+        return if records.is_empty() {
             Err((0, "one record of a running sum gives no rate; add the next".into()))
         } else {
-            Ok(rates)
+            Ok(records)
         };
     }
     let is_moved = !records.iter().all(Record::is_centred);

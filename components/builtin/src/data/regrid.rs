@@ -137,6 +137,11 @@ impl Regridder {
         };
         let present: Vec<bool> =
             values.iter().zip(&self.usable).map(|(value, &usable)| usable && !value.is_nan()).collect();
+        if fill.is_none() && !setup.comm.any(present.contains(&true)) {
+            return Err(
+                "all its values are missing; leave that time out, or `select` where its values are".into()
+            );
+        }
         let fits = |old: &Prepared| old.methods == methods && !setup.comm.any(old.present != present);
         let prepared = match self.prepared.iter().position(fits) {
             Some(at) => self.prepared.remove(at),

@@ -14,6 +14,8 @@ use super::stream::{Between, Source, Stream};
 use super::timeline::{Outside, Placed, Placing, Timeline};
 use super::vectors::{self, Along};
 
+const INSTANT: Duration = Duration::from_micros(1);
+
 pub(super) struct Series {
     source: Source,
     stream: Key,
@@ -75,12 +77,17 @@ impl Series {
             if files.is_empty() {
                 along = along.or_else(|| vectors::stated(&field));
                 notes.extend(field.notes());
+                let is_placed = stream.offset.is_some()
+                    || accumulation.is_some()
+                    || !matches!(stream.between, None | Some(Between::Linear | Between::Nearest));
+                notes
+                    .extend(axis.as_ref().and_then(|axis| axis.monthly_doubt(&field)).filter(|_| !is_placed));
             }
             let said = axis.iter().flat_map(|axis| &axis.notes).filter(|_| stream.offset.is_none());
             notes.extend(said.filter(|note| !notes.contains(note)).cloned().collect::<Vec<_>>());
             files.push(File { path: path.clone(), change, axis });
         }
-        files.sort_by_key(|file| file.axis.as_ref().map(|axis| axis.times[0]));
+        records::arrange(&mut files, stream.placing.years);
         let mut series = Self {
             source: source.clone(),
             stream: stream.key.clone(),
@@ -104,7 +111,7 @@ impl Series {
         let listed = records::list(&series.files, stream, accumulation.as_ref(), &mut series.notes);
         series.records = listed.map_err(|(file, cause)| series.fault("files", file, &cause))?;
         // Holding the rate of a sum through its interval keeps the total.
-        let is_sum = series.records[0].sum.is_some() && series.records[0].interval.is_some();
+        let is_sum = series.records[0].sum.is_some();
         series.between = stream.between.unwrap_or(if is_sum { Between::Step } else { Between::Linear });
         series.timeline = series.timeline(stream, setup)?;
         Ok(series)
@@ -190,15 +197,22 @@ impl Series {
             }
             return Ok(());
         }
-        let around @ [lower, upper] = self.around(time)?;
+        let mut around = self.around(time)?;
+        // Records with intervals are at their starts. These two methods take the one that a period ends in, or ends with.
+        if matches!(self.between, Between::Upper | Between::Zenith)
+            && self.records[around[0].record].interval.is_some()
+        {
+            let [own, _] = self.around(time - INSTANT).unwrap_or(around);
+            let length = self.records[own.record].interval.map_or(Duration::ZERO, Interval::length);
+            let from = Placed { at: own.at + INSTANT, ..own };
+            let is_within = (from.at..from.at + length).contains(&time);
+            around = if is_within { [from, Placed { at: from.at + length, ..own }] } else { [own; 2] };
+        }
+        let [lower, upper] = around;
         let (gone, length) = ((time - lower.at).seconds(), (upper.at - lower.at).seconds());
         let share = if length > 0.0 { gone / length } else { 0.0 };
         let wanted = match self.between {
             Between::Linear if share > 0.0 => [lower.record, upper.record],
-            // Records with intervals are at their starts, so this is the one whose interval the time ends or is in.
-            Between::Upper if self.records[lower.record].interval.is_some() => {
-                [self.around(time - Duration::from_micros(1)).map_or(lower, |[before, _]| before).record; 2]
-            }
             Between::Upper if share > 0.0 => [upper.record; 2],
             Between::Nearest if share > 0.5 => [upper.record; 2],
             _ => [lower.record; 2],
@@ -276,7 +290,7 @@ impl Series {
             if self.is_positive
                 && setup.comm.any(values.iter().any(|&gain| gain < -0.1 * largest && largest > 0.0))
             {
-                let cause = "its sum falls, so it starts again at another time than `accumulated_since` says; correct that";
+                let cause = "its sum falls, so it starts again at another time than `accumulated_since` says, or is emptied as WRF's buckets are; correct that";
                 return Err(self.fault("fields", file, &in_record(cause)));
             }
         }

@@ -74,7 +74,12 @@ impl Timeline {
             && dates.iter().filter(|date| date.year == last.year - 1).count() > 1
             && intervals.is_none()
             && placing.outside == Outside::Cycle;
-        let years = placing.years.unwrap_or([first.year, last.year - i64::from(closes)]);
+        // Likewise a sum that ends at that stroke, where the others are in the next year, only opens that.
+        let opens = intervals
+            .as_ref()
+            .is_some_and(|all| all[0].length().days() <= 1.0 && data.date(all[0].to).year > first.year)
+            && dates.get(1).is_some_and(|second| second.year > first.year);
+        let years = placing.years.unwrap_or([first.year + i64::from(opens), last.year - i64::from(closes)]);
         let within = dates.iter().any(|date| (years[0]..=years[1]).contains(&date.year));
         if years[0] < first.year || years[1] > last.year || !within {
             return Err(format!(
@@ -140,7 +145,14 @@ impl Timeline {
         let again = again.find(|&time| time >= self.times[count - 1]).filter(|_| comes_round);
         let all: Vec<Instant> = self.times.iter().copied().chain(again).collect();
         let is_gap = |pair: &[Instant]| 2 * (pair[1] - pair[0]).micros() > 3 * step.micros();
-        let at = all.windows(2).position(is_gap).filter(|_| self.longest_gap.is_none())?;
+        let is_bridged = |at: usize| {
+            self.intervals
+                .as_ref()
+                .is_some_and(|all| all.get(at + 1).is_some_and(|next| next.from <= all[at].to))
+        };
+        let at = (0..all.len() - 1)
+            .find(|&at| is_gap(&all[at..]) && !is_bridged(at))
+            .filter(|_| self.longest_gap.is_none())?;
         let [from, to] = [at, at + 1].map(|at| self.data.date(all[at]));
         let text = format!("it has no record between {from} and {to}");
         Some(match self.hole([at, at + 1].map(|at| Placed { at: all[at], record: at % count })) {

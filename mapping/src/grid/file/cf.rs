@@ -42,7 +42,7 @@ fn axis(
     };
     let bounds = match (named_by(file, &own, "bounds"), named_by(file, &own, "edges")) {
         _ if block.options.ignore_bounds => None,
-        (Some(bounds), _) if bounds.len() != count + 1 || count == 1 => {
+        (Some(bounds), _) if bounds.dimensions().len() > 1 || bounds.len() != count + 1 || count == 1 => {
             let values = read(&bounds, 2, 2 * count)?;
             let pairs_last = bounds.dimensions().last().is_some_and(|last| last.len() == 2);
             let (step, gap) = if pairs_last { (2, 1) } else { (1, count) };
@@ -76,7 +76,10 @@ pub(super) fn axes(block: &mut Block, lon: Option<&str>, lat: &str) -> Result<[A
 pub(super) fn cell_by_cell(block: &Block, [lon, lat]: &[Axis; 2]) -> Outline {
     let place = |lon: f64, lat: f64| LonLat { lon, lat };
     match lon.bounds.as_ref().zip(lat.bounds.as_ref()) {
-        Some((x, y)) => between(block, [(&lon.centres, x), (&lat.centres, y)], place),
+        Some((x, y)) => Outline {
+            source: CornerSource::Nodes,
+            ..between(block, [(&lon.centres, x), (&lat.centres, y)], place)
+        },
         None => {
             let centres = block.places().map(|[i, j, _]| place(lon.centres[i], lat.centres[j])).collect();
             Outline { lattice: block.lattice(), centres, ..Outline::default() }
@@ -120,7 +123,7 @@ fn between(block: &Block, axes: [(&[f64], &[[f64; 2]]); 2], place: impl Fn(f64, 
         lattice: block.lattice(),
         centres: block.places().map(|[i, j, _]| place(x[i], y[j])).collect(),
         corners: Some(block.places().map(corners).collect()),
-        source: CornerSource::Nodes,
+        source: CornerSource::Mapping,
     }
 }
 

@@ -6,7 +6,7 @@ use super::block::Block;
 use crate::LonLat;
 use crate::grid::repair::{CornerSource, Outline};
 use crate::input::HealpixOrder;
-use crate::input::layout::healpix_side;
+use crate::input::attributes::variable;
 
 /// A point of the flattened sphere, in halves of a cell's diagonal: east from longitude 0, and south from the pole.
 /// With `side` cells along a diamond's edge, a turn is `8 side` and the other pole is at `4 side`.
@@ -58,17 +58,35 @@ fn on_sphere(side: i64, centre_x: i64, (x, ring): Flat) -> LonLat {
     LonLat { lon, lat: (90.0 - colatitude).copysign((2 * side - ring) as f64) }
 }
 
-pub(super) fn outline(block: &Block, order: HealpixOrder) -> Outline {
-    let side = healpix_side(block.layout.cells() as usize).expect("the layout has checked it") as i64;
+pub(super) fn outline(
+    block: &Block,
+    order: HealpixOrder,
+    side: usize,
+    index: Option<&str>,
+) -> Result<Outline, String> {
+    let (side, given) =
+        (side as i64, index.map(|name| block.values(&variable(block.file, name)?)).transpose()?);
+    if let Some(stray) =
+        given.iter().flatten().find(|number| !(0.0..(12 * side * side) as f64).contains(number))
+    {
+        return Err(format!(
+            "`{}` has the number {stray}, which no cell of its HEALPix grid has; count from 0",
+            index.unwrap_or_default()
+        ));
+    }
+    let numbers: Vec<i64> = given.map_or_else(
+        || block.cells.clone().map(|cell| cell as i64).collect(),
+        |given| given.into_iter().map(|number| number as i64).collect(),
+    );
     let centre = if order == HealpixOrder::Nested { nested_centre } else { ring_centre };
-    let centres = || block.cells.clone().map(|cell| centre(side, cell as i64));
+    let centres = || numbers.iter().map(|&cell| centre(side, cell));
     let corners = |(x, ring): Flat| {
         [(0, 1), (1, 0), (0, -1), (-1, 0)].map(|(east, south)| on_sphere(side, x, (x + east, ring + south)))
     };
-    Outline {
+    Ok(Outline {
         lattice: None,
         centres: centres().map(|centre| on_sphere(side, centre.0, centre)).collect(),
         corners: Some(centres().map(corners).collect()),
         source: CornerSource::Nodes,
-    }
+    })
 }

@@ -4,7 +4,8 @@ use netcdf::Variable;
 
 use crate::input::attributes::{lower, numbers};
 
-const LAND_NAMES: [&str; 12] = [
+const LAND_NAMES: [&str; 13] = [
+    "var172",
     "lsm",
     "sftlf",
     "landfrac",
@@ -30,10 +31,18 @@ const SEA_NAMES: [&str; 10] = [
     "wet",
     "mask_rho",
 ];
-const SEA_WORDS: [&str; 5] = ["sea", "ocean", "water", "wet", "active"];
-const LAND_WORDS: [&str; 3] = ["land", "dry", "inactive"];
 
+/// What one of a mask's codes stands for.
 #[derive(Clone, Copy, PartialEq)]
+pub(super) enum Class {
+    Sea,
+    /// Land, and what lies on it.
+    Land,
+    /// Something that may be either, as plain "ice" may.
+    Unclear,
+}
+
+#[derive(Clone, PartialEq)]
 pub(super) enum Legend {
     /// The share of the cell that is land, as a fraction or in percent.
     Land,
@@ -41,45 +50,74 @@ pub(super) enum Legend {
     Sea,
     /// The depth of the sea floor, which is 0 or missing on land.
     Depth,
-    /// The codes of the two.
-    Codes { sea: f64, land: f64 },
+    /// Codes, of which some are sea and some land.
+    Codes(Vec<(f64, Class)>),
     /// It is a mask, and does not say which way round.
     Unsaid,
 }
 
-/// The codes in a text such as "0: land, 1: ocean", "land=1 sea=0" or "1 for land".
-fn codes_in(text: &str) -> Option<Legend> {
-    let words = text
-        .split(|c: char| !c.is_alphanumeric())
-        .filter(|word| !["", "for", "is", "if", "over", "on"].contains(word));
-    let words: Vec<&str> = words.collect();
-    let code = |word: &str| word.parse::<u8>().ok().map(f64::from);
-    let is_class = |word: &str| SEA_WORDS.contains(&word) || LAND_WORDS.contains(&word);
-    // Whether codes come before their classes is told by which of them comes last.
-    let last = words.windows(2).rfind(|pair| {
-        pair.iter().any(|word| code(word).is_some()) && pair.iter().any(|word| is_class(word))
-    })?;
-    let first = usize::from(is_class(last[0]));
-    let of = |class: &[&str]| {
-        words.windows(2).find_map(|pair| code(pair[first]).filter(|_| class.contains(&pair[1 - first])))
-    };
-    match (of(&SEA_WORDS), of(&LAND_WORDS)) {
-        (Some(sea), Some(land)) if sea != land => Some(Legend::Codes { sea, land }),
-        (Some(sea @ (0.0 | 1.0)), None) => Some(Legend::Codes { sea, land: 1.0 - sea }),
-        (None, Some(land @ (0.0 | 1.0))) => Some(Legend::Codes { sea: 1.0 - land, land }),
-        _ => None,
+impl Legend {
+    pub fn binary(sea: f64, land: f64) -> Self {
+        Self::Codes(vec![(sea, Class::Sea), (land, Class::Land)])
     }
 }
 
+/// What some words stand for; `None` if they name no surface.
+fn class(phrase: &str) -> Option<Class> {
+    let words: Vec<&str> = phrase.split(|c: char| !c.is_alphabetic()).collect();
+    let has = |any: &[&str]| words.iter().any(|word| any.contains(word));
+    let is_sea = has(&["sea", "ocean", "oceans", "seaice", "wet", "active"]);
+    let is_land = has(&["land", "dry", "inactive", "masked", "island", "lake", "lakes", "inland"]);
+    match (is_sea, is_land || has(&["sheet", "shelf", "glacier", "grounded", "floating"]) && !is_sea) {
+        (true, true) => Some(Class::Unclear),
+        (false, true) => Some(Class::Land),
+        _ if is_sea || has(&["water"]) => Some(Class::Sea),
+        _ => has(&["ice", "coast", "other"]).then_some(Class::Unclear),
+    }
+}
+
+/// A legend of these codes, if they tell sea from land. Of 0 and 1, one is enough.
+fn codes(all: Vec<(f64, Class)>) -> Option<Legend> {
+    let has = |wanted: Class| all.iter().any(|&(_, class)| class == wanted);
+    match all[..] {
+        [(sea @ (0.0 | 1.0), Class::Sea)] => Some(Legend::binary(sea, 1.0 - sea)),
+        [(land @ (0.0 | 1.0), Class::Land)] => Some(Legend::binary(1.0 - land, land)),
+        _ => (has(Class::Sea) && has(Class::Land)).then_some(Legend::Codes(all)),
+    }
+}
+
+/// The codes in a text such as "0: land, 1: ocean", "land=1 sea=0", "ocean (0), land (1)" or "1 for land".
+fn codes_in(text: &str) -> Option<Legend> {
+    let numbers = text.split(|c: char| !c.is_ascii_digit()).filter_map(|digits| digits.parse::<f64>().ok());
+    let mut phrases: Vec<&str> = text.split(|c: char| c.is_ascii_digit()).collect();
+    // A number of several digits leaves empty phrases between them.
+    let last = phrases.len() - 1;
+    phrases = phrases
+        .into_iter()
+        .enumerate()
+        .filter(|&(k, phrase)| !phrase.is_empty() || k == 0 || k == last)
+        .map(|own| own.1)
+        .collect();
+    let after = |phrase: &str| class(phrase.trim_start_matches([')', ' ']).split([',', ';', ')']).next()?);
+    let before =
+        |phrase: &str| class(phrase.trim_end_matches(['(', ':', ' ']).rsplit([',', ';', '(', ':']).next()?);
+    let classes: Vec<Option<Class>> = match after(phrases[phrases.len() - 1]) {
+        Some(_) => phrases[1..].iter().map(|phrase| after(phrase)).collect(),
+        None => phrases.iter().map(|phrase| before(phrase)).collect(),
+    };
+    codes(numbers.zip(classes).map(|(code, class)| (code, class.unwrap_or(Class::Unclear))).collect())
+}
+
 /// The codes that a variable's attributes spell out.
-pub(super) fn stated_codes(variable: &Variable) -> Option<Legend> {
+fn stated_codes(variable: &Variable) -> Option<Legend> {
     let meanings = lower(variable, "flag_meanings");
-    let flags = numbers(variable, "flag_values").into_iter().zip(meanings.split_whitespace());
-    let options = (0..2).map(|code| format!("{code} {} ", lower(variable, &format!("option_{code}"))));
+    let classes = meanings.split_whitespace().map(|meaning| class(meaning).unwrap_or(Class::Unclear));
+    let options = (0..2)
+        .filter_map(|code| Some((f64::from(code), class(&lower(variable, &format!("option_{code}")))?)));
     let texts = ["long_name", "description", "comment", "valid_values", "units", "code"]
         .map(|name| lower(variable, name));
-    let spelt = [flags.map(|(code, meaning)| format!("{code} {meaning} ")).collect(), options.collect()];
-    spelt.iter().chain(&texts).find_map(|text| codes_in(text))
+    let flags = numbers(variable, "flag_values").into_iter().zip(classes).collect();
+    codes(flags).or_else(|| codes(options.collect())).or_else(|| texts.iter().find_map(|text| codes_in(text)))
 }
 
 /// What a variable's values say about land and sea; `None` if it is ordinary data.
@@ -106,12 +144,14 @@ pub(super) fn legend(variable: &Variable) -> Option<Legend> {
     let by_name = || match (has(&["land"]), has(&["sea", "ocean", "water"])) {
         _ if LAND_NAMES.contains(&name.as_str()) => Some(Legend::Land),
         _ if SEA_NAMES.contains(&name.as_str()) => Some(Legend::Sea),
-        _ if name == "xland" => Some(Legend::Codes { sea: 2.0, land: 1.0 }),
+        _ if name == "xland" => Some(Legend::binary(2.0, 1.0)),
+        // In OASIS 1 is masked.
+        _ if name.ends_with(".msk") => Some(Legend::binary(0.0, 1.0)),
         _ if is_other || !is_share => None,
         (true, false) => Some(Legend::Land),
         (false, true) if has(&["sea", "ocean"]) => Some(Legend::Sea),
         (true, true) => Some(Legend::Unsaid),
         _ => (name.starts_with("ls") || name.contains("land")).then_some(Legend::Unsaid),
     };
-    stated_codes(variable).filter(|_| is_share || is_known).or_else(by_name)
+    stated_codes(variable).filter(|_| is_share || is_known || has(&["cover"])).or_else(by_name)
 }

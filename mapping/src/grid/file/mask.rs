@@ -3,7 +3,7 @@
 use std::path::Path;
 
 use super::block::Block;
-use super::legend::{Legend, legend, stated_codes};
+use super::legend::{Class, Legend, legend};
 use crate::input::attributes::{dimensions, find, length, lower};
 use crate::input::layout::Convention;
 use crate::input::{Field, FileOptions, FileVariable, MaskSource, Sea};
@@ -28,9 +28,30 @@ impl Rule {
                 format!("below {limit}"),
             ),
             Sea::Above(limit) => (Box::new(move |value| value > limit), format!("above {limit}")),
+            Sea::Values(codes) => {
+                let text = codes.iter().map(f64::to_string).collect::<Vec<_>>().join(" or ");
+                (Box::new(move |value| codes.iter().any(|&code| code as f32 == value as f32)), text)
+            }
         };
         Self { counts, text, kind }
     }
+}
+
+/// The sea among `values` by their codes; `None` if some are neither clearly sea nor land. Collective.
+fn coded(block: &Block, codes: &[(f64, Class)], values: &[f64]) -> Option<Sea> {
+    // Between just two codes lie the cells that are partly each.
+    if let [(sea, Class::Sea), (land, Class::Land)] | [(land, Class::Land), (sea, Class::Sea)] = *codes
+        && !block
+            .comm
+            .any(values.iter().any(|&value| value < sea.min(land) - 0.01 || value > sea.max(land) + 0.01))
+    {
+        return Some(if sea < land { Sea::Below } else { Sea::Above }(sea.midpoint(land)));
+    }
+    let is_clear = |value: &f64| {
+        value.is_nan() || codes.iter().any(|(code, class)| code == value && *class != Class::Unclear)
+    };
+    let sea = codes.iter().filter(|(_, class)| *class == Class::Sea).map(|&(code, _)| code);
+    (!block.comm.any(!values.iter().all(is_clear))).then(|| Sea::Values(sea.collect()))
 }
 
 /// The rule for a variable, unless the user gives one. Collective.
@@ -60,12 +81,16 @@ fn rule(block: &Block, field: &Field, given: Option<Sea>, is_asked: bool) -> Res
     );
     let is_ice = lower(&field.variable(), "standard_name").contains("ice");
     Ok(match (legend, half) {
-        (Some(Legend::Codes { sea, land }), _) if sea < land => {
-            Rule::sea(Sea::Below((sea + land) / 2.0), false, NoteKind::Remark)
-        }
-        (Some(Legend::Codes { sea, land }), _) => {
-            Rule::sea(Sea::Above((sea + land) / 2.0), false, NoteKind::Remark)
-        }
+        (Some(Legend::Codes(codes)), _) => match coded(block, &codes, &values) {
+            Some(sea) => Rule::sea(sea, false, NoteKind::Remark),
+            None => {
+                let cause = "it has values that are not clearly sea or land; list those of the sea, as in";
+                return Err(field.error(format!(
+                    "{cause} `mask = {{ variable = \"{}\", sea_values = [0, 2] }}`",
+                    field.name()
+                )));
+            }
+        },
         // Some files have heights under that name.
         (Some(Legend::Depth), _) if most <= 0.0 => Rule::sea(Sea::Below(0.0), false, NoteKind::Remark),
         (Some(Legend::Depth), _) => Rule::sea(Sea::Above(0.0), false, NoteKind::Remark),
@@ -82,7 +107,7 @@ fn rule(block: &Block, field: &Field, given: Option<Sea>, is_asked: bool) -> Res
             );
         }
         (None, _) if is_binary && (is_asked || is_plain && field.records() == 1 && !is_ice) => {
-            Rule { text: "1".into(), ..Rule::sea(Sea::Above(0.5), false, NoteKind::Mask) }
+            Rule { text: "1".into(), ..Rule::sea(Sea::Above(0.5), false, NoteKind::Remark) }
         }
         (None, _) if is_asked && !comm.any(values.iter().any(|value| value.is_nan())) => {
             return Err(
@@ -145,10 +170,7 @@ fn own_mask(block: &mut Block, path: &Path) -> Result<Option<Vec<bool>>, Error> 
                 return Ok(None);
             };
             let field = open_alike(block, path, &name)?;
-            let is_turned =
-                matches!(stated_codes(&field.variable()), Some(Legend::Codes { sea, land }) if sea > land);
-            let rule =
-                Rule::sea(if is_turned { Sea::Above(0.5) } else { Sea::Below(0.5) }, false, NoteKind::Mask);
+            let rule = rule(block, &field, None, true)?;
             return by_rule(
                 block,
                 &field,
@@ -195,7 +217,7 @@ pub(super) fn read(block: &mut Block, source: &FileVariable) -> Result<Option<Ve
         MaskSource::None => None,
         MaskSource::Variable { file, name, sea } => {
             let field = open_alike(block, file.as_ref().unwrap_or(&source.path), name)?;
-            let rule = rule(block, &field, *sea, true)?;
+            let rule = rule(block, &field, sea.clone(), true)?;
             Some(by_rule(block, &field, &rule)?)
         }
         MaskSource::File => {

@@ -73,7 +73,12 @@ fn describe(block: &mut Block) -> Result<Described, Error> {
             let given = comm.agree(cf::axes(block, lon.as_deref(), lat))?;
             return match Axes::new(given[0].clone(), given[1].clone(), &mut block.notes) {
                 Ok(axes) => Ok(Described::Axes(axes)),
-                Err(cause) if block.lattice().is_none() => Err(cause.into()),
+                Err(cause)
+                    if block.lattice().is_none()
+                        || given[0].bounds.is_some() != given[1].bounds.is_some() =>
+                {
+                    Err(cause.into())
+                }
                 Err(cause) => Ok(Described::Cells(cf::cell_by_cell(block, &given), Some(cause.into()))),
             };
         }
@@ -93,7 +98,9 @@ fn describe(block: &mut Block) -> Result<Described, Error> {
         Convention::Nemo { point } => comm.agree(native::nemo(block, *point))?,
         Convention::Supergrid => comm.agree(native::supergrid(block))?,
         Convention::Oasis { grid } => comm.agree(native::oasis(block, grid))?,
-        Convention::Healpix { order } => healpix::outline(block, *order),
+        Convention::Healpix { order, side, index } => {
+            comm.agree(healpix::outline(block, *order, *side, index.as_deref()))?
+        }
         Convention::Reduced { lat, counts } => comm.agree(reduced::outline(block, lat, counts))?,
         Convention::Elsewhere => unreachable!("only a field is told where its cells are"),
     };

@@ -8,6 +8,8 @@ use proj4rs::Proj;
 use super::block::{Block, UNKNOWN};
 use crate::input::attributes::{find, lower, number, numbers, text, variable};
 use crate::input::layout::metres;
+use crate::input::values::read_box;
+use crate::sphere::Vector;
 use crate::{LonLat, NoteKind};
 
 /// CF's name for each projection, PROJ's, and what it cannot do without.
@@ -28,7 +30,7 @@ const PROJECTIONS: [(&str, &str, &[&str]); 13] = [
 ];
 
 /// PROJ's parameters, each with the attributes that may give it.
-const PARAMETERS: [(&str, &[&str]); 4] = [
+const PARAMETERS: [(&str, &[&str]); 5] = [
     (
         "lon_0",
         &[
@@ -40,8 +42,11 @@ const PARAMETERS: [(&str, &[&str]); 4] = [
     ("lat_0", &["latitude_of_projection_origin"]),
     ("k_0", &["scale_factor_at_projection_origin", "scale_factor_at_central_meridian"]),
     ("h", &["perspective_point_height"]),
+    ("pm", &["longitude_of_prime_meridian"]),
 ];
 
+/// The kilometres by which datums differ at most.
+const DATUM_SHIFT: f64 = 1.0;
 const REMEDY: &str =
     "give the grid's `projection`, as in \"EPSG:28992\" or \"+proj=utm +zone=31 +ellps=WGS84\"";
 
@@ -58,6 +63,7 @@ fn from_attributes(mapping: &Variable, unit: f64) -> Result<String, String> {
         .iter()
         .filter_map(|(key, names)| Some((*key, names.iter().find_map(|name| get(name))?)))
         .collect();
+    given.retain(|&own| own != ("pm", 0.0));
     let parallels = numbers(mapping, "standard_parallel");
     if let (Some(&first), Some(&last)) = (parallels.first(), parallels.last()) {
         let is_conic = ["aea", "lcc"].contains(&name);
@@ -133,6 +139,13 @@ fn from_texts(mapping: &Variable) -> Option<String> {
         .or_else(wkt)
 }
 
+fn parse(definition: &str) -> Result<Proj, String> {
+    let code = definition.to_uppercase();
+    let code = code.strip_prefix("EPSG:").unwrap_or(&code).trim().parse();
+    let plane = code.map_or_else(|_| Proj::from_proj_string(definition), Proj::from_epsg_code);
+    plane.map_err(|cause| format!("the projection `{definition}` cannot be used ({cause}); {REMEDY}"))
+}
+
 pub(super) struct Projection {
     plane: Proj,
     sphere: Proj,
@@ -158,11 +171,7 @@ impl Projection {
                 return Err(format!("the file does not say in which projection `{}` is; {REMEDY}", names[0]));
             }
         };
-        let code = definition.to_uppercase();
-        let code = code.strip_prefix("EPSG:").unwrap_or(&code).trim().parse();
-        let plane = code.map_or_else(|_| Proj::from_proj_string(&definition), Proj::from_epsg_code);
-        let plane = plane
-            .map_err(|cause| format!("the projection `{definition}` cannot be used ({cause}); {REMEDY}"))?;
+        let plane = parse(&definition)?;
         let is_angle = units.contains("deg");
         let unit = match unit {
             None if plane.is_latlong() && (is_angle || units.is_empty()) => 1f64.to_radians(),
@@ -178,7 +187,30 @@ impl Projection {
         block.notes.push(NoteKind::Cells.note(format!("the projection is {definition}")));
         let sphere =
             Proj::from_proj_string("+proj=longlat +datum=WGS84").map_err(|cause| cause.to_string())?;
-        Ok(Self { plane, sphere, unit })
+        let found = Self { plane, sphere, unit };
+        if let Some(other) =
+            mapping.as_ref().and_then(from_texts).filter(|_| block.options.projection.is_none())
+        {
+            let apart = found
+                .distance_from(&other, [&x, &variable(block.file, names[1])?])
+                .filter(|&apart| apart > DATUM_SHIFT);
+            block.notes.extend(apart.map(|apart| {
+                NoteKind::Doubt.note(format!(
+                    "the grid mapping's attributes, which are taken, put the cells {apart:.0} km from where its `{other}` \
+                     does; choose with `projection`"
+                ))
+            }));
+        }
+        Ok(found)
+    }
+
+    /// The kilometres between where this and another projection put the first point of these coordinates.
+    fn distance_from(&self, other: &str, coordinates: [&Variable; 2]) -> Option<f64> {
+        let first = |own: &Variable| read_box(own, &vec![0..1; own.dimensions().len()]).ok()?.pop();
+        let (x, y, plane) = (first(coordinates[0])?, first(coordinates[1])?, parse(other).ok()?);
+        let unit = self.unit * self.plane.to_meter() / plane.to_meter();
+        let theirs = Self { plane, sphere: self.sphere.clone(), unit }.place(x, y);
+        Some(6371.0 * Vector::from(self.place(x, y)).distance(theirs.into()))
     }
 
     /// The point at these coordinates, which is unknown off the map.
@@ -187,7 +219,17 @@ impl Projection {
         let is_done = x.is_finite()
             && y.is_finite()
             && proj4rs::transform::transform(&self.plane, &self.sphere, &mut point).is_ok();
-        match is_done && point.0.is_finite() && point.1.is_finite() {
+        // Beyond its outline, the sinusoidal map would go round the Earth again.
+        let comes_back = || {
+            let mut back = point;
+            proj4rs::transform::transform(&self.sphere, &self.plane, &mut back).is_ok()
+                && (back.0 - x * self.unit).abs() < 1.0
+        };
+        match is_done
+            && point.0.is_finite()
+            && point.1.is_finite()
+            && (self.plane.projname() != "sinu" || comes_back())
+        {
             true => LonLat { lon: point.0.to_degrees(), lat: point.1.to_degrees() },
             false => UNKNOWN,
         }

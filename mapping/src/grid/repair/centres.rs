@@ -52,6 +52,12 @@ pub(super) struct Centre {
 
 impl Centre {
     pub const UNKNOWN: Self = Self { position: Vector::UNKNOWN, trust: Trust::NONE };
+
+    /// One that is yet to be checked.
+    pub fn new(position: Vector, is_unmasked: bool) -> Self {
+        let trust = if is_unmasked { Trust::UNMASKED } else { Trust::MASKED };
+        if position.is_known() { Self { position, trust } } else { Self::UNKNOWN }
+    }
 }
 
 fn times((di, dj): Step, count: isize) -> Step {
@@ -143,16 +149,20 @@ pub(super) fn check(comm: &Comm, lattice: Lattice, centres: &[Centre]) -> Result
     Ok(lattice.places().zip(centres).map(checked).collect())
 }
 
-/// Gives a place to each unknown centre that is in line with two known ones. Collective.
+/// Gives a place to each unknown or wrong centre that is in line with two known ones. Collective.
 fn fill_layer(comm: &Comm, lattice: Lattice, centres: &[Centre], trust: Trust) -> Result<Vec<Centre>, Error> {
     let around = lattice.around(comm, centres, 3)?;
     let filled = |(place, &own): (Place, &Centre)| {
-        if own.trust != Trust::NONE {
+        if own.trust > Trust::MASKED {
             return own;
         }
         let known = |step: Step| {
             around(place, step).filter(|other| other.trust > Trust::MASKED).map(|other| other.position)
         };
+        // Dummies that are in line with each other show once the coast is near.
+        if predictions(&LINES, known).any(|(place, step)| place.distance(own.position) <= CLOSE * step) {
+            return own;
+        }
         // A parabola through three follows the bend of a row, which a great circle through two does not.
         let parabola = |step: Step| {
             let (a, b, c) = (known(step)?, known(times(step, 2))?, known(times(step, 3))?);

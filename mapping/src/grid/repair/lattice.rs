@@ -3,7 +3,7 @@
 use super::cell::{Polygon, vector};
 use super::centres::{self, Centre, Trust};
 use super::weld::LOOSE;
-use super::{Cells, CornerSource, NO_PLACE, Outline, Repair, Repaired};
+use super::{CENTRES_OR_CORNERS, Cells, CornerSource, NO_PLACE, Outline, Repair, Repaired};
 use crate::grid::polygons::is_known;
 use crate::grid::structured::{Lattice, Place};
 use crate::sphere::{Vector, edges};
@@ -96,22 +96,18 @@ fn fits(
     if comm.count(inner.count()) > comm.count(mask.iter().filter(|&&counts| counts).count()) / 50 + 8 {
         fits.iter_mut().for_each(|fit| fit.is_apart = true);
     }
+    // The corners of a masked cell that are all one dummy are of no use, however near the dummy is.
+    fits.iter_mut().zip(mask).for_each(|(fit, counts)| fit.is_apart |= !counts && !fit.is_polygon);
     Ok(fits)
 }
 
 impl Repair<'_> {
-    /// The believable centres, and which are stacked on a dummy place. Collective.
-    fn lattice_centres(
-        &self,
-        lattice: Lattice,
-        outline: &Outline,
-        stated: &[LonLat],
-    ) -> Result<(Vec<Centre>, Vec<bool>), Error> {
+    /// The centres that are known and not on a dummy place, and which are on one. Collective.
+    fn known_centres(&self, lattice: Lattice, outline: &Outline) -> Result<(Vec<Centre>, Vec<bool>), Error> {
         let (comm, mut polygon) = (self.comm, Polygon::default());
-        let centre = |(i, own): (usize, &LonLat)| match vector(if is_known(own) { *own } else { stated[i] }) {
-            position if !position.is_known() => Centre::UNKNOWN,
-            position if self.mask[i] && is_known(own) => Centre { position, trust: Trust::UNMASKED },
-            position => Centre { position, trust: Trust::MASKED },
+        let centre = |(i, own): (usize, &LonLat)| match &outline.corners {
+            Some(corners) if !is_known(own) => Centre::new(polygon.set(&corners[i]).middle(), false),
+            _ => Centre::new(vector(*own), self.mask[i]),
         };
         let mut centres: Vec<Centre> = outline.centres.iter().enumerate().map(centre).collect();
         let stacked = centres::stacked(comm, lattice, &centres)?;
@@ -119,13 +115,19 @@ impl Repair<'_> {
         for i in (0..centres.len()).filter(|&i| stacked[i]) {
             let has_corners =
                 outline.corners.as_ref().is_some_and(|corners| polygon.set(&corners[i]).corners.len() > 2);
-            centres[i] = if has_corners {
-                Centre { position: polygon.middle(), trust: Trust::MASKED }
-            } else {
-                Centre::UNKNOWN
-            };
+            centres[i] = if has_corners { Centre::new(polygon.middle(), false) } else { Centre::UNKNOWN };
         }
-        let mut checked = centres::check(comm, lattice, &centres)?;
+        Ok((centres, stacked))
+    }
+
+    /// The centres that can be believed, and those near them filled in. Collective.
+    fn believed_centres(
+        &self,
+        lattice: Lattice,
+        outline: &Outline,
+        centres: &[Centre],
+    ) -> Result<Vec<Centre>, Error> {
+        let (mut checked, mut polygon) = (centres::check(self.comm, lattice, centres)?, Polygon::default());
         // In a file that has only every hundredth cell, the neighbours say nothing and a cell's own corners do.
         for (i, corners) in outline.corners.iter().flat_map(Ragged::rows).enumerate() {
             if checked[i].trust == Trust::NONE && centres[i].trust == Trust::UNMASKED {
@@ -135,27 +137,35 @@ impl Repair<'_> {
                 }
             }
         }
-        let stacked =
-            stacked.iter().zip(&checked).map(|(&stacked, own)| stacked && own.trust == Trust::NONE).collect();
-        Ok((centres::fill(comm, lattice, checked)?, stacked))
+        centres::fill(self.comm, lattice, checked)
     }
 
-    /// The corners halfway between the centres, and whether the grid has a jump. Collective.
-    fn expected_corners(
-        &mut self,
-        lattice: Lattice,
-        positions: &[Vector],
-        is_told: bool,
-    ) -> Result<(Vec<[Vector; 4]>, bool), Error> {
-        let jumps = lattice.jumps(self.comm, positions)?;
-        if let Some(line) = jumps.iter().position(|&jumps| jumps).filter(|_| is_told) {
+    /// Where the grid jumps, which is told if its corners have to be found. Collective.
+    fn jumps(&mut self, lattice: Lattice, outline: &Outline, centres: &[Centre]) -> Result<Vec<bool>, Error> {
+        let positions = |least: Trust| {
+            centres
+                .iter()
+                .map(|own| if own.trust >= least { own.position } else { Vector::UNKNOWN })
+                .collect::<Vec<_>>()
+        };
+        // Masked centres have a say only where no unmasked ones do.
+        let votes = lattice.jump_votes(self.comm, &positions(Trust::UNMASKED))?;
+        let is_open = votes.contains(&0) && self.comm.any(self.mask.contains(&false));
+        let all =
+            if is_open { lattice.jump_votes(self.comm, &positions(Trust::MASKED))? } else { votes.clone() };
+        let is_inner =
+            |line: usize| ![0, lattice.nx - 2, lattice.nx, lattice.nx + lattice.ny - 2].contains(&line);
+        let jumps = (0..votes.len())
+            .map(|line| votes[line] > 0 || votes[line] == 0 && all[line] > 0 && is_inner(line))
+            .collect();
+        if let Some(line) = votes.iter().position(|&votes| votes > 0).filter(|_| outline.corners.is_none()) {
             let (word, number) = line.checked_sub(lattice.nx).map_or(("column", line), |row| ("row", row));
             self.notes.push(NoteKind::Repair.note(format!(
                 "the centres jump after {word} {number}, as in a region that is cut across the seam; the cells on both \
                  sides end half a step from their centres"
             )));
         }
-        Ok((lattice.corners(self.comm, positions, &jumps)?, jumps.contains(&true)))
+        Ok(jumps)
     }
 
     /// Refuses corners and centres that disagree nearly everywhere. Collective.
@@ -163,8 +173,7 @@ impl Repair<'_> {
         let unmasked = self.comm.count(self.mask.iter().filter(|&&counts| counts).count());
         match self.count(Some(lattice), places, |i| fits[i].is_astray && fits[i].is_polygon) {
             Some((wrong, first)) if 2 * wrong > unmasked => Err(Error::new(format!(
-                "most cells' corners are far from their centres, as at {first}, so one or the other is wrong; to go by \
-                 the centres, give `bounds = false`"
+                "most cells' corners are far from their centres, as at {first}, {CENTRES_OR_CORNERS}"
             ))),
             _ => Ok(()),
         }
@@ -178,7 +187,12 @@ impl Repair<'_> {
         stated: &[LonLat],
     ) -> Result<Repaired, Error> {
         let (comm, count, given) = (self.comm, stated.len(), outline.corners.as_ref());
-        let (centres, stacked) = self.lattice_centres(lattice, &outline, stated)?;
+        let (known, mut stacked) = self.known_centres(lattice, &outline)?;
+        let jumps = self.jumps(lattice, &outline, &known)?;
+        let lattice = Lattice { jumps: &jumps, ..lattice };
+        let centres = self.believed_centres(lattice, &outline, &known)?;
+        drop(known);
+        stacked.iter_mut().zip(&centres).for_each(|(stacked, own)| *stacked &= !own.trust.is_as_stated());
         let positions: Vec<Vector> = centres.iter().map(|centre| centre.position).collect();
         let fits = given.map_or(Ok(vec![Fit::default(); count]), |given| {
             fits(comm, lattice, &positions, given, &self.mask)
@@ -212,17 +226,19 @@ impl Repair<'_> {
         let is_usable =
             |i: usize| centres[i].trust.is_as_stated() && is_known(&outline.centres[i]) && !fits[i].is_astray;
         let is_damaged = comm.any(!(0..count).all(is_usable));
-        if is_damaged && let Some(axes) = lattice.axes(comm, stated, given, is_usable, &mut self.notes) {
+        // Inland, dummies may be in line with each other and pass for centres.
+        let mut axes = |least: Trust| {
+            lattice.axes(comm, stated, given, |i| is_usable(i) && centres[i].trust >= least, &mut self.notes)
+        };
+        if is_damaged && let Some(axes) = axes(Trust::MASKED).or_else(|| axes(Trust::COAST)) {
             self.tell(Some(lattice), &places, repairs);
             return Ok(Repaired::Axes(axes));
         }
 
         let rebuilt: Vec<bool> =
             fits.iter().map(|fit| given.is_none() || fit.is_astray || fit.is_apart).collect();
-        let (expected, has_jumps) = match comm.any(rebuilt.contains(&true)) {
-            true => self.expected_corners(lattice, &positions, given.is_none())?,
-            false => Default::default(),
-        };
+        let expected =
+            if comm.any(rebuilt.contains(&true)) { lattice.corners(comm, &positions)? } else { Vec::new() };
         let is_open = |i: usize| rebuilt[i] && !expected[i].iter().all(|corner| corner.is_known());
         let is_cut_off: Vec<bool> =
             (0..count).map(|i| is_open(i) && (given.is_none() || fits[i].is_astray)).collect();
@@ -253,7 +269,7 @@ impl Repair<'_> {
         ));
         let needs_welding = match given {
             Some(_) => outline.source != CornerSource::Nodes || is_damaged,
-            None => is_damaged || has_jumps || lattice.faces > 1,
+            None => is_damaged || jumps.contains(&true) || lattice.faces > 1,
         };
         Ok(Repaired::Polygons(Cells { centres: places, corners, rebuilt, needs_welding, repairs }))
     }

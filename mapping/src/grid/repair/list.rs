@@ -2,10 +2,11 @@
 
 use super::cell::{Polygon, is_place, vector};
 use super::{Cells, CornerSource, NO_PLACE, Outline, Repair};
+use crate::grid::polygons::is_known;
 use crate::grid::voronoi;
 use crate::search::tally::{KeyMap, add_up, key};
 use crate::sphere::Vector;
-use crate::{Error, LonLat};
+use crate::{Error, LonLat, NoteKind};
 
 /// More cells than this in one place are not repeats, but have no place.
 const MOST_IN_ONE_PLACE: u64 = 8;
@@ -28,6 +29,13 @@ impl Repair<'_> {
             let points: Vec<Vector> = (0..count)
                 .map(|i| if stacked[i] { Vector::UNKNOWN } else { vector(outline.centres[i]) })
                 .collect();
+            let is_dummy = |i: usize| !self.mask[i] && !points[i].is_known();
+            if self.has_mask && self.comm.any((0..count).any(is_dummy)) {
+                self.notes.push(NoteKind::Doubt.note(
+                    "it has no corners, and masked centres have no place, so the cells on the coast reach inland and \
+                     are too large; for true areas, take the grid from the model's grid file",
+                ));
+            }
             let corners = voronoi::corners(self.comm, self.own, &points);
             return Ok(Cells {
                 centres: stated.to_vec(),
@@ -40,12 +48,15 @@ impl Repair<'_> {
         let mut lone = vec![false; count];
         // The nodes of a mesh are what they are, however uneven its cells.
         if outline.source == CornerSource::Cells {
-            (0..count)
-                .for_each(|i| lone[i] = polygon.set(&corners[i]).lone_corner(vector(stated[i])).is_some());
+            (0..count).for_each(|i| {
+                // Only the last of a row may be missing, for a cell that has fewer corners than others.
+                let has_hole = corners[i].windows(2).any(|pair| !is_known(&pair[0]) && is_known(&pair[1]));
+                lone[i] = has_hole || polygon.set(&corners[i]).lone_corner(vector(stated[i])).is_some();
+            });
         }
         if let Some((count, first)) = self.count(None, stated, |i| lone[i]) {
             return Err(Error::new(format!(
-                "{count} cell(s) have one corner far from the centre and from the other corners, the first being \
+                "{count} cell(s) have one corner far from the centre and from the others, or missing among them, the first being \
                  {first}; correct it, leave the cell out with the grid's `mask`, or give `bounds = false`"
             )));
         }

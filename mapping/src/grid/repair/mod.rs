@@ -25,6 +25,8 @@ pub(super) enum CornerSource {
     Cells,
     /// Cells name their nodes, or are worked out, so those that meet have the same bits.
     Nodes,
+    /// The same, by a projection or a rotation. A cell that lacks one is off the map, and no other can be wrong.
+    Mapping,
     /// Each cell gives one, so the first row and column lack some.
     OnePerCell,
 }
@@ -68,6 +70,7 @@ pub(super) struct Repair<'a> {
     pub notes: Vec<Note>,
 }
 
+const CENTRES_OR_CORNERS: &str = "so one or the other is wrong; to go by the centres, give `bounds = false`";
 const NO_PLACE: &str = "no place or a dummy one, as ocean models write on land";
 
 /// Cells on the way to a grid.
@@ -94,13 +97,16 @@ impl Repair<'_> {
     pub fn grid(mut self, outline: Outline, neighbours: bool) -> Result<Grid, Error> {
         let (comm, own) = (self.comm, self.own);
         let lattice = outline.lattice.filter(|&[nx, ny, _]| nx > 1 && ny > 1);
-        let lattice = lattice.map(|[nx, ny, faces]| Lattice { nx, ny: ny * faces, faces, own });
+        let lattice = lattice.map(|[nx, ny, faces]| Lattice { nx, ny: ny * faces, faces, own, jumps: &[] });
         let (centres, corners) = (&outline.centres, outline.corners.as_ref());
         let straight =
             lattice.and_then(|lattice| lattice.axes(comm, centres, corners, |_| true, &mut self.notes));
         let stated = if straight.is_some() { Vec::new() } else { outline.stated_centres() };
         let repaired = match (straight, lattice) {
             (Some(axes), _) => Repaired::Axes(axes),
+            (None, _) if outline.source == CornerSource::Mapping => {
+                Repaired::Polygons(self.on_the_map(lattice, outline, &stated))
+            }
             (None, Some(lattice)) => self.rows_and_columns(lattice, outline, &stated)?,
             (None, None) => Repaired::Polygons(self.list(outline, &stated)?),
         };
@@ -116,6 +122,23 @@ impl Repair<'_> {
         grid.origin.stated_centres = moved.collect();
         grid.origin.notes = self.notes;
         Ok(grid)
+    }
+
+    /// Masks the cells that are partly off a projection's map, as at the limb of a satellite's view. Collective.
+    fn on_the_map(&mut self, lattice: Option<Lattice>, outline: Outline, stated: &[LonLat]) -> Cells {
+        let mut corners = outline.corners.expect("a mapping gives corners");
+        let is_off: Vec<bool> = corners.rows().map(|own| !own.iter().all(is_place)).collect();
+        let found = self.count(lattice, stated, |i| is_off[i]);
+        self.note(NoteKind::Repair, found, "a corner that is off the Earth", "such cells are masked");
+        corners.retain(|i, _| !is_off[i]);
+        self.mask.iter_mut().zip(is_off).for_each(|(counts, is_off)| *counts &= !is_off);
+        Cells {
+            centres: stated.to_vec(),
+            corners,
+            rebuilt: vec![false; stated.len()],
+            needs_welding: false,
+            repairs: Vec::new(),
+        }
     }
 
     /// How many unmasked cells are `chosen`, and the first of them in words; `None` if none is. Collective.

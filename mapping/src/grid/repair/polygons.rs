@@ -2,7 +2,7 @@
 
 use super::cell::{Polygon, is_place, vector};
 use super::weld::{self, LOOSE};
-use super::{Cells, Repair};
+use super::{CENTRES_OR_CORNERS, Cells, Repair};
 use crate::grid::polygons::is_known;
 use crate::grid::structured::Lattice;
 use crate::grid::{Grid, Shape};
@@ -25,6 +25,8 @@ impl Repair<'_> {
         let (comm, count, mut polygon) = (self.comm, centres.len(), Polygon::default());
         let (mut crossed, mut outside, mut radii) =
             (vec![false; count], vec![false; count], Vec::with_capacity(count));
+        // How many centres lie outside their cells, and the sums of those and of the cells' middles.
+        let mut strays = [0i64; 7];
         for i in 0..count {
             let middle = polygon.set(&corners[i]).middle();
             let radius = polygon.furthest(middle);
@@ -35,6 +37,9 @@ impl Repair<'_> {
             let is_near =
                 vector(centres[i]).distance(middle) <= if self.mask[i] { 2.0 } else { 1.0 } * radius;
             if polygon.corners.len() > 2 && !is_near {
+                let terms =
+                    [1.0].into_iter().chain(vector(centres[i]).0).chain(middle.0).filter(|_| self.mask[i]);
+                strays.iter_mut().zip(terms).for_each(|(sum, term)| *sum += (term * 1e6) as i64);
                 (outside[i], centres[i]) = (true, middle.into());
             } else if !is_place(&centres[i]) {
                 centres[i] = LonLat::default();
@@ -45,6 +50,16 @@ impl Repair<'_> {
                 row[..sorted.len()].copy_from_slice(&sorted);
                 crossed[i] = true;
             }
+        }
+        comm.sum_each(&mut strays);
+        let [all, huddle @ ..] = strays.map(|sum| sum as f64 / 1e6);
+        let spread = |sum: &[f64]| all - sum.iter().map(|part| part * part).sum::<f64>().sqrt();
+        // Centres that huddle together are dummies, or in the wrong units. Otherwise it may be the corners that are.
+        let unmasked = comm.count(self.mask.iter().filter(|&&counts| counts).count());
+        if 2.0 * all > unmasked as f64 && spread(&huddle[..3]) > 0.1 * spread(&huddle[3..]) {
+            return Err(Error::new(format!(
+                "most cells' corners are far from their centres, {CENTRES_OR_CORNERS}"
+            )));
         }
         let largest = comm.max((0..count).filter(|&i| self.mask[i]).map(|i| radii[i]).fold(0.0, f64::max));
         corners.retain(|i, _| self.mask[i] || radii[i] <= TOO_LARGE * largest);

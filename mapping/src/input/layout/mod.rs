@@ -8,7 +8,7 @@ use netcdf::{File, Variable};
 
 pub(crate) use axes::{grid_mapping, metres};
 pub(crate) use coordinates::{Coordinates, is_latitude};
-pub(crate) use native::{healpix_side, is_planar};
+pub(crate) use native::is_planar;
 
 use super::attributes::{dimensions, is_numeric, length, list, number, text, variable};
 use super::options::{FileOptions, HealpixOrder};
@@ -61,8 +61,11 @@ pub(crate) enum Convention {
     Oasis {
         grid: String,
     },
+    /// With `side` cells along a face's edge. `index` has each cell's number, unless all are there in order.
     Healpix {
         order: HealpixOrder,
+        side: usize,
+        index: Option<String>,
     },
     /// Rows at these latitudes, each with so many cells.
     Reduced {

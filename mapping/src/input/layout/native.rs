@@ -138,7 +138,7 @@ pub(super) fn ugrid(file: &File, mesh: &Variable) -> Result<Layout, String> {
 }
 
 /// The cells along each side of a face, if HEALPix has a grid of so many cells.
-pub(crate) fn healpix_side(cells: usize) -> Option<usize> {
+pub(super) fn healpix_side(cells: usize) -> Option<usize> {
     Some((cells / 12).isqrt()).filter(|side| 12 * side * side == cells && cells > 0)
 }
 
@@ -164,21 +164,33 @@ fn healpix(file: &File, data: &Variable, options: &FileOptions) -> Result<Option
             .or(number(own, "refinement_level").map(f64::exp2))
             .map(|side| side as usize)
     });
-    let fits = |found: usize| {
-        side.is_none_or(|side| side == found) && (order == HealpixOrder::Ring || found.is_power_of_two())
+    let is_along = |own: &Variable| matches!(&dimensions(own)[..], [only] if dimensions(data).contains(only));
+    let is_index = |own: &Variable| {
+        lower(own, "standard_name") == "healpix_index" || side.is_some() && own.name() == "cell"
     };
-    let along = dimensions(data).into_iter().rfind(|own| healpix_side(length(file, own)).is_some_and(fits));
-    let along = along.ok_or_else(|| {
+    let index = file.variables().find(|own| is_index(own) && is_along(own));
+    let whole =
+        |own: &String| healpix_side(length(file, own)).filter(|found| side.is_none_or(|side| side == *found));
+    let found = match &index {
+        Some(index) => {
+            dimensions(index).pop().and_then(|along| Some((side.or_else(|| whole(&along))?, along)))
+        }
+        None => dimensions(data).into_iter().rev().find_map(|own| Some((whole(&own)?, own))),
+    };
+    let fits = |&(side, _): &(usize, String)| {
+        (1..=1 << 29).contains(&side) && (order == HealpixOrder::Ring || side.is_power_of_two())
+    };
+    let (side, along) = found.filter(fits).ok_or_else(|| {
+        let cells = side.map_or("12 times a square".into(), |side| format!("{:.0}", 12.0 * (side as f64).powi(2)));
         format!(
-            "no dimension of `{}` has as many cells as a whole HEALPix grid, 12 times a square; give the whole \
-             sphere, or coordinates with `longitude` and `latitude`",
+            "no dimension of `{}` has as many cells as the whole HEALPix grid, {cells}; give the whole sphere, or a \
+             `healpix_index` for each cell",
             data.name()
         )
     })?;
-    let evidence = format!("HEALPix in {order:?} order along `{along}`")
-        .replace("Nested", "nested")
-        .replace("Ring", "ring");
-    Ok(Some(Layout::new(file, Convention::Healpix { order }, vec![along], evidence)))
+    let evidence = format!("HEALPix in {} order along `{along}`", format!("{order:?}").to_lowercase());
+    let convention = Convention::Healpix { order, side, index: index.map(|own| own.name()) };
+    Ok(Some(Layout::new(file, convention, vec![along], evidence)))
 }
 
 /// A reduced Gaussian grid as CDO and CF write it: the rows' latitudes, and counts that add up to the cells.

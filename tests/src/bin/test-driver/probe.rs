@@ -48,6 +48,8 @@ struct Params {
     gives: BTreeMap<String, Signal>,
     /// Each comes back as the export `got_NAME`.
     takes: Vec<String>,
+    /// Of what it takes.
+    units: Option<String>,
     /// Its cells' areas over the grid's.
     area_factor: Option<f64>,
 }
@@ -73,11 +75,11 @@ fn described(name: &str, known: &[Field]) -> Field {
 
 impl Model for Probe {
     fn imports(&self) -> Vec<Field> {
-        self.params
-            .takes
-            .iter()
-            .map(|name| described(name, &self.slot.map(Slot::imports).unwrap_or_default()))
-            .collect()
+        let import = |name: &String| match &self.params.units {
+            Some(units) => Field::new(name, units, name, Kind::State),
+            None => described(name, &self.slot.map(Slot::imports).unwrap_or_default()),
+        };
+        self.params.takes.iter().map(import).collect()
     }
 
     fn exports(&self) -> Vec<Field> {
