@@ -112,6 +112,8 @@ fn every_usual_kind_of_mask_gives_the_same_sea() {
             ("XLAND", "", [2.0, 1.0, 1.0, 2.0]),
             ("lsmask", "long_name = 'Land Sea Mask'; comment = 'land=0, sea=1'", [1.0, 0.0, 0.0, 1.0]),
             ("mask", "flag_values = 1, 2, 3; flag_meanings = 'sea land lake'", [1.0, 2.0, 3.0, 1.0]),
+            ("mask", "flag_values = 0, 1; flag_meanings = 'not_land land'", [0.0, 1.0, 1.0, 0.0]),
+            ("mask", "flag_values = 0, 1; flag_meanings = 'ocean non-ocean'", [0.0, 1.0, 1.0, 0.0]),
             ("deptho", "standard_name = 'sea_floor_depth_below_geoid'; units = 'm'", [4000.0, 0.0, gap, 1.0]),
             (
                 "mask",

@@ -68,7 +68,12 @@ fn class(phrase: &str) -> Option<Class> {
     let has = |any: &[&str]| words.iter().any(|word| any.contains(word));
     let is_sea = has(&["sea", "ocean", "oceans", "seaice", "wet", "active"]);
     let is_land = has(&["land", "dry", "inactive", "masked", "island", "lake", "lakes", "inland"]);
-    match (is_sea, is_land || has(&["sheet", "shelf", "glacier", "grounded", "floating"]) && !is_sea) {
+    let is_land = is_land || has(&["sheet", "shelf", "glacier", "grounded", "floating"]) && !is_sea;
+    let denied = words.windows(2).find(|pair| ["not", "no", "non"].contains(&pair[0])).map(|pair| pair[1]);
+    match (is_sea, is_land) {
+        (false, true) if denied == Some("land") && !has(&["ice", "lake"]) => Some(Class::Sea),
+        (true, false) if matches!(denied, Some("sea" | "ocean")) && !has(&["ice"]) => Some(Class::Land),
+        _ if denied.and_then(class).is_some_and(|class| class != Class::Unclear) => Some(Class::Unclear),
         (true, true) => Some(Class::Unclear),
         (false, true) => Some(Class::Land),
         _ if is_sea || has(&["water"]) => Some(Class::Sea),
