@@ -3,7 +3,7 @@
 use bytemuck::{Pod, Zeroable};
 
 use super::Slices;
-use super::tally::{KeyMap, key};
+use super::tally::key;
 use crate::post::{ask, deliver};
 use crate::sphere::Vector;
 use crate::{Comm, GlobalCell, Ragged};
@@ -101,19 +101,23 @@ pub(crate) fn coincide<A: Pod>(
 pub(crate) fn least_coinciding(comm: &Comm, spots: &[Spot]) -> Vec<GlobalCell> {
     let order = |spot: &Spot| (spot.note, spot.cell);
     let lesser = |a: Spot, b: &Spot| if order(b) < order(&a) { *b } else { a };
-    let (mut distinct, mut known) =
-        (Vec::<Spot>::new(), KeyMap::with_capacity_and_hasher(spots.len(), <_>::default()));
+    // Spots that are alike go as one for as long as a small table remembers the first.
+    let (mut distinct, mut recent) = (Vec::<Spot>::new(), vec![NO_PLACE; 4096]);
     let mut places = Vec::with_capacity(spots.len());
     for spot in spots {
         let [x, y, z] = spot.position.0;
-        let place = *known.entry(key(&[x, y, z, spot.reach])).or_insert(distinct.len());
-        match distinct.get_mut(place) {
-            Some(same) => *same = lesser(*same, spot),
-            None => distinct.push(*spot),
+        let slot = key(&[x, y, z, spot.reach]) as usize % recent.len();
+        match distinct.get_mut(recent[slot]) {
+            Some(same) if (same.position, same.reach) == (spot.position, spot.reach) => {
+                *same = lesser(*same, spot)
+            }
+            _ => {
+                recent[slot] = distinct.len();
+                distinct.push(*spot);
+            }
         }
-        places.push(place);
+        places.push(recent[slot]);
     }
-    drop(known);
     let found =
         coincide(comm, distinct, |own, others, found| found.push(others.iter().fold(*own, lesser).cell));
     places.into_iter().map(|place| found.items()[place]).collect()

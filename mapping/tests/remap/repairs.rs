@@ -80,10 +80,38 @@ fn whatever_a_model_writes_on_land_the_sea_is_as_in_the_whole_grid() {
                 let differing = found.iter().zip(&expected).filter(|(a, b)| (*a - *b).abs() > 1e-4).count();
                 assert!(
                     comm.count(differing) <= if tolerance > 0.0 { 2 } else { 0 },
-                    "{differing} with {} and {tolerance}",
+                    "{differing} differ with the dummy {}",
                     dummy(1)
                 );
             }
+        }
+    });
+}
+
+#[test]
+fn an_inland_cell_whose_corners_lie_in_the_sea_changes_no_interpolation() {
+    on_ranks(&[1, 2], |comm| {
+        let (folder, boxes) = (Folder::new(comm), lonlat(comm, 720, 360));
+        let mut whole = Bent::new([40, 40], sheared);
+        let square =
+            |from: usize| (from..40 - from).flat_map(move |j| (from..40 - from).map(move |i| 40 * j + i));
+        square(10).for_each(|cell| whole.values[cell] = f64::NAN);
+        let interpolate = |grid: &Bent| {
+            let grid = grid.load(&folder);
+            apply(comm, &generate(comm, &grid, &boxes, &[Method::Bilinear]), &grid, &sample(&grid))
+        };
+        let (expected, nowhere) = (interpolate(&whole), DUMMIES[1](0));
+        for (miss, centre) in [(0.0, nowhere), (0.02, sheared(7.0, 22.0))] {
+            let mut grid = whole.clone();
+            square(13)
+                .for_each(|cell| (grid.centres[cell], grid.corners[cell]) = (nowhere, vec![nowhere; 4]));
+            let corners = [(5.0, 20.0), (9.0, 20.0), (9.0, 24.0), (5.0, 24.0)];
+            grid.corners[820] = corners.map(|(i, j)| sheared(i + miss, j)).to_vec();
+            grid.centres[820] = centre;
+            interpolate(&grid)
+                .iter()
+                .zip(&expected)
+                .for_each(|(found, expected)| assert_close(1.0 + found, 1.0 + expected, 1e-12));
         }
     });
 }

@@ -1,11 +1,11 @@
 //! Repairs of a grid of rows and columns, in which a cell's neighbours say where it should be.
 
-use super::cell::{Polygon, vector};
+use super::cell::{Polygon, is_place, vector};
 use super::centres::{self, Centre, Trust};
 use super::weld::LOOSE;
 use super::{CENTRES_OR_CORNERS, Cells, CornerSource, NO_PLACE, Outline, Repair, Repaired};
 use crate::grid::polygons::is_known;
-use crate::grid::structured::{Lattice, Place};
+use crate::grid::structured::{HALO, Lattice, Place};
 use crate::sphere::{Vector, edges};
 use crate::{Comm, Error, LonLat, NoteKind, Ragged};
 
@@ -56,7 +56,8 @@ fn fits(
         (Vec::with_capacity(positions.len()), Vec::with_capacity(positions.len()));
     for (i, place) in lattice.places().enumerate() {
         let apart = |step| around(place, step).map_or(f64::NAN, |other| other.distance(positions[i]));
-        let diagonal = apart((1, 0)).max(apart((-1, 0))).hypot(apart((0, 1)).max(apart((0, -1))));
+        let (across, along) = (apart((1, 0)).max(apart((-1, 0))), apart((0, 1)).max(apart((0, -1))));
+        let diagonal = (across * across + along * along).sqrt();
         let (furthest, mut limit) = (polygon.set(&corners[i]).furthest(positions[i]), ASTRAY * diagonal);
         if furthest > limit {
             // Beside a pole of the grid, its rows and columns are far from square to each other.
@@ -248,12 +249,13 @@ impl Repair<'_> {
             &vec![false; count],
             (|i: usize| is_cut_off[i], "no corners, and no neighbours to find them from"),
         )?;
+        let is_nowhere = |i: usize| {
+            !positions[i].is_known() && (stacked[i] || !self.mask[i] && !is_place(&outline.centres[i]))
+        };
         let (mut corners, mut polygon) = (Ragged::default(), Polygon::default());
         for i in 0..count {
             match given {
-                _ if dropped[i] || is_cut_off[i] || stacked[i] && !positions[i].is_known() => {
-                    corners.push([])
-                }
+                _ if dropped[i] || is_cut_off[i] || is_nowhere(i) => corners.push([]),
                 Some(given) if fits[i].is_astray && !fits[i].is_apart => {
                     corners.push(polygon.set(&given[i]).rebuilt(positions[i], fits[i].limit, expected[i]))
                 }
@@ -271,6 +273,20 @@ impl Repair<'_> {
             Some(_) => outline.source != CornerSource::Nodes || is_damaged,
             None => is_damaged || jumps.contains(&true) || lattice.faces > 1,
         };
-        Ok(Repaired::Polygons(Cells { centres: places, corners, rebuilt, needs_welding, repairs }))
+        let inland = self.inland(Lattice { jumps: &[], ..lattice })?;
+        Ok(Repaired::Polygons(Cells { centres: places, corners, rebuilt, inland, needs_welding, repairs }))
+    }
+
+    /// The masked cells with no unmasked one beside them, nor a seam or fold across which there may be one. Collective.
+    fn inland(&self, lattice: Lattice) -> Result<Vec<bool>, Error> {
+        let counts: Vec<u64> = self.mask.iter().map(|&counts| counts.into()).collect();
+        let (around, far) = (lattice.around(self.comm, &counts, HALO + 1)?, HALO as isize + 1);
+        let is_inland = |(place, &counts): (Place, &bool)| {
+            let is_dry = |step| around(place, step) == Some(0);
+            !counts
+                && [(far, far), (-far, -far)].into_iter().all(|step| around(place, step).is_some())
+                && (-1..=1).all(|dj| (-1..=1).all(|di| is_dry((di, dj))))
+        };
+        Ok(lattice.places().zip(&self.mask).map(is_inland).collect())
     }
 }

@@ -41,6 +41,7 @@ impl Repair<'_> {
                 centres: stated.to_vec(),
                 corners,
                 rebuilt: vec![false; count],
+                inland: vec![false; count],
                 needs_welding: false,
                 repairs: Vec::new(),
             });
@@ -73,6 +74,7 @@ impl Repair<'_> {
             centres: stated.to_vec(),
             corners,
             rebuilt: vec![false; count],
+            inland: vec![false; count],
             needs_welding,
             repairs: Vec::new(),
         })

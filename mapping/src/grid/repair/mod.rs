@@ -79,6 +79,8 @@ struct Cells {
     corners: Ragged<LonLat>,
     /// Whether some of a cell's corners had to be worked out.
     rebuilt: Vec<bool>,
+    /// Whether a cell is known to border no unmasked one.
+    inland: Vec<bool>,
     needs_welding: bool,
     /// They are told once it is known which cells only repeat others.
     repairs: Vec<Mended>,
@@ -136,6 +138,7 @@ impl Repair<'_> {
             centres: stated.to_vec(),
             corners,
             rebuilt: vec![false; stated.len()],
+            inland: vec![false; stated.len()],
             needs_welding: false,
             repairs: Vec::new(),
         }

@@ -21,7 +21,7 @@ impl Repair<'_> {
         cells: Cells,
         neighbours: bool,
     ) -> Result<Grid, Error> {
-        let Cells { mut centres, mut corners, rebuilt, needs_welding, mut repairs } = cells;
+        let Cells { mut centres, mut corners, rebuilt, inland, needs_welding, mut repairs } = cells;
         let (comm, count, mut polygon) = (self.comm, centres.len(), Polygon::default());
         let (mut crossed, mut outside, mut radii) =
             (vec![false; count], vec![false; count], Vec::with_capacity(count));
@@ -81,6 +81,7 @@ impl Repair<'_> {
         self.tell(lattice, &grid.centres, repairs);
         if needs_welding {
             let precedence = |i: usize| match (grid.mask[i], rebuilt[i]) {
+                (false, _) if inland[i] => weld::INLAND,
                 (false, _) => weld::MASKED,
                 (true, true) => weld::REBUILT,
                 (true, false) => weld::STATED,

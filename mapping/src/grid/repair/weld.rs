@@ -17,6 +17,8 @@ const ROUNDS: usize = 3;
 pub(super) const STATED: u8 = 0;
 pub(super) const REBUILT: u8 = 1;
 pub(super) const MASKED: u8 = 2;
+/// A masked cell that borders no unmasked one takes no part, or a wild corner of it could be drawn into the sea.
+pub(super) const INLAND: u8 = 3;
 
 /// The same for every spelling of a point.
 fn point_key(point: &LonLat) -> u64 {
@@ -25,8 +27,8 @@ fn point_key(point: &LonLat) -> u64 {
 
 /// The points at which some edge of a cell is not also an edge of another. Collective.
 fn open_points(comm: &Comm, grid: &Grid) -> KeyMap<u64> {
-    let (mut sums, mut keys) =
-        (KeyMap::<u64>::with_capacity_and_hasher(grid.len(), <_>::default()), Vec::new());
+    // A lone rank can forget a point once it closes, which keeps the table in the cache.
+    let (mut sums, mut keys, forgets) = (KeyMap::<u64>::default(), Vec::new(), comm.size() == 1);
     for i in (0..grid.len()).filter(|&i| grid.areas[i] > 0.0) {
         keys.clear();
         keys.extend(grid.corners[i].iter().map(point_key));
@@ -35,6 +37,9 @@ fn open_points(comm: &Comm, grid: &Grid) -> KeyMap<u64> {
         for (own, next) in edges(&keys) {
             let sum = sums.entry(own).or_default();
             *sum = sum.wrapping_add(next).wrapping_sub(before);
+            if forgets && *sum == 0 {
+                sums.remove(&own);
+            }
             before = own;
         }
     }
@@ -63,8 +68,8 @@ pub(super) fn weld(comm: &Comm, grid: &mut Grid, precedence: &[u8], share: f64) 
     for _ in 0..ROUNDS {
         let open = open_points(comm, grid);
         let (mut spots, mut whose) = (Vec::new(), Vec::new());
-        for (i, &cell) in grid.decomposition.cells().iter().enumerate().filter(|&(i, _)| grid.areas[i] > 0.0)
-        {
+        let takes_part = |&(i, _): &(usize, _)| grid.areas[i] > 0.0 && precedence[i] != INLAND;
+        for (i, &cell) in grid.decomposition.cells().iter().enumerate().filter(takes_part) {
             polygon.clear();
             for (k, &corner) in
                 grid.corners[i].iter().enumerate().filter(|(_, own)| open.contains_key(&point_key(own)))
