@@ -4,7 +4,7 @@ use std::collections::BTreeMap;
 
 use component_api::cesm::Slot;
 use component_api::guest::{Description, Foreign, Variable};
-use component_api::units::Conversion;
+use component_api::units::{CalendarUnits, Conversion};
 use component_api::{Error, Field, FieldSet, Key, read_table};
 use serde::Deserialize;
 
@@ -37,6 +37,8 @@ pub struct Binding {
     pub variable: usize,
     /// In the direction that the values go.
     pub conversion: Conversion,
+    /// The months in which the two units differ, whose length is the calendar's.
+    pub months: CalendarUnits,
     /// Whether another component gets its initial values, and those after a period. Only then is a NaN a fault.
     pub counts: [bool; 2],
 }
@@ -131,7 +133,12 @@ impl Visitor {
         // A built-in model that is served from elsewhere asks for its domain by these names.
         let is_domain = |own: &Variable| !by_name && own.field.name == format!("driver::{}", field.name);
         if let Some(variable) = variables.iter().position(is_domain) {
-            return Ok(Some(Binding { variable, conversion: Conversion::NONE, counts: [true; 2] }));
+            return Ok(Some(Binding {
+                variable,
+                conversion: Conversion::NONE,
+                months: CalendarUnits::default(),
+                counts: [true; 2],
+            }));
         }
         let name = rename.map_or(&field.name, |rename| &rename.variable);
         let candidates = || variables.iter().enumerate().filter(|(_, variable)| lists(variable, direction));
@@ -153,18 +160,18 @@ impl Visitor {
         if !factor.is_normal() {
             return Err(format!("the scale cannot be {factor}; give a number other than 0"));
         }
-        let convert = |from, to| {
-            Conversion::between(from, to)
-                .map_err(|error| format!("for `{name}`, {error}; correct the variable's units"))
+        let (from, to) = match direction {
+            Direction::In => (&field.units, &own.field.units),
+            Direction::Out => (&own.field.units, &field.units),
         };
+        let Conversion { scale, shift } = Conversion::between(from, to)
+            .map_err(|error| format!("for `{name}`, {error}; correct the variable's units"))?;
         let conversion = match direction {
-            Direction::In => convert(&field.units, &own.field.units)
-                .map(|c| Conversion { scale: c.scale * factor, shift: c.shift * factor }),
-            Direction::Out => {
-                convert(&own.field.units, &field.units).map(|c| Conversion { scale: c.scale / factor, ..c })
-            }
+            Direction::In => Conversion { scale: scale * factor, shift: shift * factor },
+            Direction::Out => Conversion { scale: scale / factor, shift },
         };
-        Ok(Some(Binding { variable, conversion: conversion?, counts: [true; 2] }))
+        let months = CalendarUnits::between(from, to).with_fixed_years();
+        Ok(Some(Binding { variable, conversion, months, counts: [true; 2] }))
     }
 
     /// As [`super::ComponentEntry::offers`], in the model's order. A renamed variable goes by its new name.
@@ -209,7 +216,12 @@ impl Visitor {
         if known.is_none() {
             part.add(
                 field.clone(),
-                Binding { variable, conversion: Conversion::NONE, counts: [false; 2] },
+                Binding {
+                    variable,
+                    conversion: Conversion::NONE,
+                    months: CalendarUnits::default(),
+                    counts: [false; 2],
+                },
                 direction,
             );
         }

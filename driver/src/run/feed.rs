@@ -3,7 +3,7 @@
 use std::cell::Ref;
 
 use component_api::Error;
-use component_api::units::{CalendarUnits, Conversion};
+use component_api::units::Conversion;
 use mapping::Bundle;
 use timemgr::Interval;
 
@@ -22,11 +22,7 @@ impl Executor<'_> {
 
     /// A link's change of units for values that stand for this time.
     fn units(&self, link: &Link, interval: Interval) -> Conversion {
-        let calendar = self.case.clock.calendar();
-        match link.months == CalendarUnits::default() {
-            true => link.units,
-            false => link.months.at(link.units, calendar, calendar.date(interval.middle())),
-        }
+        link.months.during(link.units, self.case.clock.calendar(), interval)
     }
 
     pub(super) fn keep(&self, link: usize, interval: Interval) {

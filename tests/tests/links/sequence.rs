@@ -50,6 +50,14 @@ fn a_foreign_model_fills_a_slot_under_other_names_units_and_signs() {
     let after = |hours: f64| (0..6).map(|cell| 273.15 + f64::from(cell) - 3.6 * hours).collect::<Vec<_>>();
     assert_near(&sandbox.history("run", "ocn", "So_t")[1], &after(2.0));
     assert_near(&sandbox.history("run", "atm", "got_Sx_t")[1], &after(1.0));
+    // In tonnes a month the same rain is 86,400 / 10⁶ as much for each day of January, and then of February.
+    let monthly = [
+        "component.ocn.variables.inflow.units=t m-2 month-1",
+        "clock.start=0001-01-31T23:00:00",
+        "clock.calendar=noleap",
+    ];
+    sandbox.run(0, "monthly", &monthly).succeeds();
+    assert_near(&sandbox.history("monthly", "ocn", "So_t")[1], &after(0.0864 * (31.0 + 28.0)));
 
     for (setting, words) in [
         ("grid.six.lonlat=[4, 2]", &["`six` has 8 cells", "has 6"][..]),

@@ -1,6 +1,6 @@
 //! Units with a month or a year in them, whose lengths UDUNITS takes as fixed and a calendar does not.
 
-use timemgr::{Calendar, Date};
+use timemgr::{Calendar, Date, Interval};
 
 use super::Conversion;
 
@@ -65,6 +65,15 @@ impl CalendarUnits {
             calendar.days_in_month(date.year, date.month).into(),
             calendar.days_in_year(date.year).into(),
         )
+    }
+
+    /// The same for values that stand for an interval, by the date of its middle.
+    pub fn during(self, fixed: Conversion, calendar: Calendar, interval: Interval) -> Conversion {
+        if self == Self::default() {
+            fixed
+        } else {
+            self.at(fixed, calendar, calendar.date(interval.middle()))
+        }
     }
 
     /// The same for a calendar's mean month and year.

@@ -7,7 +7,7 @@ use component_api::units::Conversion;
 use component_api::{Error, Log};
 use mapping::grid::{Element, Geometry};
 use mapping::{Bundle, Comm, Grid, Mesh, Threads};
-use timemgr::{Instant, Interval};
+use timemgr::{Calendar, Instant, Interval};
 
 use super::screen::screen;
 use super::{Ends, Host, Sheet, State};
@@ -36,6 +36,9 @@ pub struct GuestHost<'a> {
     entry: &'a ComponentEntry,
     guest: Box<dyn Guest>,
     is_steady: bool,
+    calendar: Calendar,
+    /// The time that the values which it exchanges stand for.
+    period: Interval,
     /// For each part.
     grids: Vec<Rc<Grid>>,
     /// The variables that are its state, each with its cells.
@@ -79,10 +82,13 @@ impl<'a> GuestHost<'a> {
         case.add_site_links(c, is_whole, &mut agenda);
         visit.guest.prepare(&agenda)?;
 
+        let start = case.clock.master.start();
         let mut host = Self {
             entry,
             guest: visit.guest,
             is_steady: case.clock.is_steady,
+            calendar: case.clock.calendar(),
+            period: Interval { from: start, to: start },
             grids: Vec::new(),
             state,
             column: Vec::new(),
@@ -99,11 +105,14 @@ impl<'a> GuestHost<'a> {
         Ok(host)
     }
 
+    fn conversion(&self, binding: &Binding) -> Conversion {
+        binding.months.during(binding.conversion, self.calendar, self.period)
+    }
+
     fn set(&mut self, binding: &Binding, from: &Bundle, column: usize) -> Result<(), Error> {
-        let convert = |value| {
-            if binding.conversion == Conversion::NONE { value } else { binding.conversion.apply(value) }
-        };
-        if from.width() == 1 && binding.conversion == Conversion::NONE {
+        let conversion = self.conversion(binding);
+        let convert = |value| if conversion == Conversion::NONE { value } else { conversion.apply(value) };
+        if from.width() == 1 && conversion == Conversion::NONE {
             return self.guest.set(binding.variable, from.values());
         }
         self.column.clear();
@@ -119,8 +128,9 @@ impl<'a> GuestHost<'a> {
             self.guest.get(binding.variable, &mut self.column)?;
             to.rows_mut().zip(&self.column).for_each(|(row, value)| row[column] = *value);
         }
-        if binding.conversion != Conversion::NONE {
-            to.rows_mut().for_each(|row| row[column] = binding.conversion.apply(row[column]));
+        let conversion = self.conversion(binding);
+        if conversion != Conversion::NONE {
+            to.rows_mut().for_each(|row| row[column] = conversion.apply(row[column]));
         }
         Ok(())
     }
@@ -153,6 +163,7 @@ impl Host for GuestHost<'_> {
     }
 
     fn run(&mut self, period: Interval, ends: Ends) -> Result<(), Error> {
+        self.period = period;
         for (number, part) in self.entry.parts.iter().enumerate() {
             let mut imports = ends.imports(number);
             screen(
