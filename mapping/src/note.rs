@@ -12,6 +12,10 @@ pub enum NoteKind {
     Time,
     /// A choice that is the usual one, but that a user should hear of.
     Remark,
+    /// Such a choice about which values are sea.
+    MaskRemark,
+    /// That the mask is that of the first of several levels.
+    MaskLevel,
     /// That no cell is masked, though the file has a variable that looks like a mask.
     Unmasked,
     /// A fault in the file that had one sensible reading, and what was done about it.
@@ -44,7 +48,9 @@ impl Note {
     pub fn log(&self, subject: impl std::fmt::Display) {
         match self.kind {
             NoteKind::Cells | NoteKind::Mask | NoteKind::Time => {}
-            NoteKind::Remark => tracing::info!("{subject}: {}", self.text),
+            NoteKind::Remark | NoteKind::MaskRemark | NoteKind::MaskLevel => {
+                tracing::info!("{subject}: {}", self.text)
+            }
             _ => tracing::warn!("{subject}: {}", self.text),
         }
     }

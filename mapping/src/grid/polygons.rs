@@ -10,7 +10,7 @@ use crate::sphere::{self, Vector};
 use crate::{Comm, Decomposition, GlobalCell, Ragged};
 
 /// Points further apart than this, in radians, are not one point rounded to single precision in two ways.
-const ROUNDING: f64 = 2e-6;
+pub(super) const ROUNDING: f64 = 2e-6;
 /// A cell narrower than this, in radians, is a line.
 const NO_WIDTH: f64 = 1e-13;
 

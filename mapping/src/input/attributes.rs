@@ -23,7 +23,7 @@ pub(crate) fn variable<'f>(file: &'f File, name: &str) -> Result<Variable<'f>, S
 }
 
 /// As `File::variable`, which takes `/` for a group and panics on a name that the library refuses.
-pub(crate) fn find<'f>(file: &'f File, name: &str) -> Option<Variable<'f>> {
+pub fn find<'f>(file: &'f File, name: &str) -> Option<Variable<'f>> {
     file.variables().find(|variable| variable.name() == name)
 }
 
@@ -46,8 +46,8 @@ pub fn text(variable: &Variable, attribute: &str) -> Option<String> {
     as_text(variable.attribute_value(attribute)?.ok()?)
 }
 
-/// The same in lower case, and empty if there is none.
-pub(crate) fn lower(variable: &Variable, attribute: &str) -> String {
+/// As [`text`] in lower case, and empty if there is none.
+pub fn lower(variable: &Variable, attribute: &str) -> String {
     text(variable, attribute).unwrap_or_default().to_lowercase()
 }
 

@@ -180,7 +180,8 @@ impl Field {
         self.further.level_notes(&self.file, &self.name, NoteKind::Doubt)
     }
 
-    pub(crate) fn variable(&self) -> Variable<'_> {
+    /// The variable itself.
+    pub fn variable(&self) -> Variable<'_> {
         find(&self.file, &self.name).expect("it was found on opening")
     }
 
@@ -215,14 +216,14 @@ impl Field {
             Ok::<_, Error>(values.into_iter().map(&counts).collect::<Vec<bool>>())
         };
         let (first, mut notes) =
-            (read(None)?, self.further.level_notes(&self.file, &self.name, NoteKind::Remark));
+            (read(None)?, self.further.level_notes(&self.file, &self.name, NoteKind::MaskLevel));
         for dimension in &self.further.unselected {
             for index in 1..length(&self.file, dimension) {
                 if comm.any(read(Some((dimension.clone(), index)))? != first) {
                     return Err(self.error(Further::refusal(&self.file, dimension)));
                 }
             }
-            notes.push(NoteKind::Remark.note(format!(
+            notes.push(NoteKind::MaskRemark.note(format!(
                 "`{}` has the further dimension `{dimension}`, all along which its mask is the same; as forcing it \
                  needs `select`",
                 self.name

@@ -13,7 +13,7 @@ pub(crate) mod values;
 use std::fmt::Display;
 use std::path::{Path, PathBuf};
 
-pub use attributes::text;
+pub use attributes::{find, lower, text};
 pub use field::Field;
 pub use options::{FileOptions, HealpixOrder, MaskSource, Sea, Selection};
 pub use times::{Column, Times};

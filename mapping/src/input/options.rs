@@ -61,7 +61,7 @@ pub enum MaskSource {
     },
 }
 
-/// Which values of a mask's variable are sea. A missing value never is.
+/// Which values of a mask's variable are sea. A missing value is sea only in a land fraction, with `Below`.
 #[derive(Clone, Debug, PartialEq)]
 #[non_exhaustive]
 pub enum Sea {

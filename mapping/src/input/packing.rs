@@ -18,8 +18,8 @@ pub(super) struct Packing {
     is_integer: bool,
     /// What turns a negative number of an `_Unsigned` type into the one that is meant; else 0.
     turn: f64,
-    pub scale: f64,
-    pub offset: f64,
+    scale: f64,
+    offset: f64,
     /// Stored numbers that stand for no value.
     marks: Vec<f64>,
     /// The same among the unpacked values.

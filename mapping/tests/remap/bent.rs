@@ -95,7 +95,11 @@ impl Folder<'_> {
 
 /// The repairs and doubts.
 pub fn warnings(grid: &Grid) -> Vec<&str> {
-    grid.notes().iter().filter(|note| note.kind > NoteKind::Remark).map(|note| note.text.as_str()).collect()
+    grid.notes()
+        .iter()
+        .filter(|note| note.kind >= NoteKind::Unmasked)
+        .map(|note| note.text.as_str())
+        .collect()
 }
 
 #[track_caller]

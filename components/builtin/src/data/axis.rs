@@ -1,6 +1,6 @@
 //! The times of the records in one file.
 
-use mapping::input::{Column, Field, Times, text};
+use mapping::input::{Column, Field, Times, find, text};
 use mapping::{Note, NoteKind};
 use timemgr::{Calendar, Date, Duration, Instant, Interval, Span, TimeAxis};
 
@@ -57,11 +57,6 @@ fn within_year(calendar: Calendar, Interval { from, to }: Interval, time: Instan
     };
     let (whole, into) = (last_before(from, to - Duration::from_micros(1)), last_before(from, time));
     Interval { from: later(from, into), to: later(to, into - whole) }
-}
-
-/// An attribute of any variable of a field's file.
-fn attribute(field: &Field, variable: &str, name: &str) -> Option<String> {
-    field.file().variables().find(|own| own.name() == variable).and_then(|own| text(&own, name))
 }
 
 /// What `cell_methods` says was done over time, as in `mean` for "area: time: mean".
@@ -183,7 +178,8 @@ impl Axis {
             ["month", "months", "mon", "month of year", "climatological month"]
                 .contains(&word.to_lowercase().as_str())
         };
-        let about = |name: &str| attribute(field, &dates.name, name);
+        let variable = find(field.file(), &dates.name);
+        let about = |name: &str| text(variable.as_ref()?, name);
         let digits = digits(dates, &about("long_name").unwrap_or_default())
             .filter(|_| !dates.units.contains(" since "));
         let mut axis = if digits.is_none()
@@ -207,9 +203,7 @@ impl Axis {
                 calendar.map_err(|cause| format!("cannot be used: {cause}; give the stream's `calendar`"))?;
             Self::dated(field, times, calendar, digits)?
         };
-        let has = |name: &str| {
-            field.file().variables().any(|own| own.name() == dates.name && own.attribute(name).is_some())
-        };
+        let has = |name: &str| variable.as_ref().is_some_and(|own| own.attribute(name).is_some());
         axis.climatology |= has("modulo") || has("climatology");
         let Some(at) = axis.times.windows(2).position(|pair| pair[1] <= pair[0]) else { return Ok(axis) };
         let [earlier, later] = [at, at + 1].map(|at| axis.calendar.date(axis.times[at]));

@@ -37,10 +37,7 @@ pub(super) fn expand(config: &Config, patterns: &[String]) -> Result<Vec<PathBuf
 /// The units that a file gives a variable, if it has both. Not collective.
 pub(super) fn units(path: &Path, name: &str) -> Result<Option<String>, String> {
     let file = input::open(path).map_err(|error| format!("cannot get `{name}` from {error}"))?;
-    Ok(file
-        .variables()
-        .find(|variable| variable.name() == name)
-        .and_then(|variable| super::quantity::units_of(&variable)))
+    Ok(input::find(&file, name).and_then(|variable| super::quantity::units_of(&variable)))
 }
 
 /// How to open one variable in any file.

@@ -11,7 +11,7 @@ const WATER_FLUX: &str = "kg m-2 s-1";
 
 /// A variable's units, where its name tells which of two readings is meant.
 pub(super) fn units_of(variable: &Variable) -> Option<String> {
-    let lower = |name: &str| input::text(variable, name).unwrap_or_default().to_lowercase();
+    let lower = |name| input::lower(variable, name);
     let (units, standard) = (lower("units"), lower("standard_name"));
     let title = format!("{standard} {} {}", lower("long_name"), variable.name().to_lowercase());
     let is_salinity = title.contains("salin")
@@ -62,10 +62,9 @@ pub(super) fn change(
     accumulation: &mut Option<Accumulation>,
     says_sum: bool,
 ) -> Result<Change, String> {
-    let variable = field.file().variables().find(|own| own.name() == field.name());
     let advice = "choose another variable, or state its `units` beside `variable` in the case";
     let refusal = |cause: String| field.error(cause).to_string();
-    let own = match stated.map(str::to_owned).or_else(|| units_of(&variable?)) {
+    let own = match stated.map(str::to_owned).or_else(|| units_of(&field.variable())) {
         Some(own) => own,
         None if wanted == "1" => wanted.to_owned(),
         None => return Err(refusal(format!("it has no units, and `{wanted}` is wanted; {advice}"))),

@@ -1,6 +1,6 @@
 //! Whether the parts of a vector are eastward and northward, or along the axes of its file's grid.
 
-use mapping::input::Field;
+use mapping::input::{self, Field};
 use mapping::{Comm, Grid, Note, NoteKind};
 use serde::Deserialize;
 
@@ -22,10 +22,10 @@ pub(super) enum Along {
 
 /// What a variable's file says.
 pub(super) fn stated(field: &Field) -> Option<Along> {
-    let lower = |name: &str| field.attribute(name).unwrap_or_default().to_lowercase();
+    let variable = field.variable();
+    let lower = |name| input::lower(&variable, name);
     let (standard, title) = (lower("standard_name"), lower("long_name").replace(['-', '_'], " "));
     let has = |text: &str, signs: &[&str]| signs.iter().any(|sign| text.contains(sign));
-    let variable = field.file().variables().find(|own| own.name() == field.name())?;
     let grib =
         variable.attribute_value("GRIB_uvRelativeToGrid").and_then(|flag| f64::try_from(flag.ok()?).ok());
     let is_wrf = field.file().attribute("MAP_PROJ").is_some()

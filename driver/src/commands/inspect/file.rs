@@ -39,8 +39,9 @@ impl Findings {
         for Note { kind, text, .. } in notes {
             let section = match kind {
                 NoteKind::Cells => &mut self.grid,
-                NoteKind::Mask => &mut self.mask,
-                NoteKind::Remark if text.contains("sea") || text.contains("mask") => &mut self.mask,
+                NoteKind::Mask | NoteKind::MaskRemark => &mut self.mask,
+                // The level is told with the values.
+                NoteKind::MaskLevel => continue,
                 NoteKind::Remark => &mut self.values,
                 NoteKind::Time => &mut self.time,
                 NoteKind::Repair => &mut self.repairs,
@@ -90,20 +91,9 @@ impl Findings {
             _ => format!("{} cells: unstructured", self.cells),
         });
         if let Some(frame) = Frame::around(comm, grid) {
-            let south = comm.min(
-                grid.centres
-                    .iter()
-                    .zip(&grid.areas)
-                    .filter(|own| *own.1 > 0.0)
-                    .fold(90.0, |least, own| own.0.lat.min(least)),
-            );
-            let north = comm.max(
-                grid.centres
-                    .iter()
-                    .zip(&grid.areas)
-                    .filter(|own| *own.1 > 0.0)
-                    .fold(-90.0, |most, own| own.0.lat.max(most)),
-            );
+            let latitudes = || (0..grid.len()).filter(|&i| grid.areas[i] > 0.0).map(|i| grid.centres[i].lat);
+            let (south, north) =
+                (comm.min(latitudes().fold(90.0, f64::min)), comm.max(latitudes().fold(-90.0, f64::max)));
             let ([west, east], is_round) = (frame.x, frame.x[1] - frame.x[0] >= 360.0);
             let across = if is_round {
                 "at all longitudes".into()
@@ -198,8 +188,7 @@ pub(super) fn describe(comm: &Comm, args: &Args) -> Result<String, Error> {
 
     let grid = Grid::from_cells_with(comm, &cells, &options, Reading { mask: true, neighbours: false })?;
     let mut findings = Findings::default();
-    // The level that the mask is taken from is told with the values.
-    findings.add(grid.notes().iter().filter(|note| !note.text.contains(" levels of ")).cloned());
+    findings.add(grid.notes().iter().cloned());
     findings.measure(comm, &grid);
     findings.find_overlaps(comm, &grid)?;
     let mut values = None;

@@ -211,7 +211,7 @@ fn corners(block: &mut Block, centres: [&Variable; 2]) -> Result<Option<Ragged<L
     let own: Vec<usize> = lon.dimensions().iter().map(netcdf::Dimension::len).collect();
     let nodes: Vec<usize> =
         lengths.iter().enumerate().map(|(k, count)| count + usize::from(k + 2 >= lengths.len())).collect();
-    let is_per_cell = block.layout.dimensions.iter().all(|name| dimensions(&lon).contains(name));
+    let is_per_cell = block.layout.is_spanned_by(&lon);
     let corners = if !is_per_cell && lengths.len() > 1 && own.ends_with(&nodes) {
         block.corners_between([&lon, &lat], 1)?
     } else if is_per_cell && lon.len() as u64 == 2 * block.layout.cells() {

@@ -4,7 +4,7 @@ use std::path::Path;
 
 use super::block::Block;
 use super::legend::{Class, Legend, legend};
-use crate::input::attributes::{dimensions, find, length, lower};
+use crate::input::attributes::{find, length, lower};
 use crate::input::layout::Convention;
 use crate::input::{Field, FileOptions, FileVariable, MaskSource, Sea};
 use crate::{Error, NoteKind};
@@ -82,7 +82,7 @@ fn rule(block: &Block, field: &Field, given: Option<Sea>, is_asked: bool) -> Res
     let is_ice = lower(&field.variable(), "standard_name").contains("ice");
     Ok(match (legend, half) {
         (Some(Legend::Codes(codes)), _) => match coded(block, &codes, &values) {
-            Some(sea) => Rule::sea(sea, false, NoteKind::Remark),
+            Some(sea) => Rule::sea(sea, false, NoteKind::MaskRemark),
             None => {
                 let cause = "it has values that are not clearly sea or land; list those of the sea, as in";
                 return Err(field.error(format!(
@@ -92,10 +92,10 @@ fn rule(block: &Block, field: &Field, given: Option<Sea>, is_asked: bool) -> Res
             }
         },
         // Some files have heights under that name.
-        (Some(Legend::Depth), _) if most <= 0.0 => Rule::sea(Sea::Below(0.0), false, NoteKind::Remark),
-        (Some(Legend::Depth), _) => Rule::sea(Sea::Above(0.0), false, NoteKind::Remark),
-        (Some(Legend::Land), Some(half)) => Rule::sea(Sea::Below(half), true, NoteKind::Remark),
-        (Some(Legend::Sea), Some(half)) => Rule::sea(Sea::Above(half), false, NoteKind::Remark),
+        (Some(Legend::Depth), _) if most <= 0.0 => Rule::sea(Sea::Below(0.0), false, NoteKind::MaskRemark),
+        (Some(Legend::Depth), _) => Rule::sea(Sea::Above(0.0), false, NoteKind::MaskRemark),
+        (Some(Legend::Land), Some(half)) => Rule::sea(Sea::Below(half), true, NoteKind::MaskRemark),
+        (Some(Legend::Sea), Some(half)) => Rule::sea(Sea::Above(half), false, NoteKind::MaskRemark),
         (Some(Legend::Unsaid), _) if is_binary => {
             let text =
                 format!("1, though the file does not say whether that is land or sea; to be sure, {remedy}");
@@ -107,7 +107,7 @@ fn rule(block: &Block, field: &Field, given: Option<Sea>, is_asked: bool) -> Res
             );
         }
         (None, _) if is_binary && (is_asked || is_plain && field.records() == 1 && !is_ice) => {
-            Rule { text: "1".into(), ..Rule::sea(Sea::Above(0.5), false, NoteKind::Remark) }
+            Rule { text: "1".into(), ..Rule::sea(Sea::Above(0.5), false, NoteKind::MaskRemark) }
         }
         (None, _) if is_asked && !comm.any(values.iter().any(|value| value.is_nan())) => {
             return Err(
@@ -180,9 +180,9 @@ fn own_mask(block: &mut Block, path: &Path) -> Result<Option<Vec<bool>>, Error> 
         }
         _ => Vec::new(),
     };
-    let is_on_cells =
-        |own: &netcdf::Variable| block.layout.dimensions.iter().all(|name| dimensions(own).contains(name));
-    let Some(mask) = names.iter().find_map(|name| find(block.file, name).filter(is_on_cells)) else {
+    let Some(mask) =
+        names.iter().find_map(|name| find(block.file, name).filter(|own| block.layout.is_spanned_by(own)))
+    else {
         return Ok(None);
     };
     let values = block.comm.agree(block.values(&mask))?;
@@ -233,9 +233,8 @@ pub(super) fn read(block: &mut Block, source: &FileVariable) -> Result<Option<Ve
     let masks_some = block.comm.any(mask.iter().flatten().any(|&counts| !counts));
     if !masks_some && !has_own && block.options.mask == MaskSource::File {
         let is_mask = |own: &netcdf::Variable| {
-            let is_on_cells = block.layout.dimensions.iter().all(|name| dimensions(own).contains(name));
             let is_named = own.name().to_lowercase().contains("mask") || legend(own).is_some();
-            is_on_cells
+            block.layout.is_spanned_by(own)
                 && !block.layout.dimensions.is_empty()
                 && is_named
                 && Some(own.name()) != source.variable

@@ -3,7 +3,7 @@
 use super::cell::{Polygon, is_place, vector};
 use super::centres::{self, Centre, Trust};
 use super::weld::LOOSE;
-use super::{CENTRES_OR_CORNERS, Cells, CornerSource, NO_PLACE, Outline, Repair, Repaired};
+use super::{CENTRES_OR_CORNERS, Cells, CornerSource, NO_PLACE, Outline, Repair, Repaired, unmasked};
 use crate::grid::polygons::is_known;
 use crate::grid::structured::{HALO, Lattice, Place};
 use crate::sphere::{Vector, edges};
@@ -94,7 +94,7 @@ fn fits(
     // So many are no slips. All corners were then made by a rule that does not suit the grid, as boxes of longitude and
     // latitude do not suit a bent one.
     let inner = lattice.places().zip(&fits).filter(|&(place, fit)| fit.is_apart && !is_on_rim(place));
-    if comm.count(inner.count()) > comm.count(mask.iter().filter(|&&counts| counts).count()) / 50 + 8 {
+    if comm.count(inner.count()) > unmasked(comm, mask) / 50 + 8 {
         fits.iter_mut().for_each(|fit| fit.is_apart = true);
     }
     // The corners of a masked cell that are all one dummy are of no use, however near the dummy is.
@@ -171,7 +171,7 @@ impl Repair<'_> {
 
     /// Refuses corners and centres that disagree nearly everywhere. Collective.
     fn check_agreement(&self, lattice: Lattice, places: &[LonLat], fits: &[Fit]) -> Result<(), Error> {
-        let unmasked = self.comm.count(self.mask.iter().filter(|&&counts| counts).count());
+        let unmasked = unmasked(self.comm, &self.mask);
         match self.count(Some(lattice), places, |i| fits[i].is_astray && fits[i].is_polygon) {
             Some((wrong, first)) if 2 * wrong > unmasked => Err(Error::new(format!(
                 "most cells' corners are far from their centres, as at {first}, {CENTRES_OR_CORNERS}"
@@ -195,9 +195,10 @@ impl Repair<'_> {
         drop(known);
         stacked.iter_mut().zip(&centres).for_each(|(stacked, own)| *stacked &= !own.trust.is_as_stated());
         let positions: Vec<Vector> = centres.iter().map(|centre| centre.position).collect();
-        let fits = given.map_or(Ok(vec![Fit::default(); count]), |given| {
-            fits(comm, lattice, &positions, given, &self.mask)
-        })?;
+        let fits = match given {
+            Some(given) => fits(comm, lattice, &positions, given, &self.mask)?,
+            None => vec![Fit::default(); count],
+        };
 
         // A cell whose own corners are sound needs no centre from its neighbours.
         let is_adrift =

@@ -37,14 +37,7 @@ impl Repair<'_> {
                 ));
             }
             let corners = voronoi::corners(self.comm, self.own, &points);
-            return Ok(Cells {
-                centres: stated.to_vec(),
-                corners,
-                rebuilt: vec![false; count],
-                inland: vec![false; count],
-                needs_welding: false,
-                repairs: Vec::new(),
-            });
+            return Ok(Cells::as_given(stated, corners, false));
         };
         let mut lone = vec![false; count];
         // The nodes of a mesh are what they are, however uneven its cells.
@@ -69,14 +62,6 @@ impl Repair<'_> {
                 .collect(),
             false => corners,
         };
-        let needs_welding = outline.source != CornerSource::Nodes;
-        Ok(Cells {
-            centres: stated.to_vec(),
-            corners,
-            rebuilt: vec![false; count],
-            inland: vec![false; count],
-            needs_welding,
-            repairs: Vec::new(),
-        })
+        Ok(Cells::as_given(stated, corners, outline.source != CornerSource::Nodes))
     }
 }

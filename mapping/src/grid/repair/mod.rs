@@ -73,6 +73,11 @@ pub(super) struct Repair<'a> {
 const CENTRES_OR_CORNERS: &str = "so one or the other is wrong; to go by the centres, give `bounds = false`";
 const NO_PLACE: &str = "no place or a dummy one, as ocean models write on land";
 
+/// How many cells of a mask count, on all ranks. Collective.
+fn unmasked(comm: &Comm, mask: &[bool]) -> u64 {
+    comm.count(mask.iter().filter(|&&counts| counts).count())
+}
+
 /// Cells on the way to a grid.
 struct Cells {
     centres: Vec<LonLat>,
@@ -84,6 +89,21 @@ struct Cells {
     needs_welding: bool,
     /// They are told once it is known which cells only repeat others.
     repairs: Vec<Mended>,
+}
+
+impl Cells {
+    /// Cells of which nothing has been repaired yet.
+    fn as_given(centres: &[LonLat], corners: Ragged<LonLat>, needs_welding: bool) -> Self {
+        let none = vec![false; centres.len()];
+        Self {
+            centres: centres.to_vec(),
+            corners,
+            rebuilt: none.clone(),
+            inland: none,
+            needs_welding,
+            repairs: Vec::new(),
+        }
+    }
 }
 
 /// What was wrong, what was done about it, and to which cells.
@@ -134,14 +154,7 @@ impl Repair<'_> {
         self.note(NoteKind::Repair, found, "a corner that is off the Earth", "such cells are masked");
         corners.retain(|i, _| !is_off[i]);
         self.mask.iter_mut().zip(is_off).for_each(|(counts, is_off)| *counts &= !is_off);
-        Cells {
-            centres: stated.to_vec(),
-            corners,
-            rebuilt: vec![false; stated.len()],
-            inland: vec![false; stated.len()],
-            needs_welding: false,
-            repairs: Vec::new(),
-        }
+        Cells::as_given(stated, corners, false)
     }
 
     /// How many unmasked cells are `chosen`, and the first of them in words; `None` if none is. Collective.
@@ -200,7 +213,8 @@ impl Repair<'_> {
         {
             return Err(Error::new(format!(
                 "{count} unmasked cell(s) have {fault}, the first being {first}; correct \
-                 the coordinates, or give the grid a `mask` that leaves them out, as `mask = false` does"
+                 the coordinates, give the grid a `mask` that leaves them out, or give `mask = false` to mask \
+                 only such cells"
             )));
         }
         let found = self.count(lattice, given, |i| stacked[i] || lost(i));

@@ -2,14 +2,12 @@
 
 use super::cell::{Polygon, is_place, vector};
 use super::weld::{self, LOOSE};
-use super::{CENTRES_OR_CORNERS, Cells, Repair};
-use crate::grid::polygons::is_known;
+use super::{CENTRES_OR_CORNERS, Cells, Repair, unmasked};
+use crate::grid::polygons::{ROUNDING, is_known};
 use crate::grid::structured::Lattice;
 use crate::grid::{Grid, Shape};
 use crate::{Error, LonLat, NoteKind};
 
-/// Moves of less than this, in radians, are the rounding of single precision, and not worth a warning.
-const ROUNDING: f64 = 2e-6;
 /// A masked cell that is this many times as large as the largest unmasked one is not believed.
 const TOO_LARGE: f64 = 10.0;
 
@@ -55,7 +53,7 @@ impl Repair<'_> {
         let [all, huddle @ ..] = strays.map(|sum| sum as f64 / 1e6);
         let spread = |sum: &[f64]| all - sum.iter().map(|part| part * part).sum::<f64>().sqrt();
         // Centres that huddle together are dummies, or in the wrong units. Otherwise it may be the corners that are.
-        let unmasked = comm.count(self.mask.iter().filter(|&&counts| counts).count());
+        let unmasked = unmasked(comm, &self.mask);
         if 2.0 * all > unmasked as f64 && spread(&huddle[..3]) > 0.1 * spread(&huddle[3..]) {
             return Err(Error::new(format!(
                 "most cells' corners are far from their centres, {CENTRES_OR_CORNERS}"

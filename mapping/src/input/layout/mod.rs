@@ -10,7 +10,7 @@ pub(crate) use axes::{grid_mapping, metres};
 pub(crate) use coordinates::{Coordinates, is_latitude};
 pub(crate) use native::is_planar;
 
-use super::attributes::{dimensions, is_numeric, length, list, number, text, variable};
+use super::attributes::{dimensions, is_numeric, length, list, text, variable};
 use super::options::{FileOptions, HealpixOrder};
 use crate::{Note, NoteKind};
 
@@ -133,7 +133,7 @@ impl Layout {
         if let Some(layout) = native::of_file(file)?.filter(|_| !is_told) {
             return Ok(layout);
         }
-        let meshes = file.variables().filter(|mesh| number(mesh, "topology_dimension") == Some(2.0));
+        let meshes = native::meshes(file);
         let mut grids: Vec<(String, Self)> = meshes
             .map(|mesh| Ok((mesh.name(), native::ugrid(file, &mesh)?)))
             .collect::<Result<_, String>>()?;
@@ -220,6 +220,12 @@ impl Layout {
                 ))
             }
         }
+    }
+
+    /// Whether a variable has all the dimensions that number the cells.
+    pub fn is_spanned_by(&self, variable: &Variable) -> bool {
+        let own = dimensions(variable);
+        self.dimensions.iter().all(|name| own.contains(name))
     }
 
     /// The number of cells.

@@ -122,6 +122,11 @@ pub(super) fn of_file(file: &File) -> Result<Option<Layout>, String> {
     }
 }
 
+/// A file's UGRID meshes that have faces.
+pub(super) fn meshes(file: &File) -> impl Iterator<Item = Variable<'_>> {
+    file.variables().filter(|mesh| number(mesh, "topology_dimension") == Some(2.0))
+}
+
 pub(super) fn ugrid(file: &File, mesh: &Variable) -> Result<Layout, String> {
     let name = mesh.name();
     let nodes = text(mesh, "face_node_connectivity")
@@ -225,10 +230,9 @@ pub(super) fn of_variable(
     if text(data, "cf_role").as_deref() == Some("mesh_topology") {
         return ugrid(file, data).map(Some);
     }
-    let is_on = |layout: &Layout| layout.dimensions.iter().all(|dimension| own.contains(dimension));
-    let meshes = file.variables().filter(|mesh| number(mesh, "topology_dimension") == Some(2.0));
+    let is_on = |layout: &Layout| layout.is_spanned_by(data);
     let stated = text(data, "mesh").and_then(|mesh| find(file, &mesh));
-    let mut faces = stated.into_iter().chain(meshes).filter_map(|mesh| ugrid(file, &mesh).ok());
+    let mut faces = stated.into_iter().chain(meshes(file)).filter_map(|mesh| ugrid(file, &mesh).ok());
     let listed = faces.find(is_on).or_else(|| listed_cells(file).filter(is_on));
     if let Some(layout) = listed.or_else(|| nemo(file, nemo_point(&name)).filter(is_on)) {
         return Ok(Some(layout));
