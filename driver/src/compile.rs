@@ -7,6 +7,7 @@ use crate::plan::{Builder, Plan, history};
 use crate::{cesm, links};
 
 pub fn compile(case: &Case) -> Result<Plan, Error> {
+    let _span = tracing::debug_span!("compile the plan").entered();
     let mut builder = Builder::new(case);
     if case.is_cesm {
         cesm::build(&mut builder)?
@@ -14,6 +15,7 @@ pub fn compile(case: &Case) -> Result<Plan, Error> {
         links::build(&mut builder)?
     }
     history::add(&mut builder);
-    links::check_waits(case, &builder.plan)?;
-    Ok(builder.plan)
+    let plan = builder.finish();
+    links::check_waits(case, &plan)?;
+    Ok(plan)
 }

@@ -19,6 +19,7 @@ mod compile;
 mod dimr;
 mod failure;
 mod files;
+mod ids;
 mod job;
 mod layout;
 mod links;

@@ -6,6 +6,7 @@
 mod bundle;
 pub mod comm;
 mod decomposition;
+mod dimension;
 mod error;
 pub mod grid;
 mod halo;
@@ -28,6 +29,7 @@ pub mod weights;
 pub use bundle::Bundle;
 pub use comm::{Comm, Mpi};
 pub use decomposition::{Blocks, Decomposition, GlobalCell};
+pub use dimension::{Dimension, Positive};
 pub use error::Error;
 pub use grid::{Grid, GridSpec, LonLat, Mesh};
 pub use halo::Halo;

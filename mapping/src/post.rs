@@ -130,7 +130,7 @@ pub(crate) fn to_holders<T: Pod>(
 }
 
 /// The rank that holds each of `cells`. Collective.
-fn holders(comm: &Comm, held: &Decomposition, cells: &[GlobalCell]) -> Result<Vec<usize>, Error> {
+pub(crate) fn holders(comm: &Comm, held: &Decomposition, cells: &[GlobalCell]) -> Result<Vec<usize>, Error> {
     let known = Spans::new(comm, held).and_then(|mut spans| cells.iter().map(|&c| spans.rank(c)).collect());
     if let (false, Some(ranks)) = (comm.any(known.is_none()), known) {
         return Ok(ranks);

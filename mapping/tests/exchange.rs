@@ -1,5 +1,7 @@
 //! The fast paths of maps and rearrangers under real MPI: large arrays, large indices, and no allocation.
 
+use std::sync::atomic::{AtomicUsize, Ordering};
+
 use mapping::weights::Link;
 use mapping::{Comm, Decomposition, GlobalCell, Map, Mpi, Rearranger, Threads, Weights};
 use mpi_test::on_ranks;
@@ -116,5 +118,63 @@ fn a_steady_exchange_allocates_nothing() {
         std::thread::sleep(std::time::Duration::from_millis(60 * comm.rank() as u64));
         assert_eq!([step(), step()], [0, 0]);
         assert!(results == widths.map(expected));
+    });
+}
+
+#[test]
+fn mapping_in_blocks_hands_over_each_row_once_and_allocates_nothing_when_steady() {
+    on_ranks(&[1, 3], || {
+        let mpi = Mpi::start();
+        let (comm, size) = (mpi.world(), 30_011);
+        let block = Decomposition::block(size, comm);
+        let (weights, expected) = weights(&block, |cell| [cell, (cell + size / 7) % size]);
+        let mut map = Map::new(comm, &block, &weights).unwrap();
+        for threads in [3, 1].map(|count| Threads::new(count).unwrap()) {
+            for width in [40, 1, 7] {
+                let (source, mut found) = (values(block.cells(), width), vec![0.0; 3 * block.len()]);
+                // The row's position, its last field and the number of visits.
+                let finish = |first: usize, mapped: &[f64], out: &mut [f64]| {
+                    assert_eq!(mapped.len() / width * 3, out.len());
+                    for ((row, out), position) in mapped.chunks(width).zip(out.chunks_mut(3)).zip(first..) {
+                        (out[0], out[1], out[2]) = (position as f64, row[width - 1], out[2] + 1.0);
+                    }
+                };
+                map.apply_in_blocks(&source, width, &mut found, 3, &threads, finish);
+                let before = mpi_test::Counting::on_thread();
+                map.apply_in_blocks(&source, width, &mut found, 3, &threads, finish);
+                assert_eq!(mpi_test::Counting::on_thread(), before);
+                let row = |(position, row): (usize, &[f64])| [position as f64, row[width - 1], 2.0];
+                assert!(found == expected(width).chunks(width).enumerate().flat_map(row).collect::<Vec<_>>());
+
+                let seen = AtomicUsize::new(0);
+                map.apply_in_blocks(&source, width, &mut [], 0, &threads, |_, mapped, _| {
+                    seen.fetch_add(mapped.len(), Ordering::Relaxed);
+                });
+                assert_eq!(seen.into_inner(), block.len() * width);
+            }
+        }
+    });
+}
+
+#[test]
+fn weights_move_to_the_ranks_that_want_their_rows() {
+    on_ranks(&[1, 3], || {
+        let mpi = Mpi::start();
+        let (comm, size) = (mpi.world(), 101);
+        let rows = |cells: &[GlobalCell]| {
+            let link =
+                |cell: u64, k: u64| Link { source: GlobalCell(cell + 9 * k), weight: (cell * k) as f64 };
+            Weights::from_rows(cells.iter().map(|cell| (0..cell.0 % 4).map(|k| link(cell.0, k)).collect()))
+        };
+        let on_root = (0..size).filter(|_| comm.is_root()).map(GlobalCell).collect();
+        let backwards = block_cyclic(size, 3, comm).into_iter().rev().collect();
+        let spreads = [on_root, backwards, Decomposition::block(size, comm).cells().to_vec()];
+        for cells in &spreads {
+            let (held, weights) = (Decomposition::new(size, cells.clone()), rows(cells));
+            for wanted in &spreads {
+                assert_eq!(Weights::moved(comm, &held, &weights, wanted).unwrap(), rows(wanted));
+            }
+            assert!(Weights::moved(comm, &held, &weights, &[GlobalCell(size)]).is_err());
+        }
     });
 }

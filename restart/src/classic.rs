@@ -1,7 +1,7 @@
 //! The header of a file in NetCDF's classic formats, CDF-2 and CDF-5, which says where each value goes.
 //!
 //! It is encoded here because history is written on other threads. The NetCDF library is not thread-safe, and
-//! no lock of ours keeps a foreign model in the same process from calling it.
+//! no lock of ours keeps an external model in the same process from calling it.
 
 use std::collections::HashSet;
 
@@ -120,6 +120,15 @@ impl Header {
             self.dimensions.push(wanted);
             self.dimensions.len() - 1
         }))
+    }
+
+    /// A new dimension and its coordinate variable, with a name as near to this as none of the file's own has.
+    pub(crate) fn axis(&mut self, name: &str, length: u64, kind: Kind) -> (Dimension, &mut Entry) {
+        let own = self.variables.iter().filter(|entry| !entry.given).map(|entry| &entry.name);
+        let taken: Vec<&String> = own.chain(self.dimensions.iter().map(|(name, _)| name)).collect();
+        let name = free_name(name, |name| taken.iter().any(|other| *other == name));
+        let dimension = self.dimension(&name, length);
+        (dimension, self.own(&name, kind, &[dimension]))
     }
 
     /// Defines a variable whose name is part of the file's format.

@@ -3,7 +3,7 @@
 use std::path::Path;
 
 use mapping::grid::Shape;
-use mapping::{Bundle, Grid};
+use mapping::{Bundle, Dimension, Grid};
 
 use crate::error::{Result, fail};
 
@@ -32,6 +32,21 @@ pub struct Columns<'a> {
     pub variables: Vec<Variable>,
     /// The values.
     pub values: &'a Bundle,
+}
+
+/// [`Columns`] whose fields may have a further dimension. Such a field takes a column of the values for each level, and
+/// the file has that dimension before those of the grid.
+#[derive(Clone, Debug)]
+pub struct LayeredColumns<'a> {
+    /// The fields.
+    pub columns: Columns<'a>,
+    /// The dimension of each that has one. The list may be shorter than that of the variables.
+    pub dimensions: Vec<Option<Dimension>>,
+}
+
+/// The number of columns that so many variables with these dimensions take.
+pub(crate) fn width(variables: usize, dimensions: &[Option<Dimension>]) -> usize {
+    variables + dimensions.iter().flatten().map(|dimension| dimension.size - 1).sum::<usize>()
 }
 
 /// The lengths of a grid's dimensions in a file, slowest first.

@@ -22,10 +22,14 @@ mod state;
 mod whole;
 mod writer;
 
-pub use columns::{Attributes, Columns, Variable};
+pub use columns::{Attributes, Columns, LayeredColumns, Variable};
 pub use compare::{Comparison, compare, compare_after};
 pub use error::Error;
-pub use history::{Historian, HistoryFile, Record, is_history_file, write_history};
+pub use history::{HistoryFile, HistoryWriter, Record, is_history_file, write_history};
 pub use lock::Lock;
 pub use sets::{FileRecord, Input, Manifest, Set, Sets};
-pub use state::{StateFile, write_state, write_state_with_bytes};
+pub use state::{StateFile, write_layered_state, write_state, write_state_with_bytes};
+
+/// Another name of [`HistoryWriter`].
+#[deprecated(note = "use `HistoryWriter`")]
+pub type Historian = HistoryWriter;

@@ -132,13 +132,15 @@ pub(crate) fn columns(
     part: &Part,
     cells: &Range<u64>,
 ) -> impl Iterator<Item = (Id, u64, Vec<f64>)> {
-    part.variables.iter().scan(0, move |before, &(id, count)| {
+    let is_same = |a: &(Id, usize), b: &(Id, usize)| a.0.0 == b.0.0;
+    let levels = part.variables.chunk_by(is_same).flat_map(|levels| levels.iter().zip(0u64..));
+    levels.scan(0, move |before, (&(id, count), level)| {
         let mut values = Vec::with_capacity(rows.len() * count);
         for row in rows {
             values.extend(row[*before..][..count].iter().map(|&bits| f64::from_bits(bits)));
         }
         *before += count;
-        Some((id, cells.start * count as u64, values))
+        Some((id, (level * part.decomposition.global_size() + cells.start) * count as u64, values))
     })
 }
 

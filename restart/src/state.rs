@@ -9,11 +9,11 @@ use netcdf::types::{FloatType, IntType, NcVariableType};
 use serde::{Deserialize, Serialize};
 
 use crate::classic::{Header, Kind, ORIGINAL_NAME};
-use crate::columns::{check_fit, lengths};
+use crate::columns::{check_fit, lengths, width};
 use crate::error::{Context, Result, fail};
 use crate::whole::write_whole;
 use crate::writer::Part;
-use crate::{Attributes, Columns, Variable, nc, opaque, slabs};
+use crate::{Attributes, Columns, LayeredColumns, Variable, nc, opaque, slabs};
 
 /// Writes fields on any number of grids, and whole numbers, to one file, and syncs it. Collective.
 ///
@@ -45,7 +45,25 @@ pub fn write_state_with_bytes(
     bytes: &[(&str, &[u8])],
     attributes: &Attributes,
 ) -> Result<()> {
-    comm.agree(columns.iter().try_for_each(|c| check_fit(path, c.grid, c.values, c.variables.len())))?;
+    let flat = columns.iter().cloned().map(|columns| LayeredColumns { columns, dimensions: Vec::new() });
+    write_layered_state(comm, path, &flat.collect::<Vec<_>>(), scalars, bytes, attributes)
+}
+
+/// As [`write_state_with_bytes`], for fields that may have a further dimension. Collective.
+///
+/// # Errors
+/// As [`write_state`].
+pub fn write_layered_state(
+    comm: &Comm,
+    path: &Path,
+    columns: &[LayeredColumns],
+    scalars: &[(String, i64)],
+    bytes: &[(&str, &[u8])],
+    attributes: &Attributes,
+) -> Result<()> {
+    comm.agree(columns.iter().try_for_each(|LayeredColumns { columns, dimensions }| {
+        check_fit(path, columns.grid, columns.values, width(columns.variables.len(), dimensions))
+    }))?;
     let mut header = Header::wide();
     header.attributes(attributes);
     for (name, value) in scalars {
@@ -57,16 +75,25 @@ pub fn write_state_with_bytes(
     write_whole(comm, path, header, &parts, &strings)
 }
 
-fn define_fields<'a>(header: &mut Header, columns: &Columns<'a>) -> Part<'a> {
+fn define_fields<'a>(
+    header: &mut Header,
+    LayeredColumns { columns, dimensions }: &LayeredColumns<'a>,
+) -> Part<'a> {
     let lengths = lengths(columns.grid);
     let axes: &[&str] = if lengths.len() > 1 { &["z", "y", "x"][3 - lengths.len()..] } else { &["cell"] };
     let dimension =
         |(axis, length)| header.dimension(&format!("{}_{axis}", columns.grid_name), length as u64);
     let over: Vec<_> = axes.iter().zip(lengths).map(dimension).collect();
-    let define = |Variable { name, units, long_name }: &Variable| {
-        (header.given(name, Kind::Double, &over).about(&[("units", units), ("long_name", long_name)]).id, 1)
+    let define = |(at, Variable { name, units, long_name }): (usize, &Variable)| {
+        let further = dimensions.get(at).and_then(Option::as_ref);
+        let levels = further
+            .map(|it| header.dimension(&format!("{}_{}_levels", columns.grid_name, it.name), it.size as u64));
+        let over: Vec<_> = levels.into_iter().chain(over.iter().copied()).collect();
+        let id =
+            header.given(name, Kind::Double, &over).about(&[("units", units), ("long_name", long_name)]).id;
+        std::iter::repeat_n((id, 1), further.map_or(1, |it| it.size))
     };
-    let variables = columns.variables.iter().map(define).collect();
+    let variables = columns.variables.iter().enumerate().flat_map(define).collect();
     Part { decomposition: &columns.grid.decomposition, variables, values: columns.values.values() }
 }
 
@@ -129,14 +156,41 @@ impl StateFile {
     /// # Errors
     /// On every rank, if a field is missing, has another size or cannot be read.
     pub fn read(&self, names: &[String], grid: &Grid, into: &mut Bundle) -> Result<()> {
-        let fit = check_fit(&self.path, grid, into, names.len());
         let shape = lengths(grid);
-        self.comm
-            .agree(fit.and_then(|()| names.iter().try_for_each(|name| self.check_field(name, &shape))))?;
-        slabs::read(&self.comm, &grid.decomposition, into.values_mut(), names.len(), |field, cells| {
-            let variable = self.variable(&names[field]);
+        self.read_columns(&names.iter().map(|name| (&**name, 0)).collect::<Vec<_>>(), &shape, grid, into)
+    }
+
+    /// As [`StateFile::read`], for one field with a further dimension. `into` has a column for each level. Collective.
+    ///
+    /// # Errors
+    /// As [`StateFile::read`].
+    pub fn read_levels(&self, name: &str, levels: usize, grid: &Grid, into: &mut Bundle) -> Result<()> {
+        let shape = [vec![levels], lengths(grid)].concat();
+        self.read_columns(&(0..levels).map(|level| (name, level)).collect::<Vec<_>>(), &shape, grid, into)
+    }
+
+    /// Whether the file has a field of this name with one dimension only. Not collective.
+    pub fn has_list(&self, name: &str) -> bool {
+        matches!(self.entries.get(name), Some((_, Entry::Field(shape))) if shape.len() == 1)
+    }
+
+    /// Each column is one level of a variable of this shape.
+    fn read_columns(
+        &self,
+        columns: &[(&str, usize)],
+        shape: &[usize],
+        grid: &Grid,
+        into: &mut Bundle,
+    ) -> Result<()> {
+        let fit = check_fit(&self.path, grid, into, columns.len());
+        self.comm.agree(
+            fit.and_then(|()| columns.iter().try_for_each(|(name, _)| self.check_field(name, shape))),
+        )?;
+        slabs::read(&self.comm, &grid.decomposition, into.values_mut(), columns.len(), |column, cells| {
+            let (name, level) = columns[column];
+            let (variable, before) = (self.variable(name), level * grid.decomposition.global_size() as usize);
             let mut values = Vec::with_capacity(cells.len());
-            for (extents, _) in nc::boxes(&shape, cells) {
+            for (extents, _) in nc::boxes(shape, before + cells.start..before + cells.end) {
                 values.extend(variable.get_values::<f64, _>(extents).cannot("read", &self.path)?);
             }
             Ok(values)

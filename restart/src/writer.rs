@@ -16,7 +16,7 @@ const BLOCK: usize = 1 << 20;
 /// Variables on one grid, with this rank's values of them.
 pub(crate) struct Part<'a> {
     pub(crate) decomposition: &'a Decomposition,
-    /// Each with its number of values a cell.
+    /// Each with its number of values a cell. One with levels is there once for each, in a row.
     pub(crate) variables: Vec<(Id, usize)>,
     /// Cell by cell, the variables side by side.
     pub(crate) values: &'a [f64],

@@ -75,6 +75,22 @@ impl ComponentClock {
         Interval { from: self.boundaries.at(k), to: self.boundaries.at(k + 1) }
     }
 
+    /// The last time up to `t` at which a period begins.
+    pub fn boundary_at_or_before(&self, t: Instant) -> Instant {
+        self.period_after(t).from
+    }
+
+    /// The first time from `t` on at which a period begins.
+    pub fn boundary_at_or_after(&self, t: Instant) -> Instant {
+        let period = self.period_after(t);
+        if period.from == t { t } else { period.to }
+    }
+
+    /// Whether every boundary of `longer`, a clock of the same case, is one of this clock's.
+    pub fn nests_in(&self, longer: &Self) -> bool {
+        longer.period.is_multiple_of(self.period) && self.is_boundary(longer.period_after(self.start).to)
+    }
+
     /// The run alarm: whether a driver step begins a period. The case's first step always does.
     pub fn runs_in(&self, step: Interval) -> bool {
         step.from == self.start || self.is_boundary(step.from)

@@ -10,7 +10,8 @@ use crate::{Error, Field};
 
 /// A model with its parameters, before it has ranks or cells. Every rank makes one, so it should be cheap.
 pub trait Model {
-    /// The fields that it takes, in the order of the bundle that [`Component::advance`] gets.
+    /// The fields that it takes, in the order of the bundle that [`Component::advance`] gets. Here and below, a field
+    /// with a [`Field::dimension`] takes a column for each level.
     fn imports(&self) -> Vec<Field>;
 
     /// The fields that it gives, in the order of the bundle that [`Component::advance`] fills.

@@ -1,6 +1,9 @@
 //! Named fields, and structs that give a bundle's columns names.
 
+use std::ops::Range;
+
 use bytemuck::Pod;
+use mapping::Dimension;
 use serde::{Deserialize, Serialize};
 
 /// How a field behaves when it is averaged or moved between cells of different area.
@@ -30,13 +33,54 @@ pub struct Field {
     pub long_name: String,
     /// How it is averaged and mapped.
     pub kind: Kind,
+    /// Its levels, categories or tracers, if it has more than one value in a cell.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub dimension: Option<Box<Dimension>>,
 }
 
 impl Field {
     /// Describes a field.
     pub fn new(name: &str, units: &str, long_name: &str, kind: Kind) -> Self {
-        Self { name: name.to_owned(), units: units.to_owned(), long_name: long_name.to_owned(), kind }
+        Self {
+            name: name.to_owned(),
+            units: units.to_owned(),
+            long_name: long_name.to_owned(),
+            kind,
+            dimension: None,
+        }
     }
+
+    /// The same field with a value for each level of a dimension. In a bundle it takes that many columns.
+    #[must_use]
+    pub fn with_dimension(self, dimension: Dimension) -> Self {
+        Self { dimension: Some(dimension.into()), ..self }
+    }
+
+    /// The number of its values in a cell.
+    pub fn levels(&self) -> usize {
+        self.dimension.as_ref().map_or(1, |dimension| dimension.size)
+    }
+}
+
+/// The number of columns in a bundle of these fields.
+pub fn width(fields: &[Field]) -> usize {
+    fields.iter().map(Field::levels).sum()
+}
+
+/// Each of these fields with its columns in their bundle.
+///
+/// ```
+/// use component_api::{Dimension, Field, Kind, field};
+///
+/// let plain = Field::new("t", "K", "temperature", Kind::State);
+/// let fields = [plain.clone().with_dimension(Dimension::new("category", 5)), plain];
+/// assert_eq!(field::columns(&fields).map(|(_, columns)| columns).collect::<Vec<_>>(), [0..5, 5..6]);
+/// ```
+pub fn columns(fields: &[Field]) -> impl Iterator<Item = (&Field, Range<usize>)> {
+    fields.iter().scan(0, |end, field| {
+        *end += field.levels();
+        Some((field, *end - field.levels()..*end))
+    })
 }
 
 /// One cell of a bundle, as a struct with an `f64` for each field. [`crate::fields!`] writes these.

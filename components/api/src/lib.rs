@@ -4,7 +4,7 @@
 //! starts a [`Component`], which takes inputs, advances over an interval, gives outputs, and saves and restores
 //! its state. A program adds models by putting them in a [`Registry`].
 //!
-//! A model that brings its own grids, and knows its fields only once it has started, is a [`guest`].
+//! A model that brings its own grids, and knows its fields only once it has started, is [`external`].
 
 // So that `fields!` can name this crate from inside it.
 extern crate self as component_api;
@@ -15,6 +15,7 @@ mod component;
 mod config;
 pub mod constants;
 mod error;
+pub mod external;
 pub mod field;
 pub mod guest;
 mod log;
@@ -32,7 +33,7 @@ pub use config::{Config, expand_path, is_same_choice, nearest, read_selections, 
 pub use error::{Error, Key};
 pub use field::{Field, FieldSet, Kind};
 pub use log::Log;
-pub use mapping::{self, Bundle};
+pub use mapping::{self, Bundle, Dimension, Positive};
 pub use registry::{Any, Registry};
 pub use serial::open_serial;
 pub use sun::Sun;

@@ -4,7 +4,7 @@ use std::collections::BTreeMap;
 
 use schemars::{JsonSchema, Schema, SchemaGenerator, json_schema};
 
-use crate::guest::Foreign;
+use crate::external::ExternalModel;
 use crate::{Config, Error, Model, nearest};
 
 type Factory<M> = Box<dyn Fn(&Config) -> Result<Box<M>, Error>>;
@@ -13,7 +13,7 @@ type Describe = fn(&mut SchemaGenerator) -> Schema;
 
 enum Entry {
     Native(Factory<dyn Model>),
-    Foreign(Factory<dyn Foreign>),
+    External(Factory<dyn ExternalModel>),
 }
 
 /// The values that a case may give for `model`.
@@ -34,12 +34,12 @@ impl Registry {
     }
 
     /// As [`Registry::add`], for a model that brings its own grids.
-    pub fn add_foreign<M: Foreign + 'static>(
+    pub fn add_external<M: ExternalModel + 'static>(
         &mut self,
         name: &str,
         make: impl Fn(&Config) -> Result<M, Error> + 'static,
     ) {
-        self.insert(name, Entry::Foreign(Box::new(move |config| Ok(Box::new(make(config)?)))));
+        self.insert(name, Entry::External(Box::new(move |config| Ok(Box::new(make(config)?)))));
     }
 
     /// Tells editors the keys of a model that has been added. `T` is what it reads with [`Config::keys`].
@@ -65,8 +65,8 @@ impl Registry {
     }
 
     /// Whether the model of that name brings its own grids.
-    pub fn is_foreign(&self, name: &str) -> bool {
-        matches!(self.entries.get(name), Some(Entry::Foreign(_)))
+    pub fn is_external(&self, name: &str) -> bool {
+        matches!(self.entries.get(name), Some(Entry::External(_)))
     }
 
     /// Makes the model of that name.
@@ -76,7 +76,7 @@ impl Registry {
     pub fn make(&self, name: &str, config: &Config) -> Result<Box<dyn Model>, Error> {
         match self.entry(name)? {
             Entry::Native(make) => make(config),
-            Entry::Foreign(_) => Err(Error::at("model", format!("`{name}` brings its own grids"))),
+            Entry::External(_) => Err(Error::at("model", format!("`{name}` brings its own grids"))),
         }
     }
 
@@ -84,11 +84,36 @@ impl Registry {
     ///
     /// # Errors
     /// If there is none, or its keys are wrong.
-    pub fn make_foreign(&self, name: &str, config: &Config) -> Result<Box<dyn Foreign>, Error> {
+    pub fn make_external(&self, name: &str, config: &Config) -> Result<Box<dyn ExternalModel>, Error> {
         match self.entry(name)? {
-            Entry::Foreign(make) => make(config),
+            Entry::External(make) => make(config),
             Entry::Native(_) => Err(Error::at("model", format!("`{name}` runs on a grid of the case"))),
         }
+    }
+
+    /// Another name of [`Registry::add_external`].
+    #[deprecated(note = "use `add_external`")]
+    pub fn add_foreign<M: ExternalModel + 'static>(
+        &mut self,
+        name: &str,
+        make: impl Fn(&Config) -> Result<M, Error> + 'static,
+    ) {
+        self.add_external(name, make);
+    }
+
+    /// Another name of [`Registry::is_external`].
+    #[deprecated(note = "use `is_external`")]
+    pub fn is_foreign(&self, name: &str) -> bool {
+        self.is_external(name)
+    }
+
+    /// Another name of [`Registry::make_external`].
+    ///
+    /// # Errors
+    /// As that.
+    #[deprecated(note = "use `make_external`")]
+    pub fn make_foreign(&self, name: &str, config: &Config) -> Result<Box<dyn ExternalModel>, Error> {
+        self.make_external(name, config)
     }
 
     fn insert(&mut self, name: &str, entry: Entry) {

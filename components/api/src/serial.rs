@@ -1,32 +1,32 @@
-//! A serial foreign model on a communicator of any size.
+//! A serial external model on a communicator of any size.
 
 use mapping::grid::Geometry;
 use mapping::{Comm, Decomposition, Mesh, Ragged};
 use timemgr::{Instant, Interval};
 
 use crate::Error;
-use crate::guest::{Agenda, Description, Guest};
+use crate::external::{CouplingConfiguration, Description, ExternalInstance};
 
-/// Opens a guest on the first rank. The others get one with the same description and no cells. Collective.
+/// Opens an instance on the first rank. The others get one with the same description and no cells. Collective.
 ///
 /// # Errors
 /// On every rank, if `open` fails.
-pub fn open_serial<G: Guest + 'static>(
+pub fn open_serial<G: ExternalInstance + 'static>(
     comm: &Comm,
     open: impl FnOnce() -> Result<G, Error>,
-) -> Result<Box<dyn Guest>, Error> {
-    let guest = comm.agree(comm.is_root().then(open).transpose())?;
-    let told = guest.as_ref().filter(|_| comm.size() > 1).map(Guest::description);
+) -> Result<Box<dyn ExternalInstance>, Error> {
+    let instance = comm.agree(comm.is_root().then(open).transpose())?;
+    let told = instance.as_ref().filter(|_| comm.size() > 1).map(ExternalInstance::description);
     let text = comm.broadcast_text(0, serde_json::to_string(&told).expect("plain data"));
-    Ok(match guest {
-        Some(guest) => Box::new(guest),
+    Ok(match instance {
+        Some(instance) => Box::new(instance),
         None => Box::new(Idle(serde_json::from_str(&text).expect("what this program sent"))),
     })
 }
 
 struct Idle(Description);
 
-impl Guest for Idle {
+impl ExternalInstance for Idle {
     fn description(&self) -> &Description {
         &self.0
     }
@@ -42,7 +42,7 @@ impl Guest for Idle {
         })
     }
 
-    fn prepare(&mut self, _: &Agenda) -> Result<(), Error> {
+    fn prepare(&mut self, _: &CouplingConfiguration) -> Result<(), Error> {
         Ok(())
     }
 

@@ -3,7 +3,7 @@
 
 use std::process::{Command, ExitCode};
 
-use component_api::guest::{Agenda, Opening};
+use component_api::external::{CouplingConfiguration, InitialisationContext};
 use component_api::{Config, Error, Interval, Registry};
 use mapping::{Comm, Mpi};
 use timemgr::{Calendar, Duration, Instant, Span};
@@ -30,25 +30,29 @@ fn measure(comm: &Comm, model: &str, keys: &str, periods: usize) -> Result<f64, 
     let (calendar, step, mut now) = (Calendar::NoLeap, Duration::from_seconds(1), Instant::from_micros(0));
     let keys = keys.parse().expect("the keys are TOML");
     let config = Config::new("scalar", calendar, Span::Fixed(step), &test_models::source(""), keys);
-    let mut guest = registry.make_foreign(model, &config)?.open(Opening::new(comm.clone(), calendar, now))?;
-    let (x, y, mut agenda) = (0, 1, Agenda::default());
-    (agenda.periods, agenda.inputs, agenda.outputs) =
+    let mut instance = registry.make_external(model, &config)?.open(InitialisationContext::new(
+        comm.clone(),
+        calendar,
+        now,
+    ))?;
+    let (x, y, mut coupling) = (0, 1, CouplingConfiguration::default());
+    (coupling.periods, coupling.inputs, coupling.outputs) =
         (Some((Span::Fixed(step), Span::ZERO)), vec![x], vec![y]);
-    guest.prepare(&agenda)?;
+    instance.prepare(&coupling)?;
 
     let (mut value, mut times) = ([0.0], Vec::new());
     for _ in 0..ROUNDS {
         let start = std::time::Instant::now();
         for _ in 0..periods {
-            guest.set(x, &value)?;
-            guest.advance(Some(Interval { from: now, to: now + step }))?;
-            guest.get(y, &mut value)?;
+            instance.set(x, &value)?;
+            instance.advance(Some(Interval { from: now, to: now + step }))?;
+            instance.get(y, &mut value)?;
             now = now + step;
         }
         times.push(start.elapsed().as_secs_f64() * 1e6 / periods as f64);
     }
     assert_eq!(value[0], (ROUNDS * periods) as f64);
-    guest.close()?;
+    instance.close()?;
     times.sort_by(f64::total_cmp);
     Ok(times[ROUNDS / 2])
 }

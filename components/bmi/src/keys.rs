@@ -2,7 +2,7 @@
 
 use std::collections::BTreeMap;
 
-use component_api::{Error, Key, Kind};
+use component_api::{Dimension, Error, Key, Kind, Positive};
 use serde::Deserialize;
 
 use crate::abi::deltares::{Behaviour, Level};
@@ -124,6 +124,37 @@ pub(crate) struct Overrides {
     pub of: Option<String>,
     pub indices: Option<Vec<u32>>,
     pub layer: Option<usize>,
+    pub dimension: Option<DimensionKeys>,
+}
+
+/// The levels, categories or tracers of a variable.
+#[derive(Default, Deserialize, schemars::JsonSchema)]
+#[serde(default, deny_unknown_fields, expecting = "a table such as { name = \"category\", size = 5 }")]
+pub(crate) struct DimensionKeys {
+    name: Option<String>,
+    size: Option<usize>,
+    values: Option<Vec<f64>>,
+    units: Option<String>,
+    #[schemars(with = "Option<String>", extend("examples" = ["up", "down"]))]
+    positive: Option<Positive>,
+    /// Whether the model stores a cell's levels together, and not one whole level after another.
+    pub fastest: bool,
+}
+
+impl DimensionKeys {
+    /// The number of levels, if the keys say.
+    pub fn size(&self) -> Option<usize> {
+        self.size.or(self.values.as_ref().map(Vec::len))
+    }
+
+    /// A dimension as the model has it, with what the keys know better.
+    pub fn amend(&self, mut own: Dimension) -> Dimension {
+        own.name = self.name.clone().unwrap_or(own.name);
+        own.coordinates = self.values.clone().unwrap_or(own.coordinates);
+        own.units = self.units.clone().unwrap_or(own.units);
+        (own.is_vertical, own.positive) = (own.is_vertical || self.positive.is_some(), self.positive);
+        own
+    }
 }
 
 /// What the case knows better about the model's clock.
@@ -195,6 +226,19 @@ impl Keys {
             let Overrides { stored_as, of, indices, layer, .. } = overrides;
             if stored_as.as_ref().is_some_and(|spelling| Number::parse(spelling, None).is_none()) {
                 return fault("type", "this is no type of number; use one such as \"float64\" or \"int32\"");
+            }
+            if let Some(keys) = &overrides.dimension {
+                if indices.is_some() || layer.is_some() {
+                    return fault(
+                        "dimension",
+                        "a part of a variable has no levels; give this key to the whole one",
+                    );
+                } else if !keys.amend(Dimension::new("", keys.size().unwrap_or(1))).is_sound() {
+                    return fault(
+                        "dimension",
+                        "give a `size` above 0, or a finite number for each level in `values`",
+                    );
+                }
             }
             match (of, indices, layer) {
                 (_, Some(_), Some(_)) => return fault("layer", "give `layer` or `indices`, and not both"),

@@ -5,7 +5,7 @@
 //! | `interface` | BMI as one trait, whatever the language and wherever the model runs. |
 //! | `abi` | That trait for each kind of shared library. |
 //! | `process` | That trait for a model in a process of its own, and the care of such processes. |
-//! | `host` | Makes a guest of the driver from that trait, and copes with what real models get wrong. |
+//! | `host` | Makes an instance of the driver from that trait, and copes with what real models get wrong. |
 //! | [`calls`] | That trait as plain data, to and from a network. |
 //! | `grid` | Makes meshes from BMI's grids. |
 //! | `keys`, `model` | A model's entry in the case, and opening it on its ranks. |
@@ -35,11 +35,11 @@ pub use crate::process::serve_with;
 /// Adds `bmi-c`, `bmi-cxx`, `bmi-fortran`, `xmi`, `deltares` and `bmi-python`.
 pub fn register(registry: &mut Registry) {
     for abi in Abi::STANDARD {
-        registry.add_foreign(abi.name(), move |config| Model::in_library(abi, config));
+        registry.add_external(abi.name(), move |config| Model::in_library(abi, config));
         registry.describe_keys::<keys::LibraryKeys>(abi.name());
     }
-    registry.add_foreign(Abi::Deltares.name(), Model::in_engine);
-    registry.add_foreign("bmi-python", Model::in_python);
+    registry.add_external(Abi::Deltares.name(), Model::in_engine);
+    registry.add_external("bmi-python", Model::in_python);
     registry.describe_keys::<keys::EngineKeys>(Abi::Deltares.name());
     registry.describe_keys::<keys::PythonKeys>("bmi-python");
 }

@@ -4,7 +4,7 @@ use std::ffi::CString;
 use std::os::unix::ffi::OsStrExt;
 use std::path::{Path, PathBuf};
 
-use component_api::guest::{Foreign, Guest, Opening};
+use component_api::external::{ExternalInstance, ExternalModel, InitialisationContext};
 use component_api::{Config, Error, expand_path, open_serial};
 
 use crate::abi::deltares::{Entry, Update};
@@ -97,9 +97,9 @@ impl Model {
         };
         let library = locate_or_search(config, "library", &file)?;
         let name = library.file_name().unwrap_or_default().to_string_lossy();
-        let habits = own.behaviour.unwrap_or_default().with_logger().habits(&name);
-        let (_, habits) = habits.map_err(|error| error.within(&"behaviour".into()))?;
-        keys.time.stepping.get_or_insert(if habits.update == Update::MinusOne {
+        let quirks = own.behaviour.unwrap_or_default().with_logger().quirks(&name);
+        let (_, quirks) = quirks.map_err(|error| error.within(&"behaviour".into()))?;
+        keys.time.stepping.get_or_insert(if quirks.update == Update::MinusOne {
             Stepping::Fixed
         } else {
             Stepping::Until
@@ -115,7 +115,7 @@ impl Model {
         let text = |(key, value): (String, Setting)| (key, value.text());
         let texts =
             [own.settings, own.parameters].map(|table| table.into_iter().flatten().map(text).collect());
-        let engine = Some(Entry { name: config.name.clone(), folder, habits, level: own.log_level, texts });
+        let engine = Some(Entry { name: config.name.clone(), folder, quirks, level: own.log_level, texts });
         let source = Source { abi: Abi::Deltares, library, entry: None, engine };
         let code = Code::of(source, own.own_process.unwrap_or(false), own.parallel.as_ref())?;
         Self::new(code, keys, own.parallel, config)
@@ -167,12 +167,12 @@ impl Model {
         Ok(())
     }
 
-    fn load(&self, opening: &Opening) -> Result<Box<dyn Bmi>, Error> {
+    fn load(&self, context: &InitialisationContext) -> Result<Box<dyn Bmi>, Error> {
         self.check_files()?;
         Ok(match &self.code {
-            Code::InProcess(source) => source.load(Some(&opening.log))?,
-            Code::OwnProcess(source) => Box::new(process::start_library(source, &self.folder, &opening.log)?),
-            Code::Python(class) => Box::new(process::start_python(class, &self.folder, &opening.log)?),
+            Code::InProcess(source) => source.load(Some(&context.log))?,
+            Code::OwnProcess(source) => Box::new(process::start_library(source, &self.folder, &context.log)?),
+            Code::Python(class) => Box::new(process::start_python(class, &self.folder, &context.log)?),
         })
     }
 
@@ -187,11 +187,12 @@ impl Model {
     }
 
     /// Loads and initialises the model on all the ranks of `team`.
-    fn start(&self, opening: &Opening, team: &Team) -> Result<Box<dyn Bmi>, Error> {
-        let mut model = team.agree(self.load(opening))?;
+    fn start(&self, context: &InitialisationContext, team: &Team) -> Result<Box<dyn Bmi>, Error> {
+        let mut model = team.agree(self.load(context))?;
         if let Some(Parallel { communicator, .. }) = &self.parallel {
             let key = "parallel.communicator";
-            let joined = model.join(&host::c_name(communicator, key)?, opening.comm.fortran_handle());
+            let joined =
+                model.join(&host::c_name(communicator, key)?, context.comm.borrowed_fortran_handle());
             let remedy = "the model must take its communicator before `initialize`";
             team.agree(joined.map_err(|fault| Error::at(key, format!("{fault}; {remedy}"))))?;
         }
@@ -199,16 +200,16 @@ impl Model {
         Ok(model)
     }
 
-    fn host(&self, opening: &Opening, team: Team) -> Result<Host, Error> {
-        Host::new(self.start(opening, &team)?, &self.keys, self.parallel.as_ref(), opening, team)
+    fn host(&self, context: &InitialisationContext, team: Team) -> Result<Host, Error> {
+        Host::new(self.start(context, &team)?, &self.keys, self.parallel.as_ref(), context, team)
     }
 
-    pub fn bare(&self, opening: &Opening) -> Result<Box<dyn Callee>, Error> {
-        Ok(Box::new(Bare::new(self.start(opening, &Team::ALONE)?, &self.keys)?))
+    pub fn bare(&self, context: &InitialisationContext) -> Result<Box<dyn Callee>, Error> {
+        Ok(Box::new(Bare::new(self.start(context, &Team::ALONE)?, &self.keys)?))
     }
 }
 
-impl Foreign for Model {
+impl ExternalModel for Model {
     fn files(&self) -> Vec<PathBuf> {
         self.config.iter().filter(|path| path.is_file()).cloned().collect()
     }
@@ -217,11 +218,11 @@ impl Foreign for Model {
         self.parallel.is_some()
     }
 
-    fn open(&self, opening: Opening) -> Result<Box<dyn Guest>, Error> {
-        let comm = &opening.comm;
+    fn open(&self, context: InitialisationContext) -> Result<Box<dyn ExternalInstance>, Error> {
+        let comm = &context.comm;
         if self.parallel.is_some() {
-            return Ok(Box::new(self.host(&opening, Team::of(comm))?));
+            return Ok(Box::new(self.host(&context, Team::of(comm))?));
         }
-        open_serial(comm, || self.host(&opening, Team::ALONE))
+        open_serial(comm, || self.host(&context, Team::ALONE))
     }
 }

@@ -2,7 +2,7 @@
 
 use std::collections::{BTreeMap, BTreeSet};
 
-use component_api::guest::{Description, Outline, Variable};
+use component_api::external::{Description, MeshDescription, Variable};
 use component_api::{Error, Field, Key, nearest};
 
 use crate::call::{Call, Dialect};
@@ -157,7 +157,7 @@ impl Catalogue {
             let number = self.carriers.len();
             let unused =
                 if holes.is_empty() { String::new() } else { format!("; {} unindexed", holes.len()) };
-            self.description.meshes.push(Outline {
+            self.description.meshes.push(MeshDescription {
                 name: format!("{}{number}", if cells.is_list() { "list" } else { "mesh" }),
                 cells: cells.count as u64,
                 summary: cells.summary() + &unused,

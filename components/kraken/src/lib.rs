@@ -10,7 +10,7 @@
 //! | `cells`, `template` | What a solver says of a mesh, and of a field or variable. |
 //! | `catalogue` | Asks for all of that, and describes it to the driver. |
 //! | `steps` | Steady solutions and time steps. |
-//! | `solver` | All this as a guest of the driver. |
+//! | `solver` | All this as an instance of the driver. |
 
 mod call;
 mod catalogue;
@@ -29,6 +29,6 @@ use component_api::Registry;
 
 /// Adds `kraken`.
 pub fn register(registry: &mut Registry) {
-    registry.add_foreign("kraken", keys::Settings::read);
+    registry.add_external("kraken", keys::Settings::read);
     registry.describe_keys::<keys::Keys>("kraken");
 }

@@ -1,6 +1,8 @@
-//! A running solver as a guest of the driver.
+//! A running solver as an instance of the driver.
 
-use component_api::guest::{Agenda, Description, Foreign, Guest, Opening, Outcome};
+use component_api::external::{
+    CouplingConfiguration, Description, ExternalInstance, ExternalModel, InitialisationContext, Outcome,
+};
 use component_api::{Error, Log, open_serial};
 use mapping::Mesh;
 use timemgr::{Instant, Interval};
@@ -14,13 +16,13 @@ use crate::wire::Request;
 
 const NO_RESTART: &str = "the protocol has no way to hand a solver's state to the driver";
 
-impl Foreign for Settings {
+impl ExternalModel for Settings {
     fn is_parallel(&self) -> bool {
         false
     }
 
-    fn open(&self, opening: Opening) -> Result<Box<dyn Guest>, Error> {
-        open_serial(&opening.comm, || Solver::start(self, opening.start, &opening.log))
+    fn open(&self, context: InitialisationContext) -> Result<Box<dyn ExternalInstance>, Error> {
+        open_serial(&context.comm, || Solver::start(self, context.start, &context.log))
     }
 }
 
@@ -69,7 +71,7 @@ impl Solver {
     }
 }
 
-impl Guest for Solver {
+impl ExternalInstance for Solver {
     fn description(&self) -> &Description {
         &self.catalogue.description
     }
@@ -79,8 +81,8 @@ impl Guest for Solver {
         Ok(template.cells.mesh(&template.holes))
     }
 
-    fn prepare(&mut self, agenda: &Agenda) -> Result<(), Error> {
-        self.is_iterated = agenda.is_iterated;
+    fn prepare(&mut self, coupling: &CouplingConfiguration) -> Result<(), Error> {
+        self.is_iterated = coupling.is_iterated;
         let Catalogue { description, templates, initial, .. } = &self.catalogue;
         for ((variable, template), values) in description.variables.iter().zip(templates).zip(initial) {
             self.waiting.extend(values.as_ref().filter(|_| variable.is_input).map(|all| template.offer(all)));

@@ -1,7 +1,7 @@
 //! Steady solutions and time steps, in both dialects.
 
 use component_api::Error;
-use component_api::guest::Outcome;
+use component_api::external::Outcome;
 use timemgr::{Instant, Interval};
 
 use crate::call::{Call, Dialect};

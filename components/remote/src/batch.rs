@@ -3,7 +3,7 @@
 //! Each is a message of parts: arrays as raw little-endian bytes, and last a part of JSON that says what they are.
 
 use bytes::{Buf, Bytes};
-use component_api::guest::{Agenda, Description, Kept, Outcome};
+use component_api::external::{CachedOutput, CouplingConfiguration, Description, Outcome};
 use component_api::{Error, Interval};
 use mapping::grid::Geometry;
 use mapping::{Decomposition, GlobalCell, Mesh, Ragged};
@@ -39,32 +39,35 @@ impl From<Length> for Span {
     }
 }
 
-/// An [`Agenda`] on the wire.
+/// A [`CouplingConfiguration`] on the wire.
 #[derive(Clone, Serialize, Deserialize)]
-pub struct Programme {
+pub struct WireConfiguration {
     periods: Option<[Length; 2]>,
     inputs: Vec<usize>,
     outputs: Vec<usize>,
     is_iterated: bool,
     steps_vary: bool,
-    kept: Vec<Kept>,
+    kept: Vec<CachedOutput>,
 }
 
-impl From<&Agenda> for Programme {
-    fn from(agenda: &Agenda) -> Self {
-        let Agenda { periods, inputs, outputs, is_iterated, steps_vary, kept, .. } = agenda.clone();
+impl From<&CouplingConfiguration> for WireConfiguration {
+    fn from(coupling: &CouplingConfiguration) -> Self {
+        let CouplingConfiguration { periods, inputs, outputs, is_iterated, steps_vary, kept, .. } =
+            coupling.clone();
         let periods = periods.map(|(period, offset)| [period.into(), offset.into()]);
         Self { periods, inputs, outputs, is_iterated, steps_vary, kept }
     }
 }
 
-impl From<Programme> for Agenda {
-    fn from(Programme { periods, inputs, outputs, is_iterated, steps_vary, kept }: Programme) -> Self {
-        let mut agenda = Self::default();
-        agenda.periods = periods.map(|[period, offset]| (period.into(), offset.into()));
-        (agenda.inputs, agenda.outputs, agenda.kept) = (inputs, outputs, kept);
-        (agenda.is_iterated, agenda.steps_vary) = (is_iterated, steps_vary);
-        agenda
+impl From<WireConfiguration> for CouplingConfiguration {
+    fn from(
+        WireConfiguration { periods, inputs, outputs, is_iterated, steps_vary, kept }: WireConfiguration,
+    ) -> Self {
+        let mut coupling = Self::default();
+        coupling.periods = periods.map(|[period, offset]| (period.into(), offset.into()));
+        (coupling.inputs, coupling.outputs, coupling.kept) = (inputs, outputs, kept);
+        (coupling.is_iterated, coupling.steps_vary) = (is_iterated, steps_vary);
+        coupling
     }
 }
 
@@ -78,7 +81,9 @@ pub enum Op {
         period: Length,
     },
     Mesh(usize),
-    Prepare(Programme),
+    /// One of a mesh's levels. It is asked only of a server that has described a dimension.
+    LevelMesh(usize),
+    Prepare(WireConfiguration),
     /// With a part of values.
     Set(usize),
     /// Sets a variable to the kept values of this label.
@@ -115,8 +120,9 @@ pub enum Answer {
     Advanced(Outcome),
     /// With a part of values.
     Values(usize),
-    /// The values are kept, and the number with these bits stands in for them.
-    StandIn(usize, u64),
+    /// The values are kept, under the handle with these bits.
+    #[serde(rename = "stand_in")]
+    Handle(usize, u64),
     Step(Option<f64>),
     /// With a part of state, or a message of grpc4bmi's.
     Bytes,

@@ -13,7 +13,7 @@ use component_api::Error;
 use tokio::sync::{mpsc, oneshot};
 use tonic::Status;
 
-use crate::door::{Caller, Door, Limits, catalogue, suggest};
+use crate::authenticator::{Authenticator, Caller, Limits, catalogue, suggest};
 use crate::net::dial::{PATIENCE, cause, is_passing, within};
 use crate::net::frame::{Body, Hello, Offer, Offers};
 use crate::net::{Listener, Wire};
@@ -34,11 +34,11 @@ pub struct Hub {
     /// The users who wait for a provider to attach, by the provider's account and the ticket.
     waiting: Mutex<HashMap<(String, String), oneshot::Sender<Wire>>>,
     /// By account.
-    seats: Mutex<HashMap<String, Seats>>,
+    slots: Mutex<HashMap<String, Slots>>,
 }
 
 /// By model and session, so that one which is resumed shares its seat with a connection that has yet to be found dead.
-type Seats = HashMap<(String, String), Weak<()>>;
+type Slots = HashMap<(String, String), Weak<()>>;
 
 struct Listing {
     offer: Offer,
@@ -64,7 +64,7 @@ impl Hub {
             heartbeat,
             models: Mutex::default(),
             waiting: Mutex::default(),
-            seats: Mutex::default(),
+            slots: Mutex::default(),
         }
     }
 
@@ -135,19 +135,19 @@ impl Hub {
         status
     }
 
-    fn seat(&self, caller: &Caller, hello: &Hello) -> Result<Arc<()>, Status> {
-        let (most, mut seats) = (self.limits.instances, lock(&self.seats));
-        let (seats, key) =
-            (seats.entry(caller.name.clone()).or_default(), (hello.model.clone(), hello.session.clone()));
-        seats.retain(|_, seat| seat.strong_count() > 0);
-        if seats.len() >= most && !seats.contains_key(&key) {
+    fn slot(&self, caller: &Caller, hello: &Hello) -> Result<Arc<()>, Status> {
+        let (most, mut slots) = (self.limits.instances, lock(&self.slots));
+        let (slots, key) =
+            (slots.entry(caller.name.clone()).or_default(), (hello.model.clone(), hello.session.clone()));
+        slots.retain(|_, slot| slot.strong_count() > 0);
+        if slots.len() >= most && !slots.contains_key(&key) {
             return Err(Status::resource_exhausted(format!(
                 "the account is at the hub's limit of {most} instances; try later, or have --max-instances raised"
             )));
         }
-        let seat = seats.get(&key).and_then(Weak::upgrade).unwrap_or_default();
-        seats.insert(key, Arc::downgrade(&seat));
-        Ok(seat)
+        let slot = slots.get(&key).and_then(Weak::upgrade).unwrap_or_default();
+        slots.insert(key, Arc::downgrade(&slot));
+        Ok(slot)
     }
 
     /// Joins a user's wire to one of the provider's, and tells why that has ended.
@@ -162,7 +162,7 @@ impl Hub {
                 suggest(&model, &catalogue(self, &caller))
             )),
         })?;
-        let _seat = hello.fetch.is_empty().then(|| self.seat(&caller, &hello)).transpose()?;
+        let _seat = hello.fetch.is_empty().then(|| self.slot(&caller, &hello)).transpose()?;
         let (owner, own_name) = model.split_once('/').expect("a listed model has its account's name");
 
         let (key, (sender, attached)) = ((owner.to_owned(), random_hex::<16>()), oneshot::channel());
@@ -198,7 +198,7 @@ impl Hub {
     }
 }
 
-impl Door for Hub {
+impl Authenticator for Hub {
     fn limits(&self) -> Limits {
         self.limits
     }

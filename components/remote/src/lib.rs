@@ -5,7 +5,7 @@
 //! | `net` | Addresses, TLS, connections, and streams of frames. |
 //! | `accounts` | Who may provide and use what. |
 //! | `batch` | What a client asks of a model in one round trip, and the answers. |
-//! | `door` | Who is calling, and what they may have. |
+//! | `authenticator` | Who is calling, and what they may have. |
 //! | `line`, `reactor` | A line to an instance that outlasts its connections, and the thread that keeps it alive. |
 //! | `client` | `model = "remote"`. |
 //! | `service` | What a provider and a hub both answer. |
@@ -13,12 +13,13 @@
 //! | `instance` | One model in a process of its own. |
 //! | `hub` | Joins users' streams to providers'. |
 //! | `grpc4bmi` | That package's service, as a client and as a server. |
-//! | `shelf` | The values that links keep on a provider. |
+//! | `cache` | The values that links keep on a provider. |
 
 mod accounts;
+mod authenticator;
 mod batch;
+mod cache;
 mod client;
-mod door;
 mod grpc4bmi;
 mod hub;
 mod instance;
@@ -27,13 +28,12 @@ mod net;
 mod provider;
 mod reactor;
 mod service;
-mod shelf;
 
 use component_api::Registry;
 
 pub use accounts::{Account, Accounts};
+pub use authenticator::Limits;
 pub use client::catalogue;
-pub use door::Limits;
 pub use hub::Hub;
 pub use instance::{Schedule, Served, run_instance, run_instance_with};
 pub use net::frame::Offer;
@@ -42,7 +42,7 @@ pub use provider::{Launch, Provider};
 
 /// Adds `remote`.
 pub fn register(registry: &mut Registry) {
-    registry.add_foreign("remote", client::Remote::new);
+    registry.add_external("remote", client::Remote::new);
     registry.describe_keys::<client::Keys>("remote");
 }
 

@@ -14,7 +14,7 @@ use tokio::task::JoinHandle;
 use tokio::time::Instant;
 use tonic::{Code, Status};
 
-use crate::door::{Caller, Door};
+use crate::authenticator::{Authenticator, Caller};
 use crate::net::dial::{Dialler, PATIENCE, PAUSE, PING, cause, is_passing, within};
 use crate::net::frame::{self, Body, Hello, Welcome};
 use crate::net::{Gather, Wire};
@@ -29,7 +29,7 @@ const MOST_CUTS: usize = 100;
 pub enum Route {
     Net(Dialler),
     /// From within a provider or a hub.
-    Inside(Arc<dyn Door>, Caller),
+    Inside(Arc<dyn Authenticator>, Caller),
 }
 
 type Ask = (Bytes, oneshot::Sender<Result<Bytes, Status>>);
@@ -131,9 +131,9 @@ impl Keeper {
                 let ping = (self.resume() / 4).clamp(Duration::from_secs(1), PING);
                 dialler.stream(frame::SESSION, Body::Hello(self.hello.clone()), ping).await?
             }
-            Route::Inside(door, caller) => {
+            Route::Inside(authenticator, caller) => {
                 let (near, far) = Wire::pair();
-                Arc::clone(door).admit(caller.clone(), self.hello.clone(), far);
+                Arc::clone(authenticator).admit(caller.clone(), self.hello.clone(), far);
                 near
             }
         };
@@ -207,8 +207,8 @@ impl Keeper {
                 }
                 Body::Piece(piece) => {
                     // Such a reply is held whole in a process that serves others too.
-                    if let Route::Inside(door, _) = &self.route {
-                        door.limits().check_size(piece.size, "server")?;
+                    if let Route::Inside(authenticator, _) = &self.route {
+                        authenticator.limits().check_size(piece.size, "server")?;
                     }
                     if let Some((_, mut pieces)) = gather.add(piece)?
                         && let Some((_, reply)) = self.waiting.take()

@@ -15,7 +15,7 @@ use tonic::server::Grpc;
 use tonic::{Status, Streaming};
 
 use crate::accounts::Accounts;
-use crate::door::{Caller, Door, Gate, catalogue, choose};
+use crate::authenticator::{Authenticator, Caller, Gate, catalogue, choose};
 use crate::grpc4bmi::{self, Front};
 use crate::net::codec::{codec, once};
 use crate::net::dial::{PATIENCE, within};
@@ -43,7 +43,7 @@ pub fn run_until(
 
 /// Answers calls until `stop` is set. Only a listener without TLS, which is on loopback, can do without accounts.
 pub fn serve(
-    door: Arc<dyn Door>,
+    authenticator: Arc<dyn Authenticator>,
     listener: Listener,
     accounts: Option<&Path>,
     stop: &AtomicBool,
@@ -54,21 +54,21 @@ pub fn serve(
     accounts.map(Accounts::read).transpose()?;
     let gate = accounts.map(|path| Arc::new(Gate::new(path)));
     tracing::info!("listening on {}", listener.url());
-    let most = door.limits().connections;
+    let most = authenticator.limits().connections;
     let answer = move |peer, request| {
-        let answered = answer(Arc::clone(&door), gate.clone(), peer, request);
+        let answered = answer(Arc::clone(&authenticator), gate.clone(), peer, request);
         async { answered.await.unwrap_or_else(Status::into_http) }
     };
     run_until(stop, listener.run(most, answer))
 }
 
 async fn answer(
-    door: Arc<dyn Door>,
+    authenticator: Arc<dyn Authenticator>,
     gate: Option<Arc<Gate>>,
     peer: Arc<Peer<Front>>,
     request: Request<Incoming>,
 ) -> Result<Response<tonic::body::Body>, Status> {
-    let limits = door.limits();
+    let limits = authenticator.limits();
     if peer.is_surplus {
         return Err(Status::resource_exhausted(format!(
             "it is at its limit of {} connections; try later, or have --max-connections raised",
@@ -84,7 +84,7 @@ async fn answer(
         let open = once(|request: tonic::Request<Streaming<Frame>>| async {
             let (outbound, frames) = Wire::outlet();
             peer.echo.send_on(&outbound);
-            tokio::spawn(greet(door, caller, Wire::new(request.into_inner(), outbound)));
+            tokio::spawn(greet(authenticator, caller, Wire::new(request.into_inner(), outbound)));
             Ok(tonic::Response::new(frames.map(Ok)))
         });
         return Ok(Grpc::new(codec::<Frame>())
@@ -98,24 +98,26 @@ async fn answer(
     }
     let call = once(|request: tonic::Request<Bytes>| async move {
         Ok(tonic::Response::new(match method {
-            Some(method) => peer.belongings.call(door, caller, method, request).await?,
-            None => Offers { models: catalogue(&*door, &caller), ..Offers::default() }.encode_to_vec().into(),
+            Some(method) => peer.belongings.call(authenticator, caller, method, request).await?,
+            None => Offers { models: catalogue(&*authenticator, &caller), ..Offers::default() }
+                .encode_to_vec()
+                .into(),
         }))
     });
     Ok(Grpc::new(codec::<Bytes>()).max_decoding_message_size(limits.message).unary(call, request).await)
 }
 
 /// Sends a stream where its first frame says.
-async fn greet(door: Arc<dyn Door>, caller: Caller, mut wire: Wire) {
+async fn greet(authenticator: Arc<dyn Authenticator>, caller: Caller, mut wire: Wire) {
     let refusal = match within(PATIENCE, wire.next()).await {
-        Ok(Body::Hello(hello)) => match choose(&*door, &caller, &hello.model) {
+        Ok(Body::Hello(hello)) => match choose(&*authenticator, &caller, &hello.model) {
             Ok(model) => {
                 let hello = Hello { model, account: caller.name.clone(), ..hello };
-                return door.admit(caller, hello, wire);
+                return authenticator.admit(caller, hello, wire);
             }
             Err(status) => status,
         },
-        Ok(first @ (Body::Offers(_) | Body::Attach(_))) => return door.host(caller, first, wire),
+        Ok(first @ (Body::Offers(_) | Body::Attach(_))) => return authenticator.host(caller, first, wire),
         Ok(_) => Status::invalid_argument("a session must begin with a hello"),
         Err(status) => status,
     };

@@ -2,27 +2,15 @@
 
 use std::path::{Path, PathBuf};
 
-use component_api::guest::Saving;
-use component_api::{
-    Config, Error, Field, Key, Model, Registry, fields, is_same_choice, nearest, read_table,
-};
+use component_api::cesm::Slot;
+use component_api::external::Saving;
+use component_api::{Config, Error, Field, Key, Model, Registry, is_same_choice, nearest, read_table};
 use timemgr::{Calendar, ComponentClock, Instant, Span};
 
-use super::foreign::{Binding, Visitor};
-use super::{GridEntry, schema};
+use super::external::ExternalEntry;
+use super::{Direction, FieldId, FieldList, GridEntry, Part, schema};
+use crate::ids::{ComponentId, GridId, LinkId, SchemeId, TiVec};
 use crate::words::{AtKey, unknown};
-
-fields! {
-    /// What the coupler tells a component about its cells before it starts.
-    pub struct Domain {
-        /// One where the component must give values, else zero.
-        active: f64 = state("active", "1"),
-        /// Land fraction.
-        land: f64 = state("land", "1"),
-        /// The coupler's area of the cell.
-        area: f64 = state("area", "sr"),
-    }
-}
 
 /// A component of the case, with its model made and described.
 pub struct ComponentEntry {
@@ -32,49 +20,27 @@ pub struct ComponentEntry {
     pub clock: ComponentClock,
     /// What it exchanges, grid by grid. A native model has one part.
     pub parts: Vec<Part>,
+    /// The slot of the CESM sequence that it fills.
+    pub slot: Option<Slot>,
+    /// The implicit scheme that repeats it.
+    pub scheme: Option<SchemeId>,
+    /// The links that end at it and those that start at it, in the order of the file.
+    pub incoming: Vec<LinkId>,
+    pub outgoing: Vec<LinkId>,
 }
 
 pub enum Backing {
     /// A model on a grid of the case, with the fields of its state.
     Native(Box<dyn Model>, Option<Vec<Field>>),
-    Foreign(Box<Visitor>),
-    /// A library that the plan calls itself. It has no parts.
-    Called,
-}
-
-/// The fields that a component exchanges on one grid.
-#[derive(Default)]
-pub struct Part {
-    /// Its place among the case's grids.
-    pub grid: usize,
-    pub imports: Vec<Field>,
-    pub exports: Vec<Field>,
-    /// The rest is for a foreign model: its mesh, and its variable for each import and each export.
-    pub mesh: usize,
-    pub inputs: Vec<Binding>,
-    pub outputs: Vec<Binding>,
-    /// The variables that get a column of the domain before the model starts.
-    pub domain: Vec<(usize, Binding)>,
-}
-
-/// One import or export of a component.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub struct Socket {
-    pub component: usize,
-    pub part: usize,
-    pub column: usize,
-}
-
-#[derive(Clone, Copy, PartialEq, Eq)]
-pub enum Direction {
-    In,
-    Out,
+    External(Box<ExternalEntry>),
+    /// An engine of a DIMR configuration. It has no parts.
+    Engine,
 }
 
 /// What of the case a component's entry refers to.
 pub struct Surroundings<'a> {
     pub registry: &'a Registry,
-    pub grids: &'a [GridEntry],
+    pub grids: &'a TiVec<GridId, GridEntry>,
     pub calendar: Calendar,
     pub start: Instant,
     /// The period that stands in for one in a steady case.
@@ -82,13 +48,19 @@ pub struct Surroundings<'a> {
     pub folder: &'a Path,
 }
 
-impl Part {
-    pub fn fields(&self, direction: Direction) -> &[Field] {
-        if direction == Direction::In { &self.imports } else { &self.exports }
-    }
-}
-
 impl ComponentEntry {
+    /// One that fills no slot and has no links yet.
+    pub fn new(
+        name: String,
+        model_name: String,
+        backing: Backing,
+        clock: ComponentClock,
+        parts: Vec<Part>,
+    ) -> Self {
+        let (incoming, outgoing) = (Vec::new(), Vec::new());
+        Self { name, model_name, backing, clock, parts, slot: None, scheme: None, incoming, outgoing }
+    }
+
     pub fn read(name: &str, table: &toml::Table, case: &Surroundings) -> Result<Self, Error> {
         Self::read_within(name, table, case).map_err(|error| error.within(&Key::from("component").join(name)))
     }
@@ -98,40 +70,40 @@ impl ComponentEntry {
     }
 
     /// Its first part's grid.
-    pub fn grid(&self) -> usize {
+    pub fn grid(&self) -> GridId {
         self.parts[0].grid
     }
 
-    pub fn visitor(&self) -> Option<&Visitor> {
-        if let Backing::Foreign(visitor) = &self.backing { Some(visitor) } else { None }
+    pub fn external(&self) -> Option<&ExternalEntry> {
+        if let Backing::External(external) = &self.backing { Some(external) } else { None }
     }
 
     /// The `model` by which restart sets know its state.
     pub fn saved_as(&self) -> &str {
-        self.visitor()
-            .and_then(|visitor| visitor.description.stands_for.as_deref())
+        self.external()
+            .and_then(|external| external.description.stands_for.as_deref())
             .unwrap_or(&self.model_name)
     }
 
     pub fn can_save(&self) -> bool {
         match &self.backing {
             Backing::Native(_, state) => state.is_some(),
-            Backing::Foreign(visitor) => visitor.description.saving != Saving::Never,
-            Backing::Called => false,
+            Backing::External(external) => external.description.saving != Saving::Never,
+            Backing::Engine => false,
         }
     }
 
     /// Whether it can go back to the start of a period.
     pub fn can_repeat(&self) -> bool {
-        self.can_save() || self.visitor().is_some_and(|visitor| visitor.description.rewinds)
+        self.can_save() || self.external().is_some_and(|external| external.description.rewinds)
     }
 
     /// The files that its model reads.
     pub fn files(&self) -> Vec<PathBuf> {
         match &self.backing {
             Backing::Native(model, _) => model.files(),
-            Backing::Foreign(visitor) => visitor.model.files(),
-            Backing::Called => Vec::new(),
+            Backing::External(external) => external.model.files(),
+            Backing::Engine => Vec::new(),
         }
     }
 
@@ -141,27 +113,27 @@ impl ComponentEntry {
             Backing::Native(..) => {
                 self.parts[0].fields(direction).iter().map(|f| (&*f.name, &*f.name)).collect()
             }
-            Backing::Foreign(visitor) => visitor.offers(&self.parts, direction),
-            Backing::Called => Vec::new(),
+            Backing::External(external) => external.offers(&self.parts, direction),
+            Backing::Engine => Vec::new(),
         }
     }
 
-    /// The part and the column of one of [`ComponentEntry::offers`]. A foreign model's is exchanged from now on.
+    /// Finds one of [`ComponentEntry::offers`]. An external model's is exchanged from now on.
     pub fn engage(
         &mut self,
-        component: usize,
+        component: ComponentId,
         name: &str,
         direction: Direction,
-        grids: &mut Vec<GridEntry>,
-    ) -> Result<Socket, String> {
-        let find = |(part, own): (usize, &Part)| {
-            Some((part, own.fields(direction).iter().position(|field| field.name == name)?))
-        };
+        grids: &mut TiVec<GridId, GridEntry>,
+    ) -> Result<FieldId, String> {
+        let find = |(part, own): (usize, &Part)| Some((part, own.fields(direction).find(name)?));
         let found = self.parts.iter().enumerate().find_map(find).or_else(|| match &self.backing {
-            Backing::Native(..) | Backing::Called => None,
-            Backing::Foreign(visitor) => visitor.engage(&self.name, name, direction, &mut self.parts, grids),
+            Backing::Native(..) | Backing::Engine => None,
+            Backing::External(external) => {
+                external.engage(&self.name, name, direction, &mut self.parts, grids)
+            }
         });
-        found.map(|(part, column)| Socket { component, part, column }).ok_or_else(|| {
+        found.map(|(part, place)| FieldId { component, part, place }).ok_or_else(|| {
             let (kind, other, other_kind) = match direction {
                 Direction::In => ("input", Direction::Out, "output"),
                 Direction::Out => ("output", Direction::In, "input"),
@@ -213,19 +185,21 @@ impl ComponentEntry {
 
         let grid_names = || case.grids.iter().map(|grid| grid.name.as_str());
         let find = |grid: String| {
-            grid_names().position(|name| name == grid).ok_or_else(|| unknown("grid", &grid, grid_names()))
+            case.grids
+                .position(|known| known.name == grid)
+                .ok_or_else(|| unknown("grid", &grid, grid_names()))
         };
         let grid = keys.grid.map(find).transpose().at("grid")?;
         let config = |table| {
             Config::new(name, case.calendar, period, case.folder, table)
-                .with_grids(GridEntry::described(case.grids))
+                .with_grids(GridEntry::described(&case.grids.raw))
         };
 
-        let (backing, parts) = if case.registry.is_foreign(&model_name) {
+        let (backing, parts) = if case.registry.is_external(&model_name) {
             let mut table = table.clone();
             let renames = table.remove("fields");
-            let model = case.registry.make_foreign(&model_name, &config(table))?;
-            (Backing::Foreign(Box::new(Visitor::new(model, grid, renames)?)), Vec::new())
+            let model = case.registry.make_external(&model_name, &config(table))?;
+            (Backing::External(Box::new(ExternalEntry::new(model, grid, renames)?)), Vec::new())
         } else {
             let model = case.registry.make(&model_name, &config(table.clone()))?;
             let grid = grid.ok_or_else(|| missing("grid", grid_names().next().unwrap_or("coarse")))?;
@@ -233,19 +207,35 @@ impl ComponentEntry {
             [&imports, &exports]
                 .into_iter()
                 .chain(&state)
-                .try_for_each(|fields| check_names(&model_name, fields))?;
-            (Backing::Native(model, state), vec![Part { grid, imports, exports, ..Part::default() }])
+                .try_for_each(|fields| check_fields(&model_name, fields))?;
+            (
+                Backing::Native(model, state),
+                vec![Part {
+                    grid,
+                    imports: FieldList::from_iter(imports),
+                    exports: FieldList::from_iter(exports),
+                    ..Part::default()
+                }],
+            )
         };
-        Ok(Self { name: name.to_owned(), model_name, backing, clock, parts })
+        Ok(Self::new(name.to_owned(), model_name, backing, clock, parts))
     }
 }
 
-fn check_names(model: &str, fields: &[Field]) -> Result<(), Error> {
-    let repeated = |&(i, field): &(usize, &Field)| fields[..i].iter().any(|other| other.name == field.name);
-    fields.iter().enumerate().find(repeated).map_or(Ok(()), |(_, field)| {
-        Err(Error::at(
-            "model",
-            format!("`{model}` lists the field `{}` twice; give each its own name", field.name),
-        ))
-    })
+fn check_fields(model: &str, fields: &[Field]) -> Result<(), Error> {
+    let mut names = std::collections::HashSet::new();
+    let fault = |field: &Field| match &field.dimension {
+        _ if !names.insert(field.name.clone()) => {
+            Some(format!("lists the field `{}` twice; give each its own name", field.name))
+        }
+        Some(dimension) if !dimension.is_sound() => Some(format!(
+            "gives `{}` a dimension with no level, or without a finite coordinate for each",
+            field.name
+        )),
+        _ => None,
+    };
+    fields
+        .iter()
+        .find_map(fault)
+        .map_or(Ok(()), |fault| Err(Error::at("model", format!("`{model}` {fault}"))))
 }

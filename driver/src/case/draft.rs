@@ -1,8 +1,9 @@
-//! A case as far as it can be read before its foreign models have told their variables.
+//! A case as far as it can be read before its external models have told their variables.
 
 use std::path::{Path, PathBuf};
 
-use component_api::guest::Description;
+use component_api::cesm::Slot;
+use component_api::external::Description;
 use component_api::{Error, Key, Registry, expand_path, read_table};
 
 use super::components::{Backing, Surroundings};
@@ -10,12 +11,13 @@ use super::{
     Case, Clock, ComponentEntry, GridEntry, RunOptions, Source, WeightSource, clock, history, iterate,
     schema, slots,
 };
+use crate::ids::{ComponentId, SchemeId, TiVec};
 use crate::layout::{COUPLER, Request};
 use crate::words::{AtKey, choose, file_safe};
 
 pub struct Draft {
-    /// It has no links or history yet, and its foreign components have no parts.
-    pub outline: Case,
+    /// It has no links or history yet, and its external components have no parts.
+    pub partial: Case,
     links: Vec<schema::Link>,
     link_standard_names: bool,
     iterations: Vec<schema::Iterate>,
@@ -42,21 +44,22 @@ impl Draft {
         let (calendar, start) = clock::origin(file.clock.as_ref())?;
 
         let grids = file.grid.iter().map(|(name, grid)| GridEntry::read(name, grid, folder));
-        let grids = grids.collect::<Result<Vec<_>, _>>()?;
+        let grids = grids.collect::<Result<TiVec<_, _>, _>>()?;
         let steady = file.clock.is_none().then_some(clock::STEADY_PERIOD);
         let surroundings = Surroundings { registry, grids: &grids, calendar, start, steady, folder };
         let components =
             names.into_iter().map(|name| ComponentEntry::read(name, &file.component[name], &surroundings));
-        let components = components.collect::<Result<Vec<_>, _>>()?;
-        let nominal = |c: &usize| components[*c].clock.period().nominal_seconds();
-        let quickest = (0..components.len()).min_by(|a, b| nominal(a).total_cmp(&nominal(b)));
+        let mut components = components.collect::<Result<TiVec<ComponentId, _>, _>>()?;
+        components.iter_mut().for_each(|entry| entry.slot = Slot::named(&entry.name).filter(|_| is_cesm));
+        let nominal = |c: &ComponentId| components[*c].clock.period().nominal_seconds();
+        let quickest = components.keys().min_by(|a, b| nominal(a).total_cmp(&nominal(b)));
         let quickest =
             quickest.ok_or("the case has no components; add one, as in [component.atm]").at("component")?;
         let step = components[quickest].clock.period();
         let tick = if is_cesm {
-            slots::check_periods(&components, quickest).map(|()| step)?
+            slots::check_periods(&components.raw, &components[quickest]).map(|()| step)?
         } else {
-            clock::tick(&components, file.iterate.iter().any(iterate::asks_for_steps))
+            clock::tick(&components.raw, file.iterate.iter().any(iterate::asks_for_steps))
         };
 
         let map = |(name, value): (&String, _)| {
@@ -66,10 +69,10 @@ impl Draft {
             Clock::read(file.clock.as_ref(), timemgr::MasterClock::new(calendar, start, tick)?, step)?;
         let run = RunOptions::read(&file.run, folder)?;
         let is_serial =
-            |entry: &ComponentEntry| entry.visitor().is_some_and(|visitor| !visitor.model.is_parallel());
+            |entry: &ComponentEntry| entry.external().is_some_and(|external| !external.model.is_parallel());
         let wishes = components.iter().map(|entry| (entry.name.as_str(), is_serial(entry)));
-        let layout = Request::read(&file.layout, wishes, (!is_cesm).then_some(quickest))?;
-        let mut outline = Case {
+        let layout = Request::read(&file.layout, wishes, (!is_cesm).then_some(quickest.0))?;
+        let mut partial = Case {
             is_cesm,
             grids,
             ocean_tight_coupling: file.coupler.ocean_tight_coupling,
@@ -78,10 +81,10 @@ impl Draft {
                 .at("coupler.weight_cache")?,
             ..Case::bare(name, clock, run, components, layout)
         };
-        file.iterate.iter().try_for_each(|table| outline.add_iteration(table))?;
+        file.iterate.iter().try_for_each(|table| partial.add_scheme(table))?;
         let (links, link_standard_names) = (file.link, file.coupler.link_standard_names);
         Ok(Self {
-            outline,
+            partial,
             links,
             link_standard_names,
             iterations: file.iterate,
@@ -90,20 +93,20 @@ impl Draft {
         })
     }
 
-    pub fn has_foreign_models(&self) -> bool {
-        self.outline.components.iter().any(|component| component.visitor().is_some())
+    pub fn has_external_models(&self) -> bool {
+        self.partial.components.iter().any(|component| component.external().is_some())
     }
 
-    /// The whole case. `descriptions` are those of the foreign models, in the order of the components.
+    /// The whole case. `descriptions` are those of the external models, in the order of the components.
     pub fn complete(self, descriptions: Vec<Description>) -> Result<Case, Error> {
-        let (mut case, mut descriptions) = (self.outline, descriptions.into_iter());
-        for c in 0..case.components.len() {
-            let (slot, key) = (case.slot(c), case.components[c].key());
-            if let ComponentEntry { backing: Backing::Foreign(visitor), name, parts, .. } =
+        let (mut case, mut descriptions) = (self.partial, descriptions.into_iter());
+        for c in case.components.keys() {
+            let (slot, key) = (case.components[c].slot, case.components[c].key());
+            if let ComponentEntry { backing: Backing::External(external), name, parts, .. } =
                 &mut case.components[c]
             {
-                let description = descriptions.next().expect("a description of each foreign model");
-                *parts = visitor
+                let description = descriptions.next().expect("a description of each external model");
+                *parts = external
                     .describe(description, name, slot, &mut case.grids)
                     .map_err(|error| error.within(&key))?;
             }
@@ -114,13 +117,16 @@ impl Draft {
         if self.link_standard_names {
             case.link_standard_names(&self.folder)?;
         }
-        for (number, table) in self.iterations.iter().enumerate() {
-            case.watch_fields(number, table).map_err(|error| error.within(&case.iterations[number].key))?;
+        case.pair_vectors()?;
+        case.choose_link_groups()?;
+        for (number, table) in (0..).map(SchemeId).zip(&self.iterations) {
+            case.watch_fields(number, table).map_err(|error| error.within(&case.schemes[number].key))?;
         }
         case.history = history::read(self.history, &mut case)?;
+        case.in_history = case.history.iter().flat_map(|stream| &stream.fields).copied().collect();
         for ComponentEntry { backing, name, parts, .. } in &mut case.components {
-            if let Backing::Foreign(visitor) = backing {
-                visitor.settle(name, parts, &mut case.grids);
+            if let Backing::External(external) = backing {
+                external.settle(name, parts, &mut case.grids);
             }
         }
         slots::check_slots(&case)?;
@@ -129,7 +135,7 @@ impl Draft {
     }
 }
 
-/// Some of the work on a case grows with the square of these.
+/// The sizes up to which set-up and a step have been measured.
 fn check_counts(file: &schema::CaseFile) -> Result<(), Error> {
     let streams = file.history.as_ref().map_or(0, |history| history.stream.len());
     let counts = [
@@ -151,11 +157,10 @@ fn cesm_order(file: &schema::CaseFile) -> Result<Vec<&str>, Error> {
     if file.clock.is_none() {
         return Err(Error::at("clock", "the CESM sequence steps through time; add a [clock] table"));
     }
-    let ends = || file.link.iter().flat_map(|link| [&link.from, &link.to]);
-    let is_linked = |name: &str| {
-        file.coupler.link_standard_names
-            || ends().any(|end| end.split('.').next().map(str::trim) == Some(name))
-    };
+    let ends = file.link.iter().flat_map(|link| [&link.from, &link.to]);
+    let linked: std::collections::HashSet<&str> =
+        ends.filter_map(|end| end.split('.').next()).map(str::trim).collect();
+    let is_linked = |name: &str| file.coupler.link_standard_names || linked.contains(name);
     let names = slots::in_slot_order(file.component.keys(), is_linked)?;
     names.iter().try_for_each(|name| check_name(name))?;
     Ok(names)
@@ -165,7 +170,7 @@ fn linked_order(file: &schema::CaseFile) -> Result<Vec<&str>, Error> {
     let names: Vec<&str> = file.component.keys().map(String::as_str).collect();
     names.iter().try_for_each(|name| check_name(name))?;
     let unjoined = names.len() > 1 && file.link.is_empty() && !file.coupler.link_standard_names;
-    if unjoined && names.iter().all(|name| component_api::cesm::Slot::named(name).is_some()) {
+    if unjoined && names.iter().all(|name| Slot::named(name).is_some()) {
         return Err(Error::at(
             "sequence",
             "nothing joins the components; add `sequence = \"cesm\"`, or [[link]] tables",

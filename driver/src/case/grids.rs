@@ -23,7 +23,7 @@ pub struct GridEntry {
 
 pub enum GridSource {
     Spec(GridSpec, Box<FileOptions>),
-    /// One that a foreign model brings.
+    /// One that an external model brings.
     Mesh,
 }
 

@@ -1,9 +1,12 @@
 //! The `[history]` table: which exports are written, and when.
 
+use std::collections::HashSet;
+
 use component_api::{Error, Key};
 
 use super::schema::{self, Texts};
-use super::{Case, Direction, Socket, Trigger};
+use super::{Case, Direction, FieldId, Trigger};
+use crate::ids::ComponentId;
 use crate::words::{AtKey, choose, file_safe, unknown};
 
 /// One series of history files.
@@ -14,7 +17,7 @@ pub struct Stream {
     /// A mean over the interval, or else the values at its end.
     pub mean: bool,
     /// The exports to write, by component and then in the model's order.
-    pub fields: Vec<Socket>,
+    pub fields: Vec<FieldId>,
 }
 
 /// A steady case always has its result written.
@@ -44,16 +47,18 @@ impl Stream {
         let times = [("average", true), ("mean", true), ("latest", false), ("snapshot", false)];
         let mean = choose(table.time.as_deref().unwrap_or("average"), &times).at(key.join("time"))?;
         // A field is asked for by its name, its component's name, or both.
-        let mut exports: Vec<(usize, [String; 3])> = Vec::new();
-        for (c, component) in case.components.iter().enumerate() {
+        let mut exports: Vec<(ComponentId, [String; 3])> = Vec::new();
+        for (c, component) in case.components.iter_enumerated() {
             let names = |field: &str| {
                 [field.to_owned(), component.name.clone(), format!("{}.{field}", component.name)]
             };
             exports.extend(component.offers(Direction::Out).into_iter().map(|(field, _)| (c, names(field))));
         }
         let known = || exports.iter().flat_map(|(_, names)| names).map(String::as_str);
+        let (is_known, asked): (HashSet<&str>, HashSet<&String>) =
+            (known().collect(), table.fields.iter().flatten().collect());
         for (i, typed) in table.fields.iter().flatten().enumerate() {
-            if known().all(|name| name != typed) {
+            if !is_known.contains(&**typed) {
                 return Err(Error::at(
                     key.join("fields").join(i),
                     unknown("export or component", typed, known()),
@@ -76,10 +81,8 @@ impl Stream {
             }
             every => every,
         };
-        exports.retain(|(_, names)| {
-            table.fields.as_ref().is_none_or(|typed| names.iter().any(|name| typed.contains(name)))
-        });
-        let engage = |(c, names): &(usize, [String; 3])| {
+        exports.retain(|(_, names)| table.fields.is_none() || names.iter().any(|name| asked.contains(name)));
+        let engage = |(c, names): &(ComponentId, [String; 3])| {
             case.components[*c].engage(*c, &names[0], Direction::Out, &mut case.grids)
         };
         let fields = exports.iter().map(engage).collect::<Result<_, _>>()?;

@@ -3,8 +3,8 @@
 use component_api::{Error, Key};
 use timemgr::{Duration, Span};
 
-use super::components::{Direction, Socket};
-use super::{Case, ComponentEntry, schema};
+use super::{Case, ComponentEntry, Direction, FieldId, schema};
+use crate::ids::{ComponentId, SchemeId};
 use crate::words::{AtKey, choose, unknown};
 
 const USUAL_PASSES: usize = 50;
@@ -24,7 +24,7 @@ pub enum Acceleration {
 pub struct Watched {
     /// As `component.field`.
     pub name: String,
-    pub socket: Socket,
+    pub output: FieldId,
     /// Whether a link needs it before its component has run in the pass.
     pub is_guessed: bool,
     /// Stands in for its initial values as the first guess.
@@ -41,12 +41,12 @@ impl Watched {
     }
 }
 
-pub struct Iteration {
+pub struct ImplicitScheme {
     pub key: Key,
     /// Its components in words.
     pub name: String,
     /// In the order of a pass. They have the same periods.
-    pub members: Vec<usize>,
+    pub members: Vec<ComponentId>,
     /// Whether they run at once, each from guesses alone.
     pub is_concurrent: bool,
     pub method: Acceleration,
@@ -61,7 +61,7 @@ pub struct Iteration {
     pub watched: Vec<Watched>,
 }
 
-impl Iteration {
+impl ImplicitScheme {
     pub fn steps_vary(&self) -> bool {
         self.shortest_step.is_some()
     }
@@ -73,18 +73,23 @@ impl Iteration {
     pub fn passes_in_a_row(&self) -> usize {
         let guessed = || self.watched.iter().filter(|field| field.is_guessed);
         let is_unseen =
-            |c: &&usize| guessed().any(|field| field.socket.component == **c && !field.is_measured());
+            |c: &&ComponentId| guessed().any(|field| field.output.component == **c && !field.is_measured());
         (self.members.iter().filter(is_unseen).count() + usize::from(guessed().any(Watched::is_measured)))
             .max(1)
     }
 
     /// Whether a link between two members needs a guess.
-    pub fn goes_back(&self, from: usize, to: usize) -> bool {
+    pub fn goes_back(&self, from: ComponentId, to: ComponentId) -> bool {
         let place = |c| self.members.iter().position(|&member| member == c);
         self.is_concurrent || place(from) >= place(to)
     }
 
-    fn read(table: &schema::Iterate, key: Key, members: Vec<usize>, case: &Case) -> Result<Self, Error> {
+    fn read(
+        table: &schema::Iterate,
+        key: Key,
+        members: Vec<ComponentId>,
+        case: &Case,
+    ) -> Result<Self, Error> {
         use Acceleration::{Aitken, Constant, IqnIls};
         let methods =
             [("constant", Constant), ("aitken", Aitken), ("iqn-ils", IqnIls), ("quasi-newton", IqnIls)];
@@ -150,38 +155,35 @@ fn shortest_step(table: &schema::Iterate, case: &Case) -> Result<Option<Duration
 }
 
 impl Case {
-    /// The place of the iteration that a component belongs to.
-    pub fn iteration_of(&self, component: usize) -> Option<usize> {
-        self.iterations.iter().position(|iteration| iteration.members.contains(&component))
-    }
-
-    /// The component that stands for this one in the order of work: the first of its iteration, or itself.
-    pub fn unit(&self, component: usize) -> usize {
-        self.iteration_of(component).map_or(component, |iteration| self.iterations[iteration].members[0])
+    /// The component that stands for this one in the order of work: the first of its implicit scheme, or itself.
+    pub fn unit(&self, component: ComponentId) -> ComponentId {
+        self.components[component].scheme.map_or(component, |scheme| self.schemes[scheme].members[0])
     }
 
     /// Reads all of the next table that needs no fields.
-    pub(super) fn add_iteration(&mut self, table: &schema::Iterate) -> Result<(), Error> {
-        let (key, mut members) = (Key::from("iterate").join(self.iterations.len()), Vec::new());
+    pub(super) fn add_scheme(&mut self, table: &schema::Iterate) -> Result<(), Error> {
+        let (key, mut members) = (Key::from("iterate").join(self.schemes.len()), Vec::new());
         for (place, name) in table.components.iter().enumerate() {
             members.push(self.member(name.trim(), &members).at(key.join("components").join(place))?);
         }
         if members.is_empty() {
             return Err(Error::at(key.join("components"), "the list is empty; name what is to be repeated"));
         }
-        let iteration =
-            Iteration::read(table, key.clone(), members, self).map_err(|error| error.within(&key))?;
-        self.iterations.push(iteration);
+        let scheme =
+            ImplicitScheme::read(table, key.clone(), members, self).map_err(|error| error.within(&key))?;
+        let id = self.schemes.next_key();
+        scheme.members.iter().for_each(|&c| self.components[c].scheme = Some(id));
+        self.schemes.push(scheme);
         Ok(())
     }
 
-    fn member(&self, name: &str, earlier: &[usize]) -> Result<usize, String> {
+    fn member(&self, name: &str, earlier: &[ComponentId]) -> Result<ComponentId, String> {
         let c = self.component_named(name)?;
         let periods = |entry: &ComponentEntry| (entry.clock.period(), entry.clock.offset());
         let first = &self.components[*earlier.first().unwrap_or(&c)];
-        if earlier.contains(&c) || self.iteration_of(c).is_some() {
+        if earlier.contains(&c) || self.components[c].scheme.is_some() {
             Err(format!("{name} is iterated already; name it once"))
-        } else if self.slot(c).is_some() {
+        } else if self.components[c].slot.is_some() {
             Err(format!(
                 "the CESM sequence runs {name} once a period; iterate only components that links join to it"
             ))
@@ -196,11 +198,11 @@ impl Case {
     }
 
     /// Finds the fields that an iteration guesses and measures, once the case has its links.
-    pub(super) fn watch_fields(&mut self, number: usize, table: &schema::Iterate) -> Result<(), Error> {
-        let (iteration, mut watched) = (&self.iterations[number], Vec::new());
-        let unable = |&&c: &&usize| !self.components[c].can_repeat() && !self.clock.is_steady;
+    pub(super) fn watch_fields(&mut self, number: SchemeId, table: &schema::Iterate) -> Result<(), Error> {
+        let (scheme, mut watched) = (&self.schemes[number], Vec::new());
+        let unable = |&&c: &&ComponentId| !self.components[c].can_repeat() && !self.clock.is_steady;
         if let Some(ComponentEntry { name, model_name, .. }) =
-            iteration.members.iter().find(unable).map(|&c| &self.components[c])
+            scheme.members.iter().find(unable).map(|&c| &self.components[c])
         {
             return Err(Error::at(
                 "components",
@@ -209,11 +211,20 @@ impl Case {
                 ),
             ));
         }
-        for link in self.links.iter().filter(|link| link.iteration == Some(number)) {
-            if iteration.goes_back(link.from.component, link.to.component) {
-                let field = watch(&mut watched, link.from, &link.names[0]);
-                (field.is_guessed, field.relative) =
-                    (true, table.converge.is_none().then_some(USUAL_RELATIVE));
+        let mut links: Vec<_> = scheme.members.iter().flat_map(|&c| &self.components[c].incoming).collect();
+        links.sort_unstable();
+        for link in
+            links.into_iter().map(|&link| &self.links[link]).filter(|link| link.scheme == Some(number))
+        {
+            if scheme.goes_back(link.from.component, link.to.component) {
+                let owner = &self.components[link.from.component].name;
+                let fraction =
+                    link.fraction.map(|it| (it, format!("{owner}.{}", self.field(it, Direction::Out).name)));
+                for (output, name) in [(link.from, link.names[0].clone())].into_iter().chain(fraction) {
+                    let field = watch(&mut watched, output, &name);
+                    (field.is_guessed, field.relative) =
+                        (true, table.converge.is_none().then_some(USUAL_RELATIVE));
+                }
             }
         }
         for (name, &value) in &table.first_guess {
@@ -231,22 +242,22 @@ impl Case {
             let key = Key::from("converge").join(place);
             self.measure(number, measure, &mut watched).map_err(|error| error.within(&key))?;
         }
-        for Watched { socket, is_guessed, first_guess, .. } in &watched {
-            self.count_on(*socket, *is_guessed && first_guess.is_none());
+        for Watched { output, is_guessed, first_guess, .. } in &watched {
+            self.count_on(*output, *is_guessed && first_guess.is_none());
         }
-        self.iterations[number].watched = watched;
+        self.schemes[number].watched = watched;
         Ok(())
     }
 
     fn measure(
         &mut self,
-        number: usize,
+        number: SchemeId,
         measure: &schema::Measure,
         watched: &mut Vec<Watched>,
     ) -> Result<(), Error> {
-        let (socket, name) = self.socket(&measure.field, Direction::Out).at("field")?;
-        if self.iteration_of(socket.component) != Some(number) {
-            let members = &self.iterations[number].name;
+        let (output, name) = self.field_named(&measure.field, Direction::Out).at("field")?;
+        if self.components[output.component].scheme != Some(number) {
+            let members = &self.schemes[number].name;
             return Err(Error::at(
                 "field",
                 format!("{name} is not repeated here; choose an output of {members}"),
@@ -257,7 +268,7 @@ impl Case {
                 return Err(Error::at(key, format!("it cannot be {limit}; give 0 or more")));
             }
         }
-        let field = watch(watched, socket, &name);
+        let field = watch(watched, output, &name);
         if field.is_measured() {
             return Err(Error::at(
                 "field",
@@ -274,12 +285,12 @@ impl Case {
 }
 
 /// The entry for an output, which is added if there is none.
-fn watch<'a>(watched: &'a mut Vec<Watched>, socket: Socket, name: &str) -> &'a mut Watched {
-    let place = watched.iter().position(|field| field.socket == socket).unwrap_or_else(|| {
+fn watch<'a>(watched: &'a mut Vec<Watched>, output: FieldId, name: &str) -> &'a mut Watched {
+    let place = watched.iter().position(|field| field.output == output).unwrap_or_else(|| {
         let name = name.to_owned();
         watched.push(Watched {
             name,
-            socket,
+            output,
             is_guessed: false,
             first_guess: None,
             absolute: None,

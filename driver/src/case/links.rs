@@ -1,26 +1,18 @@
 //! The `[[link]]` tables, and the links that standard names make.
 
+use std::collections::{HashMap, HashSet};
 use std::path::Path;
 
 use component_api::units::{CalendarUnits, Conversion};
-use component_api::{Error, Field, Key};
+use component_api::{Error, Key, Kind};
+use exchange::Reduction;
 
-use super::components::{Direction, Socket};
-use super::{Case, WeightSource, schema};
+use super::link_ranks::MapOn;
+use super::link_space::VectorPart;
+use super::{Case, Direction, FieldId, GridSource, Levels, WeightSource, schema};
+use crate::ids::{ComponentId, LinkId, SchemeId};
+use crate::layout::Group;
 use crate::words::{AtKey, choose};
-
-/// How a source's values over time become one for a period of the target.
-#[derive(Clone, Copy, Debug, PartialEq)]
-pub enum Reduction {
-    Latest,
-    Average,
-    Sum,
-    Min,
-    Max,
-    Linear,
-    /// With a relaxation from 0, which follows the trend, to 1, which holds the last value.
-    Extrapolate(f64),
-}
 
 const REDUCTIONS: [(&str, Reduction); 7] = [
     ("latest", Reduction::Latest),
@@ -32,17 +24,14 @@ const REDUCTIONS: [(&str, Reduction); 7] = [
     ("extrapolate", Reduction::Extrapolate(0.0)),
 ];
 
-impl Reduction {
-    /// Whether it goes by the values at the ends of periods, and not by all within a window.
-    pub fn is_point(self) -> bool {
-        matches!(self, Self::Latest | Self::Linear | Self::Extrapolate(_))
-    }
-
-    pub fn name(self) -> &'static str {
-        let same =
-            |(_, other): &&(&str, Self)| std::mem::discriminant(other) == std::mem::discriminant(&self);
-        REDUCTIONS.iter().find(same).expect("every reduction has a name").0
-    }
+/// The kind of field by which the method of a link that names none is chosen.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum UsualMap {
+    /// Its sum over the cells is to be kept.
+    Total,
+    /// A state whose source may be boxes, which fill only part of a cell.
+    MeshState,
+    Other,
 }
 
 /// An output of one component that feeds an input of another.
@@ -50,12 +39,12 @@ pub struct Link {
     pub key: Key,
     /// Both ends as `component.field`.
     pub names: [String; 2],
-    pub from: Socket,
-    pub to: Socket,
+    pub from: FieldId,
+    pub to: FieldId,
     pub time: Reduction,
     pub lag: bool,
-    /// The iteration in each of whose passes it is fed anew.
-    pub iteration: Option<usize>,
+    /// The implicit scheme in each of whose iterations it is fed anew.
+    pub scheme: Option<SchemeId>,
     pub map: WeightSource,
     /// The months in which `units` differ, whose length is the calendar's.
     pub months: CalendarUnits,
@@ -64,61 +53,78 @@ pub struct Link {
     /// The case's scale and shift, after mapping.
     pub adjustment: Conversion,
     pub log: bool,
+    pub levels: Levels,
+    pub vector: Option<VectorPart>,
+    /// The source's output by which it is weighted.
+    pub fraction: Option<FieldId>,
+    pub(super) map_on: Option<MapOn>,
+    /// The ranks that reduce and map it: the coupler's, its source's or its target's.
+    pub group: Group,
+    /// What the user is to hear before a run.
+    pub warning: Option<String>,
 }
 
 impl Case {
-    /// The field at one end of a link.
-    pub fn field(&self, socket: Socket, direction: Direction) -> &Field {
-        &self.components[socket.component].parts[socket.part].fields(direction)[socket.column]
+    /// Those of a component's incoming links that have a say in the order of work, each with the [`Case::unit`] at its
+    /// source. For the first member of an implicit scheme they are those of all its members.
+    pub fn sources_of(&self, unit: ComponentId) -> impl Iterator<Item = (LinkId, ComponentId)> {
+        let members = self.components[unit].scheme.map(|scheme| &self.schemes[scheme].members);
+        let members = members.into_iter().flatten().copied().chain(members.is_none().then_some(unit));
+        let links = members
+            .flat_map(|c| &self.components[c].incoming)
+            .filter(|&&link| self.links[link].scheme.is_none());
+        links.map(|&link| (link, self.unit(self.links[link].from.component)))
     }
 
-    /// Each link that has a say in the order of work, with the [`Case::unit`] at either end.
-    pub fn ordering_links(&self) -> impl Iterator<Item = (usize, [usize; 2])> {
-        let links = self.links.iter().enumerate().filter(|(_, link)| link.iteration.is_none());
-        links.map(|(number, link)| (number, [link.from, link.to].map(|end| self.unit(end.component))))
+    /// Those of them for which it waits.
+    pub fn waits_of(&self, unit: ComponentId) -> impl Iterator<Item = (LinkId, ComponentId)> {
+        self.sources_of(unit).filter(|&(link, _)| !self.links[link].lag)
     }
 
-    /// Those of them whose target waits for the source.
-    pub fn waits(&self) -> impl Iterator<Item = (usize, [usize; 2])> {
-        self.ordering_links().filter(|&(link, _)| !self.links[link].lag)
+    pub fn usual_map(&self, link: &Link) -> UsualMap {
+        let kinds = [self.field(link.from, Direction::Out).kind, self.field(link.to, Direction::In).kind];
+        match (&link.map, &self.grids[self.part(link.from).grid].source) {
+            (WeightSource::Usual, _) if kinds.contains(&Kind::Total) => UsualMap::Total,
+            (WeightSource::Usual, GridSource::Mesh) if kinds == [Kind::State; 2] => UsualMap::MeshState,
+            _ => UsualMap::Other,
+        }
     }
 
     /// Each input, as `component.field`, that neither a link nor the sequence feeds.
     pub fn unfed_inputs(&self) -> Vec<String> {
-        let named =
-            |(component, name, _): (usize, &str, &str)| format!("{}.{name}", self.components[component].name);
+        let named = |(component, name, _): (ComponentId, &str, &str)| {
+            format!("{}.{name}", self.components[component].name)
+        };
         self.unfed().map(named).collect()
     }
 
     /// The same by component, name and standard name.
-    fn unfed(&self) -> impl Iterator<Item = (usize, &str, &str)> {
-        self.components.iter().enumerate().flat_map(move |(c, component)| {
-            let provided = self.slot(c).map(|slot| slot.imports()).unwrap_or_default();
-            let is_fed = move |name: &str| {
-                provided.iter().any(|field| field.name == name)
-                    || self
-                        .links
-                        .iter()
-                        .any(|link| link.to.component == c && self.field(link.to, Direction::In).name == name)
-            };
-            component
-                .offers(Direction::In)
-                .into_iter()
-                .filter(move |offer| !is_fed(offer.0))
+    fn unfed(&self) -> impl Iterator<Item = (ComponentId, &str, &str)> {
+        self.components.iter_enumerated().flat_map(move |(c, component)| {
+            let provided = component.slot.iter().flat_map(|slot| slot.imports()).map(|field| field.name);
+            let linked = component
+                .incoming
+                .iter()
+                .map(|&link| self.field(self.links[link].to, Direction::In).name.clone());
+            let fed: HashSet<String> = provided.chain(linked).collect();
+            let offers = component.offers(Direction::In).into_iter();
+            offers
+                .filter(move |offer| !fed.contains(offer.0))
                 .map(move |(name, standard)| (c, name, standard))
         })
     }
 
     pub(super) fn add_link(&mut self, table: &schema::Link, key: Key, folder: &Path) -> Result<(), Error> {
-        let (from, source) = self.socket(&table.from, Direction::Out).at(key.join("from"))?;
-        let (to, target) = self.socket(&table.to, Direction::In).at(key.join("to"))?;
-        if self.links.iter().any(|link| (link.from, link.to) == (from, to)) {
+        let (from, source) = self.field_named(&table.from, Direction::Out).at(key.join("from"))?;
+        let (to, target) = self.field_named(&table.to, Direction::In).at(key.join("to"))?;
+        if self.links_into.get(&to).into_iter().flatten().any(|&link| self.links[link].from == from) {
             return Err(Error::at(key, format!("{source} is linked to {target} already; keep one link")));
         }
-        let shared =
-            self.iteration_of(from.component).filter(|&own| self.iteration_of(to.component) == Some(own));
+        let shared = self.components[from.component]
+            .scheme
+            .filter(|&own| self.components[to.component].scheme == Some(own));
         let (time, lag) = self.timing(table, shared.is_some()).map_err(|error| error.within(&key))?;
-        let iteration = shared.filter(|_| !lag);
+        let scheme = shared.filter(|_| !lag);
         let own = &self.field(from, Direction::Out).units;
         let (given, wanted) = (table.units.as_ref().unwrap_or(own), &self.field(to, Direction::In).units);
         let units = Conversion::between(given, wanted).map_err(|error| {
@@ -139,37 +145,63 @@ impl Case {
         };
         let map =
             table.map.as_ref().map(|map| WeightSource::read(map, &key.join("map"), folder)).transpose()?;
-        self.count_on(from, lag || time == Reduction::Linear && iteration.is_none() && !self.clock.is_steady);
-        let (names, map) = ([source, target], map.unwrap_or(WeightSource::Usual));
-        self.links.push(Link {
+        let places = [("coupler", MapOn::Coupler), ("source", MapOn::Source), ("target", MapOn::Target)];
+        let map_on =
+            table.map_on.as_deref().map(|typed| choose(typed, &places)).transpose().at(key.join("map_on"))?;
+        let parts = [("east", true), ("eastward", true), ("north", false), ("northward", false)];
+        let is_eastward =
+            table.vector.as_deref().map(|typed| choose(typed, &parts)).transpose().at(key.join("vector"))?;
+        let id = self.links.next_key();
+        let mut link = Link {
             key,
-            names,
+            names: [source, target],
             from,
             to,
             time,
             lag,
-            iteration,
-            map,
+            scheme,
+            map: map.unwrap_or(WeightSource::Usual),
             months,
             units,
             adjustment,
             log: table.log,
-        });
+            levels: Levels::InOrder,
+            vector: is_eastward.map(|is_eastward| VectorPart { is_eastward, other: id }),
+            fraction: None,
+            map_on,
+            group: Group::Coupler,
+            warning: None,
+        };
+        (link.levels, link.warning) = self.levels(table, &link).map_err(|error| error.within(&link.key))?;
+        let fraction = table.fraction.as_deref().map(|typed| self.fraction(typed, &link));
+        link.fraction = fraction.transpose().at(link.key.join("fraction"))?;
+        for output in [from].into_iter().chain(link.fraction) {
+            self.count_on(
+                output,
+                lag || time == Reduction::Linear && scheme.is_none() && !self.clock.is_steady,
+            );
+            self.links_from.entry(output).or_default().push(id);
+        }
+        self.links_into.entry(to).or_default().push(id);
+        self.components[from.component].outgoing.push(id);
+        self.components[to.component].incoming.push(id);
+        self.links.push(link);
         Ok(())
     }
 
     /// Links each input that nothing feeds to the output of another component that has its standard name.
     pub(super) fn link_standard_names(&mut self, folder: &Path) -> Result<(), Error> {
         let (key, mut tables) = (Key::from("coupler.link_standard_names"), Vec::new());
+        let mut outputs: HashMap<&str, Vec<(ComponentId, &str)>> = HashMap::new();
+        for (c, component) in self.components.iter_enumerated() {
+            for (name, standard) in component.offers(Direction::Out) {
+                outputs.entry(standard).or_default().push((c, name));
+            }
+        }
         for (c, name, standard) in self.unfed() {
-            let others = self.components.iter().enumerate().filter(|&(other, _)| other != c);
-            let outputs = others.flat_map(|(_, other)| {
-                other.offers(Direction::Out).into_iter().map(move |offer| (other, offer))
-            });
-            let sources: Vec<String> = outputs
-                .filter(|(_, offer)| offer.1 == standard)
-                .map(|(other, offer)| format!("{}.{}", other.name, offer.0))
-                .collect();
+            let others = outputs.get(standard).into_iter().flatten().filter(|(other, _)| *other != c);
+            let sources: Vec<String> =
+                others.map(|&(other, name)| format!("{}.{name}", self.components[other].name)).collect();
             let to = format!("{}.{name}", self.components[c].name);
             match &sources[..] {
                 [] => {}
@@ -186,15 +218,19 @@ impl Case {
     }
 
     /// Notes that an output's values are used after each period, and perhaps also its initial ones.
-    pub(super) fn count_on(&mut self, output: Socket, initially: bool) {
+    pub(super) fn count_on(&mut self, output: FieldId, initially: bool) {
         if let Some(binding) =
-            self.components[output.component].parts[output.part].outputs.get_mut(output.column)
+            self.components[output.component].parts[output.part].outputs.get_mut(output.place)
         {
             binding.counts = [binding.counts[0] || initially, true];
         }
     }
 
-    pub(super) fn socket(&mut self, text: &str, direction: Direction) -> Result<(Socket, String), String> {
+    pub(super) fn field_named(
+        &mut self,
+        text: &str,
+        direction: Direction,
+    ) -> Result<(FieldId, String), String> {
         let usage = || format!("`{text}` names no field; write component.field, as in \"river.discharge\"");
         let (owner, name) =
             text.split_once('.').map(|(owner, name)| (owner.trim(), name.trim())).ok_or_else(usage)?;
@@ -202,12 +238,12 @@ impl Case {
         Ok((self.components[c].engage(c, name, direction, &mut self.grids)?, format!("{owner}.{name}")))
     }
 
-    fn timing(&self, table: &schema::Link, is_within_iteration: bool) -> Result<(Reduction, bool), Error> {
+    fn timing(&self, table: &schema::Link, is_within_scheme: bool) -> Result<(Reduction, bool), Error> {
         let spellings =
             [("mean", Reduction::Average), ("minimum", Reduction::Min), ("maximum", Reduction::Max)];
         let typed = table.time.as_deref().unwrap_or("latest");
         let time = choose(typed, &spellings).or_else(|_| choose(typed, &REDUCTIONS)).at("time")?;
-        let lag = table.lag.unwrap_or(!self.clock.is_steady && !is_within_iteration);
+        let lag = table.lag.unwrap_or(!self.clock.is_steady && !is_within_scheme);
         let (key, fault) = match (time, table.relaxation) {
             _ if lag && self.clock.is_steady => {
                 ("lag", "a steady case has no earlier values; remove this key, or add a [clock]")

@@ -4,36 +4,42 @@ mod clock;
 mod components;
 mod document;
 mod draft;
-mod foreign;
+mod external;
 mod grids;
 mod history;
 mod iterate;
+mod link_ranks;
+mod link_space;
 mod links;
+mod part;
 mod run;
 pub mod schema;
-mod sites;
+mod servers;
 mod slots;
 mod source;
 #[cfg(test)]
 mod tests;
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, HashMap, HashSet};
+use std::ops::Range;
 use std::path::PathBuf;
 
-use component_api::cesm::Slot;
+use component_api::Field;
 pub use component_api::text;
 
 pub use clock::{Clock, Segment, Trigger};
-pub use components::{Backing, ComponentEntry, Direction, Domain, Part, Socket};
+pub use components::{Backing, ComponentEntry};
 pub use draft::Draft;
-pub use foreign::Binding;
 pub use grids::{GridEntry, GridSource, WeightSource, file_options};
 pub use history::Stream;
-pub use iterate::{Acceleration, Iteration, Watched};
-pub use links::{Link, Reduction};
+pub use iterate::{Acceleration, ImplicitScheme, Watched};
+pub use link_space::Levels;
+pub use links::{Link, UsualMap};
+pub use part::{Binding, Direction, Domain, FieldId, FieldList, Part};
 pub use run::{Reference, RunOptions, RunType};
 pub use source::{CaseArgs, Source, set};
 
+use crate::ids::{ComponentId, GridId, LinkId, SchemeId, TiVec};
 use crate::layout::{COUPLER, Group, Request};
 
 /// A case that has passed every check that needs no grid.
@@ -43,17 +49,23 @@ pub struct Case {
     pub is_cesm: bool,
     pub clock: Clock,
     pub run: RunOptions,
-    /// The case's own, and then the meshes of foreign models that something is exchanged on.
-    pub grids: Vec<GridEntry>,
-    pub components: Vec<ComponentEntry>,
-    pub links: Vec<Link>,
-    pub iterations: Vec<Iteration>,
+    /// The case's own, and then the meshes of external models that something is exchanged on.
+    pub grids: TiVec<GridId, GridEntry>,
+    pub components: TiVec<ComponentId, ComponentEntry>,
+    pub links: TiVec<LinkId, Link>,
+    pub schemes: TiVec<SchemeId, ImplicitScheme>,
     pub history: Vec<Stream>,
     pub ocean_tight_coupling: bool,
     /// The weights that the case chooses for the sequence's maps, by the map's name.
     pub maps: BTreeMap<String, WeightSource>,
     pub weight_cache: Option<PathBuf>,
     pub layout: Request,
+    /// The rest finds things in the above.
+    named: HashMap<String, ComponentId>,
+    /// The links that feed an input, and those that read an output as their source or their fraction.
+    links_into: HashMap<FieldId, Vec<LinkId>>,
+    links_from: HashMap<FieldId, Vec<LinkId>>,
+    in_history: HashSet<FieldId>,
 }
 
 impl Case {
@@ -62,18 +74,22 @@ impl Case {
         name: String,
         clock: Clock,
         run: RunOptions,
-        components: Vec<ComponentEntry>,
+        components: TiVec<ComponentId, ComponentEntry>,
         layout: Request,
     ) -> Self {
         Self {
+            named: components.iter_enumerated().map(|(c, component)| (component.name.clone(), c)).collect(),
+            links_into: HashMap::new(),
+            links_from: HashMap::new(),
+            in_history: HashSet::new(),
             name,
             is_cesm: false,
             clock,
             run,
-            grids: Vec::new(),
+            grids: TiVec::new(),
             components,
-            links: Vec::new(),
-            iterations: Vec::new(),
+            links: TiVec::new(),
+            schemes: TiVec::new(),
             history: Vec::new(),
             ocean_tight_coupling: false,
             maps: BTreeMap::new(),
@@ -93,17 +109,34 @@ impl Case {
         if let Group::Component(component) = group { &self.components[component].name } else { COUPLER }
     }
 
-    /// The place of the component of that name.
-    pub fn component_named(&self, typed: &str) -> Result<usize, String> {
-        let names = || self.components.iter().map(|component| component.name.as_str());
-        names()
-            .position(|name| name == typed)
-            .ok_or_else(|| crate::words::unknown("component", typed, names()))
+    pub fn component_named(&self, typed: &str) -> Result<ComponentId, String> {
+        let names = self.components.iter().map(|component| component.name.as_str());
+        self.named.get(typed).copied().ok_or_else(|| crate::words::unknown("component", typed, names))
     }
 
-    /// The slot of the CESM sequence that a component fills.
-    pub fn slot(&self, component: usize) -> Option<Slot> {
-        Slot::named(&self.components[component].name).filter(|_| self.is_cesm)
+    /// The part that has an import or an export.
+    pub fn part(&self, field: FieldId) -> &Part {
+        &self.components[field.component].parts[field.part]
+    }
+
+    pub fn field(&self, field: FieldId, direction: Direction) -> &Field {
+        &self.part(field).fields(direction)[field.place]
+    }
+
+    /// Its columns in the bundle of all its part's imports or exports.
+    pub fn columns(&self, field: FieldId, direction: Direction) -> Range<usize> {
+        self.part(field).fields(direction).columns(field.place)
+    }
+
+    /// Whether the coupler works with an import or an export, so that it has to travel from or to the coupler's ranks.
+    pub fn is_for_coupler(&self, field: FieldId, direction: Direction) -> bool {
+        let component = &self.components[field.component];
+        let links = if direction == Direction::In { &self.links_into } else { &self.links_from };
+        component.slot.is_some() && field.part == 0
+            || links
+                .get(&field)
+                .is_some_and(|links| links.iter().any(|&link| self.links[link].group == Group::Coupler))
+            || direction == Direction::Out && (component.scheme.is_some() || self.in_history.contains(&field))
     }
 
     /// A component whose model cannot save its state, if there is one and the case steps through time.

@@ -183,6 +183,17 @@ pub struct Link {
     /// A method, a list of methods, or { weights = "map.nc" }.
     #[schemars(extend("examples" = ["conservative", "bilinear", "nearest"]), with = "Option<Any>")]
     pub map: Option<toml::Value>,
+    /// Makes it one part of a vector, which is mapped together with the other part's link.
+    #[schemars(extend("examples" = ["east", "north"]))]
+    pub vector: Option<String>,
+    /// An output of the source, as component.field: the share of each cell that the values hold for.
+    pub fraction: Option<String>,
+    /// Which level of the source each level of the target gets.
+    #[schemars(extend("examples" = ["in-order", "reversed"]))]
+    pub levels: Option<String>,
+    /// Whose ranks reduce and map it.
+    #[schemars(extend("examples" = ["coupler", "source", "target"]))]
+    pub map_on: Option<String>,
     /// Takes the source's values to be in these units.
     pub units: Option<String>,
     /// The target gets value times scale, plus shift.
@@ -238,9 +249,9 @@ pub struct Measure {
 /// The driver's keys of a component. The model checks the rest.
 #[derive(Deserialize, JsonSchema)]
 pub struct Component {
-    /// A built-in model, or the host of a foreign one.
+    /// A built-in model, or the host of an external one.
     pub model: Option<String>,
-    /// The name of a grid. A foreign model brings its own.
+    /// The name of a grid. An external model brings its own.
     pub grid: Option<String>,
     /// How often it is coupled.
     #[schemars(extend("examples" = ["30 min", "1 day"]))]

@@ -4,7 +4,8 @@ use component_api::cesm::Slot;
 use component_api::{Error, Field, Key};
 
 use super::clock::multiple_of_step;
-use super::{Case, ComponentEntry, Socket};
+use super::{Case, ComponentEntry, FieldId};
+use crate::ids::ComponentId;
 use crate::words::{AtKey, unknown};
 
 /// The components' names in the order of [`Slot::ALL`]. One that fills no slot comes last, and must be linked.
@@ -21,8 +22,8 @@ pub fn in_slot_order<'a>(
     Ok(names)
 }
 
-/// Checks that all periods fit the driver's step, which is that of the component `quickest`.
-pub fn check_periods(components: &[ComponentEntry], quickest: usize) -> Result<(), Error> {
+/// Checks that all periods fit the driver's step, which is that of the component `shortest`.
+pub fn check_periods(components: &[ComponentEntry], shortest: &ComponentEntry) -> Result<(), Error> {
     let find = |slot: Slot| components.iter().find(|component| component.name == slot.name());
     let length = |component: &ComponentEntry| component.clock.period().nominal_seconds();
     let fault =
@@ -30,7 +31,6 @@ pub fn check_periods(components: &[ComponentEntry], quickest: usize) -> Result<(
     let has = |component: &ComponentEntry| format!("{} has {}", component.name, component.clock.period());
 
     let fast: Vec<&ComponentEntry> = [Slot::Atm, Slot::Lnd, Slot::Ice].into_iter().filter_map(find).collect();
-    let shortest = &components[quickest];
     if let Some(first) = fast.first() {
         if let Some(other) = fast.iter().find(|other| other.clock.period() != first.clock.period()) {
             return fault(
@@ -71,8 +71,8 @@ pub fn check_periods(components: &[ComponentEntry], quickest: usize) -> Result<(
 
 /// Checks the grids and fields of the components that fill slots.
 pub fn check_slots(case: &Case) -> Result<(), Error> {
-    let seated = || (0..case.components.len()).filter_map(|c| Some((c, case.slot(c)?)));
-    let find = |wanted: Slot| seated().find(|&(_, slot)| slot == wanted).map(|(c, _)| &case.components[c]);
+    let in_slots = || case.components.iter_enumerated().filter_map(|(c, entry)| Some((c, entry.slot?)));
+    let find = |wanted: Slot| in_slots().find(|&(_, slot)| slot == wanted).map(|(c, _)| &case.components[c]);
     if let (Some(ice), Some(ocn)) = (find(Slot::Ice), find(Slot::Ocn))
         && ice.grid() != ocn.grid()
     {
@@ -81,15 +81,16 @@ pub fn check_slots(case: &Case) -> Result<(), Error> {
             "sea ice and ocean must share one grid; name the same for both",
         ));
     }
-    seated().try_for_each(|(c, slot)| check_fields(case, c, slot).at(case.components[c].key().join("model")))
+    in_slots()
+        .try_for_each(|(c, slot)| check_fields(case, c, slot).at(case.components[c].key().join("model")))
 }
 
-fn check_fields(case: &Case, component: usize, slot: Slot) -> Result<(), String> {
+fn check_fields(case: &Case, component: ComponentId, slot: Slot) -> Result<(), String> {
     let (model, part) = (&case.components[component].model_name, &case.components[component].parts[0]);
     let (offered, used) = (slot.imports(), slot.exports());
-    let is_unfed = |&(column, field): &(usize, &Field)| {
+    let is_unfed = |&(place, field): &(usize, &Field)| {
         offered.iter().all(|other| other.name != field.name)
-            && case.links.iter().all(|link| link.to != Socket { component, part: 0, column })
+            && !case.links_into.contains_key(&FieldId { component, part: 0, place })
     };
     if let Some((_, field)) = part.imports.iter().enumerate().find(is_unfed) {
         let names = offered.iter().map(|field| field.name.as_str());
@@ -102,8 +103,14 @@ fn check_fields(case: &Case, component: usize, slot: Slot) -> Result<(), String>
     let agree = |own: &[Field], expected: &[Field]| {
         let mut pairs =
             own.iter().filter_map(|own| Some((own, expected.iter().find(|e| e.name == own.name)?)));
-        match pairs.find(|(own, expected)| (&own.units, own.kind) != (&expected.units, expected.kind)) {
+        match pairs.find(|(own, expected)| {
+            (&own.units, own.kind, &own.dimension) != (&expected.units, expected.kind, &None)
+        }) {
             None => Ok(()),
+            Some((own, _)) if own.dimension.is_some() => Err(format!(
+                "`{model}` gives {} levels, and the CESM sequence's has none; give that field another name",
+                own.name
+            )),
             Some((own, expected)) => Err(format!(
                 "`{model}` has {} as a {:?} in `{}`, but the CESM sequence needs a {:?} in `{}`; convert it in the model",
                 own.name, own.kind, own.units, expected.kind, expected.units

@@ -6,9 +6,11 @@ use component_api::cesm::{
 };
 use component_api::{Error, FieldSet, fields};
 
+use super::exchanges::Averaged;
 use super::maps::{Ends, Maps};
-use super::seat::Seat;
-use crate::plan::{Action, Builder, ClockId, LineId, MapEnd, NumberId, Op, Over, Typed};
+use super::slot::CouplerSlot;
+use crate::ids::NumberId;
+use crate::plan::{Builder, MapEnd, Typed};
 
 fields! {
     /// A part of each cell.
@@ -42,52 +44,6 @@ fields! {
     }
 }
 
-/// A delay line, with the bundles that go into it and come out of it.
-pub struct Delayed<T> {
-    pub input: Typed<T>,
-    pub line: LineId,
-    /// The line's time integral.
-    pub sum: Typed<T>,
-    pub output: Typed<T>,
-    /// Whose periods the output is for.
-    pub clock: ClockId,
-    name: &'static str,
-}
-
-impl<T: FieldSet> Delayed<T> {
-    fn new(b: &mut Builder, name: &'static str, clock: ClockId, input: Typed<T>, output: Typed<T>) -> Self {
-        let line = b.line(&format!("{name}.sum"), input.id, None);
-        Self { input, line, sum: b.sum_of(line, input), output, clock, name }
-    }
-
-    fn on_grid(b: &mut Builder, name: &'static str, clock: ClockId, grid: usize) -> Self {
-        let (input, output) =
-            (b.scratch(&format!("{name}.new"), grid), b.scratch(&format!("{name}.mean"), grid));
-        Self::new(b, name, clock, input, output)
-    }
-
-    pub fn prime(&self) -> Action {
-        Action::coupler(
-            &format!("prime {}", self.name),
-            Op::Prime { from: self.input.id, line: self.line, clock: self.clock },
-        )
-    }
-
-    pub fn accumulate(&self, over: Over) -> Action {
-        Action::coupler(
-            &format!("accumulate {}", self.name),
-            Op::Accumulate { from: self.input.id, line: self.line, over },
-        )
-    }
-
-    pub fn average(&self) -> Action {
-        Action::coupler(
-            &format!("average {}", self.name),
-            Op::Average { line: self.line, to: self.output.id, clock: self.clock },
-        )
-    }
-}
-
 /// The same fields on the atmosphere's, the land's and the sea's grid.
 pub struct OnEach<T> {
     pub atm: Typed<T>,
@@ -103,12 +59,12 @@ impl<T: FieldSet> OnEach<T> {
 }
 
 pub struct Coupling {
-    pub atm: Seat<AtmImports, AtmExports>,
-    pub lnd: Seat<LndImports, LndExports>,
-    pub ice: Seat<IceImports, IceExports>,
-    pub ocn: Seat<OcnImports, OcnExports>,
-    pub rof: Seat<RofImports, RofExports>,
-    pub glc: Seat<GlcImports, GlcExports>,
+    pub atm: CouplerSlot<AtmImports, AtmExports>,
+    pub lnd: CouplerSlot<LndImports, LndExports>,
+    pub ice: CouplerSlot<IceImports, IceExports>,
+    pub ocn: CouplerSlot<OcnImports, OcnExports>,
+    pub rof: CouplerSlot<RofImports, RofExports>,
+    pub glc: CouplerSlot<GlcImports, GlcExports>,
     pub maps: Maps,
     /// False in a case with land but neither ocean nor sea ice, where all is land.
     pub has_sea: bool,
@@ -134,18 +90,18 @@ pub struct Coupling {
     /// What the ice released in its last step, per unit area of the cell.
     pub under_ice: Typed<UnderIce>,
 
-    pub to_ocean: Delayed<OcnImports>,
-    pub freezing: Delayed<Freezing>,
-    /// On the land's grid, per unit area of the cell.
-    pub to_rivers: Delayed<RofImports>,
-    /// On the rivers' grid.
-    pub discharge: Delayed<Discharge>,
+    pub to_ocean: Averaged<OcnImports>,
+    pub freezing: Averaged<Freezing>,
+    /// From the land's grid, per unit area of the cell.
+    pub to_rivers: Averaged<RofImports>,
+    /// From the rivers' grid to the sea's.
+    pub discharge: Averaged<Discharge>,
     pub discharge_at_sea: Typed<Discharge>,
-    /// On the land's grid, per unit area of land.
-    pub to_land_ice: Delayed<GlcImports>,
+    /// From the land's grid, per unit area of land.
+    pub to_land_ice: Averaged<GlcImports>,
 
     /// Heat and water at the case's start: in each slot's store, and last in flight.
-    pub opening: Vec<[NumberId; 2]>,
+    pub initial_stores: Vec<[NumberId; 2]>,
 }
 
 impl Coupling {
@@ -161,14 +117,14 @@ impl Coupling {
         let sea_grid = first_of(&[Ocn, Ice]);
         let has_sea = sea_grid.is_some() || first_of(&[Lnd]).is_none();
 
-        let atm = Seat::new(b, Atm, atm_grid)?;
-        let lnd = Seat::new(b, Lnd, lnd_grid)?;
-        let ice = Seat::new(b, Ice, sea_grid.unwrap_or(atm_grid))?;
-        let ocn = Seat::new(b, Ocn, ice.grid)?;
-        let rof = Seat::new(b, Rof, lnd_grid)?;
-        let glc = Seat::new(b, Glc, lnd_grid)?;
-        let whole = |grid| MapEnd { grid, masked: false };
-        let sea = MapEnd { grid: ocn.grid, masked: true };
+        let atm = CouplerSlot::new(b, Atm, atm_grid)?;
+        let lnd = CouplerSlot::new(b, Lnd, lnd_grid)?;
+        let ice = CouplerSlot::new(b, Ice, sea_grid.unwrap_or(atm_grid))?;
+        let ocn = CouplerSlot::new(b, Ocn, ice.grid)?;
+        let rof = CouplerSlot::new(b, Rof, lnd_grid)?;
+        let glc = CouplerSlot::new(b, Glc, lnd_grid)?;
+        let whole = |grid| MapEnd { grid, masked: false, as_list: None };
+        let sea = MapEnd { grid: ocn.grid, masked: true, as_list: None };
         let ends = Ends {
             atm: whole(atm.grid),
             lnd: whole(lnd.grid),
@@ -176,13 +132,24 @@ impl Coupling {
             rof: whole(rof.grid),
             glc: whole(glc.grid),
         };
-        let merged = b.scratch("x2ocn.new", ocn.grid);
+        let (maps, land) =
+            (Maps::new(b, &ends, has_sea && rof.filled.is_some())?, OnEach::new(b, "lfrac", &ends));
+        let to_ocean = [b.scratch("x2ocn.new", ocn.grid), ocn.imports];
+        let freezing = ["new", "mean"].map(|what| b.scratch(&format!("freezing.{what}"), ocn.grid));
+        let runoff = [b.scratch("runoff.new", lnd.grid), rof.imports];
+        let land_ice = [b.scratch("land_ice.new", lnd.grid), glc.imports];
+        let discharge_at_sea = b.saved("discharge@ocn", ocn.grid);
+        // With no rivers or no sea, nothing is discharged.
+        let outlet = if maps.rof2ocn_rmap.is_some() {
+            discharge_at_sea
+        } else {
+            b.scratch("discharge.mean", rof.grid)
+        };
+        let discharge = [b.scratch("discharge.new", rof.grid), outlet];
         let names = Slot::ALL.map(Slot::name).into_iter().chain(["flight"]);
 
         let this = Self {
-            maps: Maps::new(b, &ends, has_sea && rof.filled.is_some())?,
             has_sea,
-            land: OnEach::new(b, "lfrac", &ends),
             land_on_rof: b.scratch("lfrac@rof", rof.grid),
             land_on_glc: b.scratch("lfrac@glc", glc.grid),
             under_glc: b.scratch("gfrac@lnd", lnd.grid),
@@ -195,13 +162,27 @@ impl Coupling {
             air_sea: b.scratch("air_sea", ocn.grid),
             up: OnEach::new(b, "up", &ends),
             under_ice: b.saved("under_ice", ocn.grid),
-            to_ocean: Delayed::new(b, "x2ocn", ocn.clock, merged, ocn.imports),
-            freezing: Delayed::on_grid(b, "freezing", ocn.clock, ocn.grid),
-            to_rivers: Delayed::on_grid(b, "runoff", rof.clock, lnd.grid),
-            discharge: Delayed::on_grid(b, "discharge", rof.clock, rof.grid),
-            discharge_at_sea: b.saved("discharge@ocn", ocn.grid),
-            to_land_ice: Delayed::on_grid(b, "land_ice", glc.clock, lnd.grid),
-            opening: names
+            to_ocean: Averaged::new(b, "x2ocn", to_ocean, None, ocn.clock),
+            freezing: Averaged::new(b, "freezing", freezing, None, ocn.clock),
+            to_rivers: Averaged::new(b, "runoff", runoff, Some((maps.lnd2rof_fmap, None)), rof.clock),
+            discharge: Averaged::new(
+                b,
+                "discharge",
+                discharge,
+                maps.rof2ocn_rmap.map(|map| (map, None)),
+                rof.clock,
+            ),
+            discharge_at_sea,
+            to_land_ice: Averaged::new(
+                b,
+                "land_ice",
+                land_ice,
+                Some((maps.lnd2glc_fmap, Some(land.lnd))),
+                glc.clock,
+            ),
+            maps,
+            land,
+            initial_stores: names
                 .map(|name| ["heat", "water"].map(|what| b.number(&format!("{name}.opening_{what}"))))
                 .collect(),
             atm,
@@ -211,7 +192,7 @@ impl Coupling {
             rof,
             glc,
         };
-        // The slow components' inputs are booked only when their periods end, so they carry over too.
+        // The slow components' inputs enter the budgets only when their periods end, so they carry over too.
         for bundle in [
             this.air.atm.id,
             this.down.atm.id,

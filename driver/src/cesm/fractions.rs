@@ -4,6 +4,7 @@ use component_api::Error;
 use mapping::ExactSum;
 
 use super::coupling::{Coupling, Cover, Point, Share};
+use crate::ids::GridId;
 use crate::plan::{Context, Domain, Typed};
 
 /// A sum of overlaps within this of 1 is a whole cell. It is the size of their rounding, not a cut-off.
@@ -42,7 +43,7 @@ pub fn land_from_sea(c: &Coupling, x: &Context) {
 
 /// Fills what each component is told about its cells, and checks that land and rivers cover all the land.
 pub fn domains(c: &Coupling, x: &Context) -> Result<(), Error> {
-    let fill = |domain: Typed<Domain>, grid: usize, land: Typed<Share>, active: fn(f64) -> bool| {
+    let fill = |domain: Typed<Domain>, grid: GridId, land: Typed<Share>, active: fn(f64) -> bool| {
         let (areas, land) = (&x.grid(grid).areas, &*x.read(land));
         x.fill(domain, |i| Domain {
             active: indicator(areas[i] > 0.0 && active(land[i].value)),

@@ -3,8 +3,9 @@
 use component_api::{Error, Key};
 use mapping::Method::{Bilinear, Conservative, Nearest};
 
-use crate::case::WeightSource;
-use crate::plan::{Action, Builder, Conserves, Cover, MapEnd, MapId, MapSpec, Op, Remap, Typed};
+use crate::case::{UsualMap, WeightSource};
+use crate::ids::MapId;
+use crate::plan::{Builder, Conserves, Cover, MapEnd, MapSpec};
 use crate::words::unknown;
 
 /// Each slot's end of a map. Only the sea is masked: land and rivers are weighted by fractions instead.
@@ -45,16 +46,17 @@ impl Maps {
             };
             let chosen = builder.case.maps.contains_key(name).then(|| Key::from("coupler.map").join(name));
             let key = chosen.unwrap_or_else(|| builder.case.grids[from.grid].key.clone());
-            builder.plan.maps.push(MapSpec {
+            let usual = UsualMap::Other;
+            builder.plan.maps.push_and_get_key(MapSpec {
                 name: name.to_owned(),
                 key,
                 from,
                 to,
                 weights,
+                usual,
                 cover,
                 conserves,
-            });
-            MapId(builder.plan.maps.len() - 1)
+            })
         };
         let conservative = || WeightSource::Methods(vec![Conservative]);
         let maps = Self {
@@ -75,44 +77,5 @@ impl Maps {
             }
             None => Ok(maps),
         }
-    }
-}
-
-impl Builder<'_> {
-    /// Maps a bundle. Winds and stresses go through three dimensions, so that they stay right near the poles.
-    pub fn map<T>(&self, map: MapId, from: Typed<T>, to: Typed<T>) -> Action {
-        self.remap(map, from, to, None)
-    }
-
-    /// Maps a bundle whose values hold for only a share of each source cell.
-    pub fn map_share<T>(
-        &self,
-        map: MapId,
-        from: Typed<T>,
-        to: Typed<T>,
-        share: Typed<super::Share>,
-    ) -> Action {
-        self.remap(map, from, to, Some(share))
-    }
-
-    fn remap<T>(
-        &self,
-        map: MapId,
-        from: Typed<T>,
-        to: Typed<T>,
-        share: Option<Typed<super::Share>>,
-    ) -> Action {
-        let source = self.plan.bundle(from.id);
-        let eastward = |name: &str| name == "u" || name.ends_with("taux");
-        let vectors = source
-            .fields
-            .iter()
-            .enumerate()
-            .filter(|(_, field)| eastward(&field.name))
-            .map(|(i, _)| i)
-            .collect();
-        let remap =
-            Remap { map, from: from.id, to: to.id, vectors, fraction: share.map(|share| (share.id, 0)) };
-        Action::coupler(&format!("map {} to {}", source.name, self.plan.bundle(to.id).name), Op::Map(remap))
     }
 }

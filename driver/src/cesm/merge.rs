@@ -12,8 +12,8 @@ use component_api::constants::FREEZING;
 use timemgr::Duration;
 
 use super::coupling::{Coupling, Cover, Freezing};
+use super::defaults;
 use super::fractions::rest;
-use super::stand_ins;
 use crate::plan::Context;
 
 /// Keeps the time integral of what the last step released, where this step has another length.
@@ -26,7 +26,7 @@ pub fn fit_to_step(c: &Coupling, x: &Context) {
 
 pub fn atmosphere_outputs(c: &Coupling, x: &Context) {
     let (imports, exports) = (&*x.read(c.atm.imports), &*x.read(c.atm.exports));
-    let complete = stand_ins::completer(c);
+    let complete = defaults::completer(c);
     x.fill(c.air.atm, |i| complete(exports[i].air));
     x.fill(c.down.atm, |i| {
         let atm = &exports[i];

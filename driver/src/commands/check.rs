@@ -34,7 +34,7 @@ pub fn execute(args: &Args, models: &Registry) -> Result<(), Failure> {
 }
 
 fn check(job: &Job, source: &Source, draft: Draft, ranks: Option<NonZeroUsize>) -> Result<String, Error> {
-    let layout = draft.outline.layout.resolve_or_least(ranks)?;
+    let layout = draft.partial.layout.resolve_or_least(ranks)?;
     let (case, plan) = crate::run::rehearse(job, source, draft)?;
     let scope =
         proof::check(&case, &plan)?.map(|steps| format!(" in its first {steps} steps")).unwrap_or_default();

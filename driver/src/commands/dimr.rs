@@ -7,7 +7,7 @@ use bmi_models::deltares::Code;
 use component_api::{Error, Log};
 
 use crate::case::CaseArgs;
-use crate::dimr::{self, Cast, Config, Span};
+use crate::dimr::{self, Config, LoadedEngines, Span};
 use crate::failure::Failure;
 use crate::job::Job;
 use crate::layout::describe_ranks;
@@ -37,7 +37,7 @@ impl Survey {
             }
         }
         let can_start = obstacles.is_empty() && job.world.size() >= needed;
-        let loaded = can_start.then(|| Cast::load(job, &config));
+        let loaded = can_start.then(|| LoadedEngines::load(job, &config));
         let failures: Vec<Error> = match &loaded {
             Some(loaded) => loaded.as_ref().err().cloned().into_iter().collect(),
             None => config
@@ -56,9 +56,9 @@ impl Survey {
             obstacles.push(format!("this command was not started with `mpirun -n {needed}`"));
         }
         let mut span = None;
-        if let Some(Ok(cast)) = loaded {
-            let opened = cast.open(job, 0)?;
-            cast.dismiss(0)?;
+        if let Some(Ok(loaded)) = loaded {
+            let opened = loaded.open(job, 0)?;
+            loaded.dismiss(0)?;
             dimr::compile(&config, 0, opened.span, ranks, None)?;
             span = Some(opened.span);
         }

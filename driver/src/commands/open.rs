@@ -2,7 +2,7 @@
 
 use std::process::Command;
 
-use component_api::guest::Description;
+use component_api::external::Description;
 use component_api::{Child, Log, Registry};
 
 use crate::case::{Case, CaseArgs, Draft, Source, text};
@@ -12,12 +12,12 @@ pub fn open_case(args: &CaseArgs, models: &Registry) -> Result<(Source, Case), F
     let source = Source::read(args, text::read).map_err(Failure::input)?;
     let wrong = |error| Failure::input(source.explain(&error));
     let draft = Draft::read(&source, models).map_err(wrong)?;
-    let descriptions = if draft.has_foreign_models() { describe(args)? } else { Vec::new() };
+    let descriptions = if draft.has_external_models() { describe(args)? } else { Vec::new() };
     let case = draft.complete(descriptions).map_err(wrong)?;
     Ok((source, case))
 }
 
-/// Has another process open the foreign models. They may need MPI, and a process that has started it cannot launch
+/// Has another process open the external models. They may need MPI, and a process that has started it cannot launch
 /// jobs.
 fn describe(args: &CaseArgs) -> Result<Vec<Description>, Failure> {
     let cannot = |cause: &dyn std::fmt::Display| {

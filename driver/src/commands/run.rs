@@ -5,10 +5,10 @@ use std::time::Instant;
 use component_api::Registry;
 
 use super::{Input, InputArgs};
-use crate::dimr::{self, Production};
+use crate::dimr::{self, DimrRun};
 use crate::failure::Failure;
 use crate::job::Job;
-use crate::run::{Run, RunArgs, Signals, Stage};
+use crate::run::{Run, RunArgs, RunSetup, Signals};
 
 pub fn execute(input: &InputArgs, args: &RunArgs, models: &Registry) -> Result<(), Failure> {
     let began = Instant::now();
@@ -19,8 +19,8 @@ pub fn execute(input: &InputArgs, args: &RunArgs, models: &Registry) -> Result<(
             Job::run(|job| {
                 let (source, draft) = job.read_case(&case, models)?;
                 let run = || {
-                    let (stage, wings) = Stage::of(job, draft, args)?;
-                    Run::begin(job, &source, &stage, wings, signals, began)?.complete()
+                    let (setup, pending) = RunSetup::of(job, draft, args)?;
+                    Run::begin(job, &source, &setup, pending, signals, began)?.complete()
                 };
                 run().map_err(|error| job.failure(&error, &source))?.map_or(Ok(()), crate::log::print)
             })
@@ -28,7 +28,7 @@ pub fn execute(input: &InputArgs, args: &RunArgs, models: &Registry) -> Result<(
         // It has no restart to write, so a signal ends it at once.
         Input::Dimr(file) => Job::run(|job| {
             let (source, config) = dimr::read(job, &file)?;
-            Production::new(job, &config, args).map_err(|error| job.failure(&error, &source))?.run_from(
+            DimrRun::new(job, &config, args).map_err(|error| job.failure(&error, &source))?.run_from(
                 job,
                 &source,
                 0,

@@ -19,7 +19,7 @@ pub fn execute(models: &Registry) -> Result<(), Failure> {
         component["properties"].as_object().into_iter().flatten().map(|(key, _)| key.clone()).collect();
     let rule = |model: &str| {
         let mut keys = models.schema(model, &mut generator)?.to_value();
-        for key in common.iter().map(String::as_str).chain(models.is_foreign(model).then_some("fields")) {
+        for key in common.iter().map(String::as_str).chain(models.is_external(model).then_some("fields")) {
             keys["properties"][key] = json!({});
         }
         Some(

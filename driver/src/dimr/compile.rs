@@ -1,65 +1,125 @@
 //! Compiles one block to a case and its plan.
 
-use std::cell::Cell;
+use std::ops::Range;
 use std::path::Path;
 use std::rc::Rc;
 
-use bmi_models::deltares::{Engine, Time, Update};
-use component_api::{Error, Interval};
+use bmi_models::deltares::Update;
+use component_api::{Error, Field, Kind};
+use exchange::Delivery;
 use timemgr::{Calendar, ComponentClock, Duration, Instant};
 
-use super::cast::{Cast, OpenBlock, Span};
-use super::config::{Block, Config, Group as StartGroup, Member};
+use super::config::{Block, Config, Coupler, Group as StartGroup, Member};
+use super::host::{Batch, EngineHost, Role};
+use super::loaded::{LoadedEngines, OpenBlock, Span};
 use crate::case::{Backing, Case, Clock, ComponentEntry, RunOptions};
+use crate::ids::{BundleId, ComponentId, TiVec};
 use crate::layout::{COUPLER, Group, PlacementKeys, Request};
 use crate::plan::timetable::{Entry, Timetable, length};
-use crate::plan::{Action, Builder, Op, Plan, When};
+use crate::plan::{Action, Builder, Call, ExchangeSpec, Over, Plan, Support, When};
+use crate::run::Host;
 
 const CALENDAR: Calendar = Calendar::ProlepticGregorian;
 /// The date that DIMR's loggers give to a time of zero.
 const ZERO: &str = "1980-01-01";
-/// What DIMR gives a bare `start` that is not the first block.
-const LATER_UPDATE: f64 = 999_999_999.0;
 /// About 30,000 years, in seconds.
 const FURTHEST: f64 = 1e12;
 
-/// The case and the plan of a block whose master has that span. With no cast, the plan can be shown and not run.
+/// A block as a case and a plan.
+pub struct Compiled {
+    pub case: Case,
+    pub plan: Plan,
+    roles: TiVec<ComponentId, Role>,
+    /// The coupler and the items that each number in the plan's calls stands for.
+    batches: Vec<(usize, Range<usize>)>,
+}
+
+/// Compiles a block whose master has that span. Unless it has been `opened`, the plan can be shown and not run.
 pub fn compile(
     config: &Config,
     number: usize,
     span: Span,
     ranks: usize,
-    cast: Option<(&Cast, &OpenBlock)>,
-) -> Result<(Case, Plan), Error> {
+    opened: Option<&OpenBlock>,
+) -> Result<Compiled, Error> {
     let (block, zero) = (&config.blocks[number], CALENDAR.instant(ZERO.parse()?)?);
     let case = case(config, block, zero, span, ranks)?;
-    let writer = Writer { config, block, span, zero, start: case.clock.master.start(), cast };
-    let mut plan = Builder::new(&case).plan;
-    let groups = (0..block.groups.len()).map(|group| writer.entry(group)).collect::<Result<_, _>>()?;
-    plan.timetable = Some(Timetable { groups, zero });
+    let ids = block.components().zip((0..).map(ComponentId)).collect();
+    let mut writer = Writer { config, block, ids, opened, builder: Builder::new(&case), batches: Vec::new() };
+    let (start, mut roles) = (case.clock.master.start(), TiVec::new());
+    let groups = (0..block.groups.len())
+        .map(|group| writer.entry(group, [zero, start], span))
+        .collect::<Result<_, _>>()?;
     // All ranks meet before each of the block's elements, as components may pass files to one another.
     let meet = || {
         (ranks > 1 && block.is_parallel).then(|| Action::compute("meet", |context| context.comm.barrier()))
     };
+    let mut step = Vec::new();
     for place in 0..=block.groups.len() {
         if place == block.before_master {
-            plan.step.extend(meet().into_iter().chain([writer.master(number > 0)]));
+            step.extend(meet().into_iter().chain([Action::model(
+                roles.next_key(),
+                "run",
+                Call::Run(Over::Step),
+            )]));
+            roles.push(if block.is_parallel {
+                Role::Master
+            } else if number > 0 {
+                Role::Later
+            } else {
+                Role::Alone(start)
+            });
         }
-        if let Some(group) = block.groups.get(place) {
-            let members = (0..group.members.len()).map(|member| writer.member(place, member));
-            plan.step.extend(When::Due(place).then(meet().into_iter().chain(members)));
+        let Some(StartGroup { members, .. }) = block.groups.get(place) else { continue };
+        let (mut actions, mut has_run) = (Vec::from_iter(meet()), false);
+        for (at, &(_, member)) in members.iter().enumerate() {
+            if let Member::Coupler(coupler) = member {
+                // In DIMR a coupler makes all ranks meet, which a later component of the group may count on.
+                let is_followed =
+                    members[at..].iter().any(|(_, later)| matches!(later, Member::Component(_)));
+                actions.extend(meet().filter(|_| is_followed && std::mem::take(&mut has_run)));
+                actions.extend(writer.couple(coupler, place, zero));
+            } else {
+                actions.push(Action::model(roles.next_key(), "run", Call::Run(Over::SinceDue(place))));
+                roles.push(Role::Member { zero, is_last: at + 1 == members.len() });
+                has_run = true;
+            }
         }
+        step.extend(When::Due(place).then(actions));
     }
-    for exchange in cast.iter().flat_map(|(_, opened)| opened.exchanges.iter().flatten()) {
-        let [first, last] = [exchange, exchange].map(Rc::clone);
+    let Writer { builder, batches, .. } = writer;
+    let mut plan = builder.finish();
+    (plan.step, plan.timetable) = (step, Some(Timetable { groups, zero }));
+    for items in opened.iter().flat_map(|opened| opened.items.iter().flatten()) {
+        let [first, last] = [items, items].map(Rc::clone);
         plan.begin.push(Action::check("open a logger", move |context| {
             if context.comm.is_root() { first.open_log(number) } else { Ok(()) }
         }));
         plan.end.push(Action::check("close a logger", move |_| last.close_log()));
     }
     plan.end.extend(meet());
-    plan.end.extend(block.components().map(|c| writer.call(c, "finalize", |engine, _| engine.finalize())));
-    Ok((case, plan))
+    Ok(Compiled { case, plan, roles, batches })
+}
+
+impl Compiled {
+    /// The hosts of the block's engines. A rank has one for every component, and it does nothing where its engine is not.
+    pub fn hosts(
+        &self,
+        loaded: &LoadedEngines,
+        block: usize,
+        opened: &OpenBlock,
+    ) -> TiVec<ComponentId, Option<Box<dyn Host>>> {
+        let batch = |(coupler, range): &(usize, Range<usize>)| {
+            (opened.items[*coupler].clone().expect("it has been probed"), range.clone())
+        };
+        let batches: Rc<[Batch]> = self.batches.iter().map(batch).collect();
+        let host = |(c, &role): (usize, &Role)| {
+            let (engine, batches) = (loaded.engines[c].clone(), Rc::clone(&batches));
+            Some(Box::new(EngineHost { engine, role, span: opened.span, batches, has_run: false })
+                as Box<dyn Host>)
+        };
+        loaded.config.blocks[block].components().zip(&self.roles).map(host).collect()
+    }
 }
 
 fn case(config: &Config, block: &Block, zero: Instant, span: Span, ranks: usize) -> Result<Case, Error> {
@@ -82,20 +142,20 @@ fn case(config: &Config, block: &Block, zero: Instant, span: Span, ranks: usize)
     };
     let mut clock = Clock::spanning(CALENDAR, start, duration)?;
     clock.is_steady = !is_sound;
-    let (mut components, mut placements) = (Vec::new(), std::collections::BTreeMap::new());
+    let (mut components, mut placements) = (TiVec::new(), std::collections::BTreeMap::new());
     placements.insert(COUPLER.to_owned(), placement(&[0, ranks - 1], Some(1)));
     for component in block.components().map(|c| &config.components[c]) {
         let name =
             if component.name == COUPLER { format!("{COUPLER} (component)") } else { component.name.clone() };
         placements.insert(name.clone(), placement(&component.ranks.1, None));
         let own_clock = ComponentClock::new(CALENDAR, start, clock.step, timemgr::Span::ZERO)?;
-        components.push(ComponentEntry {
+        components.push(ComponentEntry::new(
             name,
-            model_name: component.library.1.clone(),
-            backing: Backing::Called,
-            clock: own_clock,
-            parts: Vec::new(),
-        });
+            component.library.1.clone(),
+            Backing::Engine,
+            own_clock,
+            Vec::new(),
+        ));
     }
     let (run, layout) = (
         RunOptions::read(&config.run, Path::new(""))?,
@@ -123,31 +183,32 @@ fn placement(ranks: &[usize], stride: Option<usize>) -> PlacementKeys {
 struct Writer<'a> {
     config: &'a Config,
     block: &'a Block,
-    span: Span,
-    /// Where the master's clock reads zero, and where the run starts.
-    zero: Instant,
-    start: Instant,
-    cast: Option<(&'a Cast, &'a OpenBlock)>,
+    /// Each of its components' id in the block's case, by its place in the configuration.
+    ids: std::collections::HashMap<usize, ComponentId>,
+    opened: Option<&'a OpenBlock>,
+    builder: Builder<'a>,
+    batches: Vec<(usize, Range<usize>)>,
 }
 
 impl Writer<'_> {
-    fn update_of(&self, member: Member) -> Option<Update> {
-        if let Member::Component(c) = member { Some(self.config.components[c].habits.update) } else { None }
-    }
-
-    fn entry(&self, group: usize) -> Result<Entry, Error> {
+    /// `zero` is where the master's clock reads zero, and `start` where the run starts.
+    fn entry(&self, group: usize, [zero, start]: [Instant; 2], span: Span) -> Result<Entry, Error> {
         let StartGroup { times: (at, times), members } = &self.block.groups[group];
-        let is_relative =
-            members.last().and_then(|&(_, last)| self.update_of(last)) == Some(Update::MasterTime);
+        let is_relative = |&(_, last): &(_, Member)| matches!(last, Member::Component(c) if self.config.components[c].quirks.update == Update::MasterTime);
+        let coupler = |&(_, member): &(_, Member)| match member {
+            Member::Coupler(coupler) => Some(self.config.couplers[coupler].name.clone()),
+            Member::Component(_) => None,
+        };
         let entry = Entry {
             times: times.clone(),
-            zero: if is_relative { self.start } else { self.zero },
+            zero: if members.last().is_some_and(is_relative) { start } else { zero },
             is_before_master: group < self.block.before_master,
+            couplers: members.iter().filter_map(coupler).collect(),
         };
-        if !entry.is_before_master && times.at(0).is_some_and(|first| entry.zero + first <= self.start) {
+        if !entry.is_before_master && times.at(0).is_some_and(|first| entry.zero + first <= start) {
             let fault = format!(
                 "this group follows the master, and is due before the master has moved from {} s, which needs a zero time step",
-                self.span.current
+                span.current
             );
             return Err(self
                 .config
@@ -157,64 +218,65 @@ impl Writer<'_> {
         Ok(entry)
     }
 
-    /// An action of a component. A rank between its listed ones has nothing to do in it.
-    fn call(
-        &self,
-        c: usize,
-        label: &str,
-        work: impl Fn(&Engine, Interval) -> Result<(), Error> + 'static,
-    ) -> Action {
-        let place = self.block.components().position(|own| own == c).expect("a component of the block");
-        let engine = self.cast.and_then(|(cast, _)| cast.engines[c].clone());
-        let call = move |interval| engine.as_ref().map_or(Ok(()), |engine| work(engine, interval));
-        Action::new(Group::Component(place), label, Op::Call(place, Rc::new(call)))
+    /// A bundle of that many single numbers.
+    fn numbers(&mut self, group: Group, support: Support, count: usize) -> BundleId {
+        self.builder.bundle("items", group, support, vec![Field::new("item", "", "item", Kind::State); count])
     }
 
-    fn master(&self, is_later: bool) -> Action {
-        let (Span { start, end, current, .. }, first) = (self.span, self.start);
-        if self.block.is_parallel {
-            return self
-                .call(self.block.master.1, "run", |engine, step| engine.update(step.length().seconds()));
-        } else if is_later {
-            return self.call(self.block.master.1, "run", |engine, _| engine.update(LATER_UPDATE));
-        }
-        self.call(self.block.master.1, "run", move |engine, step| {
-            // Only a program that has the driver as a library takes it in parts.
-            let is_part = step.from > first
-                || (step.length() > Duration::from_micros(1)
-                    && step.length() < length(end) - length(current));
-            engine.update(if is_part { step.length().seconds() } else { end - start })?;
-            engine.time(Time::Current);
-            Ok(())
-        })
-    }
-
-    fn member(&self, group: usize, place: usize) -> Action {
-        let (members, zero) = (&self.block.groups[group].members, self.zero);
-        let c = match members[place].1 {
-            Member::Component(c) => c,
-            Member::Coupler(coupler) => {
-                let exchange = self.cast.and_then(|(_, opened)| opened.exchanges[coupler].clone());
-                return Action::check(
-                    &format!("couple {}", self.config.couplers[coupler].name),
-                    move |context| {
-                        let seconds = (context.step.since(When::Due(group)).to - zero).seconds();
-                        exchange.iter().try_for_each(|exchange| exchange.run(context.comm, seconds))
-                    },
+    /// The actions of a coupler in a group.
+    ///
+    /// Its numbers travel in one message. They go one at a time where that costs no message, so that the engines' calls
+    /// alternate as under DIMR, and where an item could change what the next one reads.
+    fn couple(&mut self, number: usize, group: usize, zero: Instant) -> Vec<Action> {
+        let Coupler { name, ends, items, logger } = &self.config.couplers[number];
+        let [source, target] = ends.map(|end| self.ids[&end]);
+        let [from, to] = ends.map(|end| &self.config.components[end].ranks.1);
+        let is_one_by_one = source == target || from.len() == 1 && from == to;
+        let logged = logger.as_ref().map(|_| self.numbers(Group::Coupler, Support::FirstRank, items.len()));
+        let (mut actions, mut first) = (Vec::new(), 0);
+        for some in items.chunk_by(|a, b| !is_one_by_one && a.is_pointer == b.is_pointer) {
+            let (batch, range) = (self.batches.len(), first..first + some.len());
+            first = range.end;
+            self.batches.push((number, range.clone()));
+            let what = match some {
+                [item] => format!("{} of {name}", item.names[0].1),
+                _ => format!("{} items of {name}", some.len()),
+            };
+            let given = self.numbers(Group::Component(source), Support::FirstRank, some.len());
+            let taken = self.numbers(Group::Component(target), Support::EachRank, some.len());
+            let give = Action::model(source, &format!("give {what}"), Call::Give(batch, given));
+            let take = Action::model(target, &format!("take {what}"), Call::Take(batch, taken));
+            if some[0].is_pointer {
+                actions.extend([take].into_iter().chain(logged.map(|_| give)));
+            } else {
+                actions.extend(
+                    [vec![give], self.pass(ExchangeSpec::plain(&what, given, taken)), vec![take]].concat(),
                 );
             }
-        };
-        let (origin, is_last, is_first) =
-            (zero + length(self.span.start), place + 1 == members.len(), Cell::new(true));
-        self.call(c, "run", move |engine, Interval { from, to }| {
-            let is_first = is_first.replace(false);
-            let from = if is_first { origin } else { from };
-            engine.update(match engine.habits().update {
-                Update::MinusOne => -1.0,
-                Update::ZeroFirst if from == origin => 0.0,
-                Update::MasterTime if is_first || !is_last => (to - from + (origin - zero)).seconds(),
-                _ => (to - from).seconds(),
+            if let Some(logged) = logged {
+                let deliveries = Some(
+                    range.enumerate().map(|(carried, column)| Delivery::plain(carried, column)).collect(),
+                );
+                actions.extend(self.pass(ExchangeSpec {
+                    deliveries,
+                    ..ExchangeSpec::plain(format!("{what} for its logger"), given, logged)
+                }));
+            }
+        }
+        let items = self.opened.and_then(|opened| opened.items[number].clone());
+        actions.extend(logged.map(|logged| {
+            Action::check(&format!("log {name}"), move |context| {
+                let seconds = (context.step.since_due(group).to - zero).seconds();
+                items.iter().try_for_each(|items| items.log(seconds, context.store.read(logged).values()))
             })
-        })
+        }));
+        actions
+    }
+
+    /// The actions of an exchange whose target waits for it at once.
+    fn pass(&mut self, spec: ExchangeSpec) -> Vec<Action> {
+        let exchange = self.builder.exchange(spec);
+        let receive = self.builder.plan.is_routed(exchange).then(|| self.builder.receive(exchange));
+        [self.builder.send("send", exchange)].into_iter().chain(receive).collect()
     }
 }

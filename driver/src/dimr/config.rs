@@ -4,7 +4,7 @@ use std::ffi::CString;
 use std::fmt::Display;
 use std::path::PathBuf;
 
-use bmi_models::deltares::{Code, Habits, Level};
+use bmi_models::deltares::{Code, Level, Quirks};
 use component_api::Error;
 
 use crate::case::{schema, text};
@@ -46,7 +46,7 @@ pub struct Component {
     pub parameters: Vec<(String, String)>,
     /// The row of DIMR's table that it goes by, and what that gives with any overrides.
     pub kind: &'static str,
-    pub habits: Habits,
+    pub quirks: Quirks,
     pub log_level: Option<Level>,
 }
 

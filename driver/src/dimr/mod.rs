@@ -3,10 +3,11 @@
 //! The blocks of a configuration follow one another, and a block's length is known only once its master has started.
 //! So each block is compiled to a plan when its turn comes, and is one run of the executor.
 
-mod cast;
 mod compile;
 mod config;
-mod exchange;
+mod host;
+mod items;
+mod loaded;
 mod logger;
 mod read;
 mod rules;
@@ -19,15 +20,15 @@ use std::time::{Duration, Instant};
 
 use component_api::Error;
 
-pub use cast::{Cast, Span};
-pub use compile::compile;
+pub use compile::{Compiled, compile};
 pub use config::Config;
-pub use exchange::held_value;
+pub use items::held_value;
+pub use loaded::{LoadedEngines, Span};
 
 use crate::case::{CaseArgs, Source};
 use crate::failure::Failure;
 use crate::job::Job;
-use crate::run::{Claim, Run, RunArgs, Signals, Stage, Wings};
+use crate::run::{Claim, PendingResources, Run, RunArgs, RunSetup, Signals};
 
 /// Reads a configuration. The source has only the overrides.
 pub fn read(job: &Job, args: &CaseArgs) -> Result<(Source, Rc<Config>), Failure> {
@@ -39,12 +40,12 @@ pub fn read(job: &Job, args: &CaseArgs) -> Result<(Source, Rc<Config>), Failure>
 }
 
 /// A configuration whose libraries are loaded.
-pub struct Production {
-    pub cast: Cast,
+pub struct DimrRun {
+    pub loaded: LoadedEngines,
     args: RunArgs,
 }
 
-impl Production {
+impl DimrRun {
     /// Waits for the wait file, and loads the libraries. Collective.
     pub fn new(job: &Job, config: &Rc<Config>, args: &RunArgs) -> Result<Self, Error> {
         if args.resume {
@@ -59,19 +60,19 @@ impl Production {
         }
         job.world.barrier();
         let args = RunArgs { out: Some(args.folder(&config.name)), overwrite: true, ..args.clone() };
-        Ok(Self { cast: Cast::load(job, config)?, args })
+        Ok(Self { loaded: LoadedEngines::load(job, config)?, args })
     }
 
     /// Starts the components of a block, and compiles it. Collective.
-    pub fn stage(&self, job: &Job, block: usize) -> Result<(Stage, Wings, Span), Error> {
+    pub fn setup(&self, job: &Job, block: usize) -> Result<(RunSetup, PendingResources, Span), Error> {
         let mut args = self.args.clone();
         args.out.iter_mut().filter(|_| block > 0).for_each(|out| out.push(format!("block-{}", block + 1)));
-        let claim = Claim::new(job, 0, &args, &self.cast.config.name)?;
-        let opened = self.cast.open(job, block)?;
-        let compiled =
-            compile(&self.cast.config, block, opened.span, job.world.size(), Some((&self.cast, &opened)))?;
-        let (stage, wings) = Stage::of_plan(job, compiled, &args, claim, self.cast.logs(block))?;
-        Ok((stage, wings, opened.span))
+        let claim = Claim::new(job, 0, &args, &self.loaded.config.name)?;
+        let opened = self.loaded.open(job, block)?;
+        let compiled = compile(&self.loaded.config, block, opened.span, job.world.size(), Some(&opened))?;
+        let hosts = (compiled.hosts(&self.loaded, block, &opened), self.loaded.logs(block));
+        let (setup, pending) = RunSetup::of_plan(job, (compiled.case, compiled.plan), &args, claim, hosts)?;
+        Ok((setup, pending, opened.span))
     }
 
     /// Runs the blocks from `first` on, and has `tell` take the summary of each on one rank. Collective.
@@ -83,10 +84,10 @@ impl Production {
         mut began: Instant,
         tell: impl Fn(String) -> Result<(), Failure>,
     ) -> Result<(), Failure> {
-        for block in first..self.cast.config.blocks.len() {
+        for block in first..self.loaded.config.blocks.len() {
             let run = || {
-                let (stage, wings, _) = self.stage(job, block)?;
-                Run::begin(job, source, &stage, wings, Signals::default(), began)?.complete()
+                let (setup, pending, _) = self.setup(job, block)?;
+                Run::begin(job, source, &setup, pending, Signals::default(), began)?.complete()
             };
             run().map_err(|error| job.failure(&error, source))?.map_or(Ok(()), &tell)?;
             began = Instant::now();

@@ -4,29 +4,30 @@ mod request;
 
 pub use request::{PlacementKeys, Request};
 
+use crate::ids::ComponentId;
+
 /// The coupler's name in layouts, messages and file names.
 pub const COUPLER: &str = "cpl";
 pub const MOST_RANKS: usize = 10_000_000;
 
 /// One of the parties that have ranks.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub enum Group {
     Coupler,
-    /// By its place among the case's components.
-    Component(usize),
+    Component(ComponentId),
 }
 
 impl Group {
     /// The coupler, then that many components.
     pub fn all(components: usize) -> impl Iterator<Item = Self> {
-        std::iter::once(Self::Coupler).chain((0..components).map(Self::Component))
+        std::iter::once(Self::Coupler).chain((0..components).map(|c| Self::Component(ComponentId(c))))
     }
 
     /// Its place in [`Group::all`].
     pub fn index(self) -> usize {
         match self {
             Self::Coupler => 0,
-            Self::Component(component) => component + 1,
+            Self::Component(component) => component.0 + 1,
         }
     }
 }

@@ -187,7 +187,9 @@ mod tests {
             let layout = request(&["cpl", "atm", "lnd", "ice", "ocn", "rof", "glc"]).automatic(ranks);
             assert!(layout.idle_ranks().is_empty());
             assert!(layout.groups.iter().all(|(_, p)| p.ntasks > 0 && p.ranks_needed() <= ranks));
-            assert!(layout.of(Group::Component(3)).ranks().all(|rank| layout.names_on(rank) == ["ocn"]));
+            assert!(
+                layout.of(Group::Component(3.into())).ranks().all(|rank| layout.names_on(rank) == ["ocn"])
+            );
         }
     }
 

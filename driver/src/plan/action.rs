@@ -2,16 +2,17 @@
 
 use std::rc::Rc;
 
-use component_api::{Error, Interval};
+use component_api::Error;
 
-use super::{BundleId, ClockId, Context, LineId, MapId, Port, QueueId, RouteId};
+use super::Context;
+use crate::ids::{BundleId, ClockId, ComponentId, ExchangeId, LinkId, SchemeId};
 use crate::layout::Group;
 
 /// One entry of a plan.
 #[derive(Clone)]
 pub struct Action {
     pub when: When,
-    /// Whose work it is. The receivers of a route also take part in its send, by making ready for it.
+    /// Whose work it is. [`super::Plan::involves`] has the others that take part.
     pub group: Group,
     /// A few words for people, such as "air-sea fluxes".
     pub label: Rc<str>,
@@ -38,108 +39,95 @@ pub enum When {
     History(usize),
 }
 
-/// The time that a bundle's values stand for.
-#[derive(Clone, Copy)]
+/// The time that an action is for.
+#[derive(Clone, Copy, PartialEq, Eq)]
 pub enum Over {
+    /// The instant of the case's start.
+    Start,
     Step,
     Period(ClockId),
+    /// A whole period, as if it had passed before the case's start.
+    PeriodBeforeStart(ClockId),
     /// Since a history stream's last sample.
     Sample(usize),
+    /// The step that an implicit scheme is trying.
+    Attempt(SchemeId),
+    /// Since a group of the timetable was last due.
+    SinceDue(usize),
 }
 
 /// Work on the coupler's own cells.
 pub type Kernel = Rc<dyn Fn(&Context) -> Result<(), Error>>;
 
-/// Work on a component's own ranks.
-pub type Call = Rc<dyn Fn(Interval) -> Result<(), Error>>;
-
-/// Maps one bundle to another with the same fields.
 #[derive(Clone)]
-pub struct Remap {
-    pub map: MapId,
-    pub from: BundleId,
-    pub to: BundleId,
-    /// The columns of eastward parts, each followed by its northward one. They are mapped in three dimensions.
-    pub vectors: Vec<usize>,
-    /// A bundle and column `f` on the source grid, for the normalised mapping `W(f x) / W(f)`.
-    pub fraction: Option<(BundleId, usize)>,
+pub enum Op {
+    /// Collective over the component's ranks.
+    Model(ComponentId, Call),
+    Exchange(ExchangeId, Phase),
+    /// Collective over the coupler's ranks.
+    Compute(Kernel),
+    /// Collective over the ranks of the coupler and of the scheme's members.
+    Iterate(SchemeId, Control),
+    /// Collective over the coupler's ranks.
+    Write(Output),
+}
+
+/// What a model is asked to do.
+#[derive(Clone, Copy)]
+pub enum Call {
+    /// To start on its cells.
+    Start,
+    /// To fill its exports from its initial state.
+    Initial,
+    /// To take its imports, advance and fill its exports.
+    Run(Over),
+    /// To fill a bundle with the items of this number, between two runs.
+    Give(usize, BundleId),
+    /// To take them from one.
+    Take(usize, BundleId),
+}
+
+/// One of the calls of an [`exchange::Exchange`].
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Phase {
+    /// Gives the source's values for this time to the reducer.
+    Put(Over),
+    /// Makes the values for this time of the target, and starts them on their way. It does not wait for the target.
+    Send(Over),
+    /// Waits for what the last send started. Only an exchange between two groups has it.
+    Receive,
+}
+
+/// The actions that make a loop of those between them.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Control {
+    /// Begins a step: agrees on its length, and notes the state to come back to.
+    Begin,
+    /// Goes on to the convergence check if a model has rejected the step.
+    Poll,
+    /// The convergence check. It goes back for another iteration, or for a shorter step, unless the step stands.
+    Check,
+    /// Goes back for another step, unless the scheme has covered its time.
+    Next,
 }
 
 #[derive(Clone)]
-pub enum Op {
-    /// Starts a component's model on its cells.
-    Start(usize),
-    /// Has a component fill its exports from its state.
-    Initial(usize),
-    /// Advances a component over its present period.
-    Run(usize),
-    /// Has a component that exchanges no bundles do something, for the interval of the action's alarm.
-    Call(usize, Call),
-    /// Starts a bundle on its way. It does not wait for the receiver.
-    Send(RouteId),
-    /// Waits for what the route's last send started.
-    Receive(RouteId),
-    Map(Remap),
-    /// Copies columns, given as pairs of source and destination.
-    Select {
-        from: BundleId,
-        to: BundleId,
-        columns: Rc<[(usize, usize)]>,
-    },
-    Compute(Kernel),
-    /// Fills a line as if a bundle had held for the whole period before the start.
-    Prime {
-        from: BundleId,
-        line: LineId,
-        clock: ClockId,
-    },
-    Accumulate {
-        from: BundleId,
-        line: LineId,
-        over: Over,
-    },
-    /// Takes from a line what a clock's present period is to get.
-    Average {
-        line: LineId,
-        to: BundleId,
-        clock: ClockId,
-    },
-    /// Puts a link's source values in its queue: those just collected for a clock's period or, with no clock,
-    /// the initial ones.
-    Keep {
-        link: usize,
-        clock: Option<ClockId>,
-    },
-    /// Makes a link's values for its target's period, maps them and puts them among the target's imports.
-    Feed(usize),
-    /// Begins a step of an iteration: agrees on its length, and notes the state to come back to.
-    Attempt(usize),
-    /// As `Feed`, in a pass. A link within the iteration brings new values, and any other those of its period.
-    Refeed(usize),
-    /// Goes on to an iteration's `Judge` if a model has rejected the step.
-    Poll(usize),
-    /// Ends a pass, and goes back for another pass or step unless the iteration has covered its time.
-    Judge(usize),
-    /// As `Keep`, for exports that may be collected before the driver's time has reached their period's end.
-    Hold {
-        from: BundleId,
-        queue: QueueId,
-        clock: Option<ClockId>,
-    },
-    /// Copies the newest of those whose period has ended. Only after a restart that lacked the queue can there be
-    /// none, and then the values are NaN.
-    Release {
-        queue: QueueId,
-        to: BundleId,
-    },
-    /// Writes a history file from a bundle: the mean of `line` if there is one, else the values as they are.
-    History {
-        stream: usize,
-        /// The part of the file's name between the case's and the date.
-        series: Rc<str>,
-        component: usize,
-        port: Port,
-        values: BundleId,
-        line: Option<LineId>,
-    },
+pub enum Output {
+    History(HistoryOutput),
+    /// A record of what a link has delivered for this time.
+    Link(LinkId, Over),
+}
+
+/// A history file of a bundle.
+#[derive(Clone)]
+pub struct HistoryOutput {
+    pub stream: usize,
+    /// The part of the file's name between the case's and the date.
+    pub series: Rc<str>,
+    pub component: ComponentId,
+    /// The coupler's bundle of the cells' domain.
+    pub domain: BundleId,
+    pub values: BundleId,
+    /// The exchange whose mean fills `values` first, if the file is of means.
+    pub mean: Option<ExchangeId>,
 }

@@ -5,75 +5,72 @@ use std::rc::Rc;
 
 use component_api::{Error, Field, FieldSet};
 
-use super::{
-    Action, BundleId, BundleSpec, ClockId, Context, LineId, LineSpec, NumberId, Op, Plan, Typed, When,
-};
+use super::links::LinkActions;
+use super::{Action, BundleSpec, Context, Control, Op, Plan, SavedField, Support, Typed, When};
 use crate::case::Case;
+use crate::ids::{BundleId, ClockId, ComponentId, GridId, NumberId, TiVec};
 use crate::layout::Group;
 
 /// A plan in the making.
 pub struct Builder<'a> {
     pub case: &'a Case,
     pub plan: Plan,
+    /// What links add to each component's actions.
+    pub(super) links: TiVec<ComponentId, LinkActions>,
 }
 
 impl<'a> Builder<'a> {
     pub fn new(case: &'a Case) -> Self {
         let clocks = case.components.iter().map(|component| component.clock.clone()).collect();
-        Self { case, plan: Plan { clocks, ..Plan::default() } }
+        let links = case.components.iter().map(|_| LinkActions::default()).collect();
+        Self { case, plan: Plan { clocks, ..Plan::default() }, links }
     }
 
-    pub fn bundle(&mut self, name: &str, group: Group, grid: usize, fields: Vec<Field>) -> BundleId {
-        self.plan.bundles.push(BundleSpec { name: name.to_owned(), group, grid, fields, saved: false });
-        BundleId(self.plan.bundles.len() - 1)
+    /// The plan, with the places that its loops jump to.
+    pub fn finish(self) -> Plan {
+        let mut plan = self.plan;
+        for (place, action) in plan.step.iter().enumerate() {
+            match action.op {
+                Op::Iterate(scheme, Control::Begin) => plan.schemes[scheme].begin = place,
+                Op::Iterate(scheme, Control::Check) => plan.schemes[scheme].check = place,
+                _ => {}
+            }
+        }
+        plan
+    }
+
+    pub fn bundle(
+        &mut self,
+        name: &str,
+        group: Group,
+        support: impl Into<Support>,
+        fields: Vec<Field>,
+    ) -> BundleId {
+        let spec =
+            BundleSpec { name: name.to_owned(), group, support: support.into(), fields, saved: Vec::new() };
+        self.plan.bundles.push_and_get_key(spec)
     }
 
     /// A bundle on the coupler that each step fills before it reads it.
-    pub fn scratch<T: FieldSet>(&mut self, name: &str, grid: usize) -> Typed<T> {
+    pub fn scratch<T: FieldSet>(&mut self, name: &str, grid: GridId) -> Typed<T> {
         Typed { id: self.bundle(name, Group::Coupler, grid, T::fields()), cells: PhantomData }
     }
 
     /// A bundle on the coupler that carries over from one step to the next.
-    pub fn saved<T: FieldSet>(&mut self, name: &str, grid: usize) -> Typed<T> {
+    pub fn saved<T: FieldSet>(&mut self, name: &str, grid: GridId) -> Typed<T> {
         let bundle = self.scratch(name, grid);
         self.save(bundle.id);
         bundle
     }
 
+    /// Puts a bundle in restarts, under its present name.
     pub fn save(&mut self, bundle: BundleId) {
-        self.plan.bundles[bundle.0].saved = true;
-    }
-
-    /// A delay line for bundles like `like`.
-    pub fn line(&mut self, name: &str, like: BundleId, stream: Option<usize>) -> LineId {
-        let BundleSpec { grid, fields, .. } = self.plan.bundle(like);
-        let integral = |field: &Field| {
-            Field::new(&field.name, &format!("{} s", field.units), &field.long_name, field.kind)
-        };
-        let sum = self.bundle(name, Group::Coupler, *grid, fields.iter().map(integral).collect());
-        self.save(sum);
-        self.plan.lines.push(LineSpec { sum, stream });
-        LineId(self.plan.lines.len() - 1)
-    }
-
-    /// A line's sum, seen as the cells that go through it.
-    pub fn sum_of<T>(&self, line: LineId, _like: Typed<T>) -> Typed<T> {
-        Typed { id: self.plan.lines[line.0].sum, cells: PhantomData }
+        let BundleSpec { name, fields, saved, .. } = &mut self.plan.bundles[bundle];
+        *saved = fields.iter().map(|field| SavedField::new(name, field)).collect();
     }
 
     pub fn number(&mut self, name: &str) -> NumberId {
-        self.plan.numbers.push(name.to_owned());
-        NumberId(self.plan.numbers.len() - 1)
-    }
-
-    /// Copies the fields that two bundles share, unless they are the same bundle.
-    pub fn select(&self, from: BundleId, to: BundleId) -> Option<Action> {
-        let (source, target) = (self.plan.bundle(from), self.plan.bundle(to));
-        let find =
-            |(j, field): (usize, &Field)| Some((source.fields.iter().position(|f| f.name == field.name)?, j));
-        let columns = target.fields.iter().enumerate().filter_map(find).collect();
-        (from != to)
-            .then(|| Action::coupler(&format!("pick {}", target.name), Op::Select { from, to, columns }))
+        self.plan.numbers.push_and_get_key(name.to_owned())
     }
 
     /// A clock that ticks with the driver's step.
@@ -85,8 +82,7 @@ impl<'a> Builder<'a> {
             master.step(),
             timemgr::Span::ZERO,
         )?;
-        self.plan.clocks.push(clock);
-        Ok(ClockId(self.plan.clocks.len() - 1))
+        Ok(self.plan.clocks.push_and_get_key(clock))
     }
 }
 
@@ -97,6 +93,10 @@ impl Action {
 
     pub fn coupler(label: &str, op: Op) -> Self {
         Self::new(Group::Coupler, label, op)
+    }
+
+    pub fn model(component: ComponentId, label: &str, call: super::Call) -> Self {
+        Self::new(Group::Component(component), label, Op::Model(component, call))
     }
 
     /// A computation on the coupler.

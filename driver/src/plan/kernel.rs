@@ -1,98 +1,52 @@
 //! What a rank holds while it runs a plan, and the view of it that the coupler's computations get.
 
 use std::cell::{Cell, Ref, RefCell, RefMut};
+use std::collections::BTreeMap;
 use std::marker::PhantomData;
 use std::ops::Index;
 use std::rc::Rc;
 
 use bytemuck::{Pod, TransparentWrapper};
-use component_api::{Field, Kind};
+use exchange::{Accumulator, Exchange, Payload, Reducer};
 use mapping::{Bundle, Comm, Grid, Threads};
-use timemgr::{Duration, MasterClock};
+use timemgr::MasterClock;
 
-use super::{BundleId, LineId, NumberId, Plan, Queue, Step, Typed};
+use super::{Step, Typed};
+use crate::ids::{BundleId, ExchangeId, GridId, NumberId, TiVec};
 
-/// All values that a plan names. A bundle has no cells on ranks outside its group.
+/// All values that a plan names.
 pub struct Store {
-    pub bundles: Vec<RefCell<Bundle>>,
-    /// The time that each line's sum covers.
-    pub covered: Vec<Cell<Duration>>,
-    pub numbers: Vec<Cell<f64>>,
-    pub queues: Vec<RefCell<Queue>>,
+    /// A bundle has no cells on ranks outside its group.
+    pub bundles: TiVec<BundleId, RefCell<Payload>>,
+    /// Those that this rank is at an end of.
+    pub exchanges: TiVec<ExchangeId, Option<RefCell<Exchange>>>,
+    pub numbers: TiVec<NumberId, Cell<f64>>,
 }
 
 impl Store {
-    pub fn read(&self, bundle: BundleId) -> Ref<'_, Bundle> {
-        self.bundles[bundle.0].borrow()
+    pub fn read(&self, bundle: BundleId) -> Ref<'_, Payload> {
+        self.bundles[bundle].borrow()
     }
 
-    pub fn write(&self, bundle: BundleId) -> RefMut<'_, Bundle> {
-        self.bundles[bundle.0].borrow_mut()
+    pub fn write(&self, bundle: BundleId) -> RefMut<'_, Payload> {
+        self.bundles[bundle].borrow_mut()
     }
 
-    pub fn line<'a>(&'a self, plan: &'a Plan, line: LineId, threads: &'a Threads) -> DelayLine<'a> {
-        let sum = plan.lines[line.0].sum;
-        DelayLine {
-            sum: self.write(sum),
-            covered: &self.covered[line.0],
-            fields: &plan.bundle(sum).fields,
-            threads,
-        }
-    }
-}
-
-/// The time integral of what has been put in and not yet taken out, so that nothing is delivered twice or
-/// dropped.
-pub struct DelayLine<'a> {
-    sum: RefMut<'a, Bundle>,
-    covered: &'a Cell<Duration>,
-    fields: &'a [Field],
-    threads: &'a Threads,
-}
-
-impl DelayLine<'_> {
-    pub fn covered(&self) -> Duration {
-        self.covered.get()
+    pub fn exchange(&self, exchange: ExchangeId) -> RefMut<'_, Exchange> {
+        self.exchanges[exchange].as_ref().expect("only the ranks at its ends use an exchange").borrow_mut()
     }
 
-    pub fn clear(&mut self) {
-        self.sum.values_mut().fill(0.0);
-        self.covered.set(Duration::ZERO);
+    pub fn reducer(&self, exchange: ExchangeId) -> RefMut<'_, Reducer> {
+        RefMut::map(self.exchange(exchange), |it| {
+            it.stages.reducer.as_mut().expect("an exchange that reduces")
+        })
     }
 
-    /// Puts in values that hold for `length`.
-    pub fn add(&mut self, values: &Bundle, length: Duration) {
-        let (seconds, width) = (length.seconds(), values.width());
-        self.threads.for_each_share(self.sum.values_mut(), width, |first, sums| {
-            sums.iter_mut()
-                .zip(&values.values()[first * width..])
-                .for_each(|(sum, value)| *sum += value * seconds);
-        });
-        self.covered.set(self.covered() + length);
-    }
-
-    /// Takes out everything, to be used over `length`. A state gets its mean, and a flux keeps its integral.
-    pub fn take_all(&mut self, length: Duration, into: &mut Bundle) {
-        let (length, covered) = (length.seconds(), self.covered().seconds());
-        let (sums, fields) = (self.sum.values(), self.fields);
-        self.threads.for_each_share(into.values_mut(), fields.len(), |first, out| {
-            let pairs = out.iter_mut().zip(&sums[first * fields.len()..]);
-            // Periods are mostly of one length, and then the loop vectorises.
-            if length == covered {
-                return pairs.for_each(|(out, sum)| *out = sum / length);
-            }
-            for ((out, sum), field) in pairs.zip(fields.iter().cycle()) {
-                *out = sum / if field.kind == Kind::Flux { length } else { covered };
-            }
-        });
-        self.clear();
-    }
-
-    /// Takes out the mean for `length` only, and leaves the rest.
-    pub fn take_part(&mut self, length: Duration, into: &mut Bundle) {
-        let covered = self.covered();
-        self.take_all(covered, into);
-        self.add(into, covered - length);
+    pub fn accumulator(&self, exchange: ExchangeId) -> RefMut<'_, Accumulator> {
+        RefMut::map(self.reducer(exchange), |reducer| match reducer {
+            Reducer::Accumulator(accumulator) => accumulator,
+            _ => panic!("an exchange that accumulates"),
+        })
     }
 }
 
@@ -126,16 +80,21 @@ pub struct Context<'a> {
     pub comm: &'a Comm,
     pub threads: &'a Threads,
     /// The coupler's part of each grid that the plan uses.
-    pub grids: &'a [Option<Rc<Grid>>],
+    pub grids: &'a BTreeMap<GridId, Rc<Grid>>,
 }
 
 impl Context<'_> {
     pub fn read<T: Pod>(&self, bundle: Typed<T>) -> Ref<'_, Rows<T>> {
-        Ref::map(self.store.read(bundle.id), Rows::wrap_ref)
+        Ref::map(self.store.read(bundle.id), |payload| Rows::wrap_ref(payload))
     }
 
     pub fn write<T: Pod>(&self, bundle: Typed<T>) -> RefMut<'_, [T]> {
-        RefMut::map(self.store.write(bundle.id), Bundle::cells_mut)
+        RefMut::map(self.store.write(bundle.id), |payload| payload.cells_mut())
+    }
+
+    /// The time integral that an exchange's accumulator holds, whose cells are those of `_like`.
+    pub fn accumulated<T: Pod>(&self, exchange: ExchangeId, _like: Typed<T>) -> RefMut<'_, [T]> {
+        RefMut::map(self.store.accumulator(exchange), |accumulator| accumulator.sum.cells_mut())
     }
 
     /// Sets each cell of a bundle from its position, on the coupler's threads.
@@ -144,10 +103,10 @@ impl Context<'_> {
     }
 
     pub fn number(&self, number: NumberId) -> &Cell<f64> {
-        &self.store.numbers[number.0]
+        &self.store.numbers[number]
     }
 
-    pub fn grid(&self, grid: usize) -> &Grid {
-        self.grids[grid].as_ref().expect("the coupler has every grid that its bundles are on")
+    pub fn grid(&self, grid: GridId) -> &Grid {
+        &self.grids[&grid]
     }
 }

@@ -5,13 +5,13 @@
 
 mod action;
 mod builder;
+mod exchange;
 pub mod history;
 mod iterate;
 mod kernel;
-mod link;
+mod links;
 mod port;
 pub mod proof;
-mod queue;
 mod rhythm;
 mod rounds;
 mod step;
@@ -23,45 +23,23 @@ use std::rc::Rc;
 use component_api::{Field, Key};
 use timemgr::ComponentClock;
 
-pub use action::{Action, Op, Over, Remap, When};
+pub use self::exchange::{ExchangeSpec, MapUse, ReducerSpec, Reducing};
+pub use action::{Action, Call, Control, HistoryOutput, Op, Output, Over, Phase, When};
 pub use builder::Builder;
-use iterate::IterationSpec;
-pub use kernel::{Context, DelayLine, Store};
-pub use link::Timing;
+use iterate::SchemeSpec;
+pub use kernel::{Context, Store};
+pub use links::{LinkSpec, scaling};
 pub use port::Port;
-pub use queue::Queue;
 pub use rounds::Order;
 pub use step::Step;
 
 use crate::budget::Budgets;
 pub use crate::case::Domain;
-use crate::case::WeightSource;
+use crate::case::{UsualMap, WeightSource};
+use crate::ids::{
+    BundleId, ClockId, ComponentId, ExchangeId, GridId, LinkId, MapId, NumberId, SchemeId, TiVec,
+};
 use crate::layout::Group;
-
-macro_rules! ids {
-    ($($(#[$doc:meta])* $name:ident),*) => {$(
-        $(#[$doc])*
-        #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-        pub struct $name(pub usize);
-    )*};
-}
-
-ids! {
-    /// A place in [`Plan::bundles`].
-    BundleId,
-    /// A place in [`Plan::maps`].
-    MapId,
-    /// A place in [`Plan::routes`].
-    RouteId,
-    /// A place in [`Plan::lines`].
-    LineId,
-    /// A place in [`Plan::queues`].
-    QueueId,
-    /// A place in [`Plan::numbers`].
-    NumberId,
-    /// A place in [`Plan::clocks`]. The case's components come first, in their order.
-    ClockId
-}
 
 /// A bundle whose cells are `T`.
 pub struct Typed<T> {
@@ -77,22 +55,74 @@ impl<T> Clone for Typed<T> {
 
 impl<T> Copy for Typed<T> {}
 
+/// The cells of a bundle.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub enum Support {
+    /// Those of a grid, spread over the group's ranks.
+    Grid(GridId),
+    /// One cell, on the group's first rank.
+    FirstRank,
+    /// The same one cell on each of the group's ranks. Only a target can be so.
+    EachRank,
+}
+
+impl Support {
+    /// The cells that a route to these starts from.
+    pub fn as_source(self) -> Self {
+        if self == Self::EachRank { Self::FirstRank } else { self }
+    }
+}
+
+impl From<GridId> for Support {
+    fn from(grid: GridId) -> Self {
+        Self::Grid(grid)
+    }
+}
+
 pub struct BundleSpec {
     pub name: String,
     pub group: Group,
-    /// The grid's place among the case's.
-    pub grid: usize,
+    pub support: Support,
     pub fields: Vec<Field>,
-    /// Whether it carries over from one step to the next, and so belongs in a restart.
-    pub saved: bool,
+    /// One for each field, if it carries over from one step to the next and so belongs in a restart.
+    pub saved: Vec<SavedField>,
+}
+
+impl BundleSpec {
+    /// # Panics
+    /// If it is one of single numbers.
+    pub fn grid(&self) -> GridId {
+        let Support::Grid(grid) = self.support else { panic!("`{}` is on no grid", self.name) };
+        grid
+    }
+
+    pub fn width(&self) -> usize {
+        component_api::field::width(&self.fields)
+    }
+}
+
+/// A field in a restart file.
+#[derive(Clone)]
+pub struct SavedField {
+    pub name: String,
+    /// Whether a restart may lack it, as one does an export that only a new history stream asks for. It is then NaN.
+    pub is_optional: bool,
+}
+
+impl SavedField {
+    pub fn new(prefix: &str, field: &Field) -> Self {
+        Self { name: format!("{prefix}.{}", field.name), is_optional: false }
+    }
 }
 
 /// One end of a map.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub struct MapEnd {
-    pub grid: usize,
+    pub grid: GridId,
     /// Whether only the cells of the grid's mask count.
     pub masked: bool,
+    /// Set if the map takes that many levels of the grid as one list with no places.
+    pub as_list: Option<usize>,
 }
 
 /// What a map has to reach of its destination.
@@ -122,72 +152,40 @@ pub struct MapSpec {
     pub to: MapEnd,
     /// `None` for a copy within one grid.
     pub weights: Option<WeightSource>,
+    pub usual: UsualMap,
     pub cover: Cover,
     pub conserves: Conserves,
 }
 
-/// A bundle's way from one group's ranks to another's.
-#[derive(Clone, Copy)]
-pub struct Route {
-    pub from: BundleId,
-    pub to: BundleId,
-}
-
-/// A [`DelayLine`].
-pub struct LineSpec {
-    pub sum: BundleId,
-    /// The history stream that it averages for. Such a line may be missing from a restart.
-    pub stream: Option<usize>,
-}
-
-/// A [`Queue`] of values like a bundle's.
-pub struct QueueSpec {
-    pub name: String,
-    pub like: BundleId,
-    pub serves: Serves,
-}
-
-#[derive(Clone, Copy)]
-pub enum Serves {
-    Link(usize),
-    /// That of a component. Such a queue may be missing from a restart.
-    History(usize),
-}
-
-/// What one of the case's links works with on the coupler.
-pub struct LinkSpec {
-    pub timing: Timing,
-    pub queue: QueueId,
-    /// Its values for a period on the source's grid, and then on the target's.
-    pub values: [BundleId; 2],
-    pub map: MapId,
-    /// Whether an earlier link feeds the same input, so that this one adds to it.
-    pub adds: bool,
+impl MapSpec {
+    /// The same for maps that have the same weights.
+    pub fn likeness(&self) -> (MapEnd, MapEnd, String) {
+        (self.from, self.to, format!("{:?}", (&self.weights, self.usual)))
+    }
 }
 
 /// Finds the budgets since the case's start. Collective over the coupler's ranks.
-pub type Accounts = Rc<dyn Fn(&Context) -> Budgets>;
+pub type FindBudgets = Rc<dyn Fn(&Context) -> Budgets>;
 
 #[derive(Default)]
 pub struct Plan {
-    pub clocks: Vec<ComponentClock>,
-    pub bundles: Vec<BundleSpec>,
-    pub maps: Vec<MapSpec>,
-    pub routes: Vec<Route>,
-    pub lines: Vec<LineSpec>,
+    pub clocks: TiVec<ClockId, ComponentClock>,
+    pub bundles: TiVec<BundleId, BundleSpec>,
+    pub maps: TiVec<MapId, MapSpec>,
+    pub exchanges: TiVec<ExchangeId, ExchangeSpec>,
     /// The names of single numbers that the coupler keeps, and saves in a restart.
-    pub numbers: Vec<String>,
-    pub queues: Vec<QueueSpec>,
-    /// For each link of the case.
-    pub links: Vec<LinkSpec>,
-    /// For each iteration of the case.
-    pub iterations: Vec<IterationSpec>,
-    /// For each part of each component of the case, its routes.
-    pub ports: Vec<Vec<Port>>,
+    pub numbers: TiVec<NumberId, String>,
+    pub links: TiVec<LinkId, LinkSpec>,
+    pub schemes: TiVec<SchemeId, SchemeSpec>,
+    /// One for each of a component's parts.
+    pub ports: TiVec<ComponentId, Vec<Port>>,
     /// Set where components wait for one another within a step, which then takes one round of its actions or more.
     pub order: Option<Order>,
     /// Set where steps follow from times, and not from periods.
     pub timetable: Option<timetable::Timetable>,
+    /// What [`Plan::runs_late`] has found, once `step` has all its models.
+    late: std::cell::OnceCell<std::collections::HashSet<ComponentId>>,
+
     /// Done first in every run: finds what never changes, and starts the components.
     pub prepare: Vec<Action>,
     /// Done next in a new case: fills all that carries over, from the initial states.
@@ -198,22 +196,18 @@ pub struct Plan {
     pub step: Vec<Action>,
     /// Done last in every run.
     pub end: Vec<Action>,
-    pub accounts: Option<Accounts>,
+    pub budgets: Option<FindBudgets>,
 }
 
 impl Plan {
-    pub fn bundle(&self, id: BundleId) -> &BundleSpec {
-        &self.bundles[id.0]
-    }
-
-    /// The coupler's bundle of what it last collected from a port.
-    pub fn collected(&self, port: Port) -> BundleId {
-        self.routes[port.exports.0].to
-    }
-
-    /// The groups that send and receive on a route.
-    pub fn ends(&self, route: RouteId) -> [Group; 2] {
-        let Route { from, to } = self.routes[route.0];
-        [self.bundle(from).group, self.bundle(to).group]
+    /// Whether `is_chosen` holds for any group whose ranks take part in an action.
+    #[inline]
+    pub fn involves(&self, action: &Action, mut is_chosen: impl FnMut(Group) -> bool) -> bool {
+        match action.op {
+            // The target's ranks make ready for the message.
+            Op::Exchange(exchange, Phase::Send(_)) => self.ends(exchange).into_iter().any(is_chosen),
+            Op::Iterate(scheme, _) => self.schemes[scheme].groups.iter().copied().any(is_chosen),
+            _ => is_chosen(action.group),
+        }
     }
 }

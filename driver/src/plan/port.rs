@@ -1,157 +1,196 @@
-//! The routes between the coupler and each component, and the actions that every sequence has for them.
+//! The exchanges between the coupler and each component, and the actions that every sequence has for a component.
 
-use component_api::{Field, FieldSet};
+use component_api::{Field, FieldSet, Kind};
 
-use super::{Action, Builder, BundleId, ClockId, Domain, Op, Route, RouteId, When};
+use super::exchange::{deliveries, picks};
+use super::{Action, Builder, Call, Domain, ExchangeSpec, Over, Phase, Support, When};
+use crate::case::{Direction, FieldId};
+use crate::ids::{BundleId, ComponentId, ExchangeId};
 use crate::layout::Group;
 
-/// The routes between the coupler and one part of a component.
+/// The bundles of one part of a component, and its exchanges with the coupler.
 #[derive(Clone, Copy)]
 pub struct Port {
-    pub domain: RouteId,
-    pub imports: RouteId,
-    pub exports: RouteId,
+    /// On the coupler, and then on the component.
+    pub domain: [BundleId; 2],
+    /// On the component.
+    pub imports: BundleId,
+    pub exports: BundleId,
+    /// On the coupler: those imports that it gives.
+    pub supplied: BundleId,
+    /// On the coupler: the exports that were last collected. Only those that it works with are kept up to date.
+    pub collected: BundleId,
+    /// On the component, unless the coupler gets every export: all that were last collected, and their exchange. A restart
+    /// and the report take them from here.
+    pub retained: Option<(BundleId, ExchangeId)>,
+    send_domain: ExchangeId,
+    send_imports: Option<ExchangeId>,
+    /// A component of which the coupler needs no export still tells its first rank that it has run. That rank decides when
+    /// a run stops, and would otherwise race ahead of the models.
+    send_exports: Option<ExchangeId>,
 }
 
 impl Builder<'_> {
     /// Connects the next component of the case, and gives its first port.
     ///
     /// `own` are bundles that the sequence has for its domain, imports and exports. Where the first part has just
-    /// their fields, its route uses that bundle itself; otherwise [`Builder::select`] bridges the two.
+    /// their fields, its exchange uses that bundle itself; otherwise [`Builder::select`] bridges the two.
     pub fn connect(&mut self, own: Option<[BundleId; 3]>) -> Port {
-        let index = self.plan.ports.len();
-        let (component, mut ports) = (&self.case.components[index], Vec::new());
-        for part in &component.parts {
-            let mut ends = |list: usize, what: &str, fields: &[Field]| {
-                let own = own
-                    .map(|own| own[list])
-                    .filter(|&own| ports.is_empty() && self.plan.bundle(own).fields == fields);
-                let name = format!("{}.{what}", component.name);
-                let near =
-                    own.unwrap_or_else(|| self.bundle(&name, Group::Coupler, part.grid, fields.to_vec()));
-                (near, self.bundle(what, Group::Component(index), part.grid, fields.to_vec()))
-            };
-            let domain = ends(0, "domain", &Domain::fields());
-            let imports = ends(1, "imports", &part.imports);
-            let (collected, produced) = ends(2, "exports", &part.exports);
-            // Its name in restart files does not depend on whether the bundle is shared.
-            self.plan.bundles[collected.0].name = format!("{}.exports", component.name);
-            self.save(collected);
-            self.save(produced);
-            let [domain, imports, exports] = [domain, imports, (produced, collected)].map(|(from, to)| {
-                self.plan.routes.push(Route { from, to });
-                RouteId(self.plan.routes.len() - 1)
-            });
-            ports.push(Port { domain, imports, exports });
+        let c = self.plan.ports.next_key();
+        let (component, group) = (&self.case.components[c], Group::Component(c));
+        let mut ports: Vec<Port> = (0..component.parts.len())
+            .map(|part| self.connect_part(c, part, own.filter(|_| part == 0)))
+            .collect();
+        if ports.iter().all(|port| port.send_exports.is_none()) {
+            let word = || vec![Field::new("done", "1", "done", Kind::State)];
+            let [from, to] =
+                [group, Group::Coupler].map(|group| self.bundle("done", group, Support::FirstRank, word()));
+            let name = format!("word that {} has run", component.name);
+            ports[0].send_exports = Some(self.exchange(ExchangeSpec::plain(name, from, to)));
         }
         self.plan.ports.push(ports);
-        self.plan.ports[index][0]
+        self.plan.ports[c][0]
+    }
+
+    fn connect_part(&mut self, c: ComponentId, number: usize, own: Option<[BundleId; 3]>) -> Port {
+        let case = self.case;
+        let (name, part) = (&case.components[c].name, &case.components[c].parts[number]);
+        let id = |place| FieldId { component: c, part: number, place };
+        let [given, needed] = [Direction::In, Direction::Out].map(|direction| {
+            Vec::from_iter(
+                (0..part.fields(direction).len()).filter(|&place| case.is_for_coupler(id(place), direction)),
+            )
+        });
+        let mut ends = |list: usize, what: &str, near: Vec<Field>, far: &[Field]| {
+            let own = own.map(|own| own[list]).filter(|&own| self.plan.bundles[own].fields == near);
+            let near = own
+                .unwrap_or_else(|| self.bundle(&format!("{name}.{what}"), Group::Coupler, part.grid, near));
+            [near, self.bundle(what, Group::Component(c), part.grid, far.to_vec())]
+        };
+        let domain = ends(0, "domain", Domain::fields(), &Domain::fields());
+        let [supplied, imports] =
+            ends(1, "imports", given.iter().map(|&at| part.imports[at].clone()).collect(), &part.imports);
+        let [collected, exports] = ends(2, "exports", part.exports.to_vec(), &part.exports);
+        // Its name in restart files does not depend on whether the bundle is the sequence's own.
+        self.plan.bundles[collected].name = format!("{name}.exports");
+        for bundle in [collected, exports] {
+            self.save(bundle);
+            let saved = self.plan.bundles[bundle].saved.iter_mut().zip(&part.outputs);
+            saved.for_each(|(saved, binding)| saved.is_optional = !binding.counts[1]);
+        }
+
+        let place = if number == 0 { String::new() } else { format!(" on {}", case.grids[part.grid].name) };
+        let plain = |what: &str, from, to| ExchangeSpec::plain(format!("{name} {what}{place}"), from, to);
+        let [import_width, export_width] = [imports, exports].map(|bundle| self.plan.bundles[bundle].width());
+        let given_columns = given.iter().flat_map(|&at| part.imports.columns(at));
+        let needed_columns = || needed.iter().flat_map(|&at| part.exports.columns(at));
+        Port {
+            domain,
+            imports,
+            exports,
+            supplied,
+            collected,
+            retained: (needed.len() < part.exports.len()).then(|| {
+                let retained = self.bundle("retained", Group::Component(c), part.grid, part.exports.to_vec());
+                (retained, self.exchange(plain("exports", exports, retained)))
+            }),
+            send_domain: self.exchange(plain("domain", domain[0], domain[1])),
+            send_imports: (!given.is_empty()).then(|| {
+                let deliveries = deliveries(given_columns, import_width);
+                self.exchange(ExchangeSpec { deliveries, ..plain("imports", supplied, imports) })
+            }),
+            send_exports: (!needed.is_empty()).then(|| {
+                let (picks, deliveries) =
+                    (picks(needed_columns(), export_width), deliveries(needed_columns(), export_width));
+                self.exchange(ExchangeSpec { picks, deliveries, ..plain("exports", exports, collected) })
+            }),
+        }
     }
 
     /// Tells a component its cells, and starts it.
-    pub fn start(&self, c: usize) -> Vec<Action> {
-        let domain = |port: Port| port.domain;
-        [self.sends(c, domain), self.receives(c, domain), own(c, "start", Op::Start(c))].concat()
+    pub fn start(&self, c: ComponentId) -> Vec<Action> {
+        let domains = || self.plan.ports[c].iter().map(|port| port.send_domain);
+        let (sends, receives) =
+            (domains().map(|it| self.send("send", it)), domains().map(|it| self.receive(it)));
+        sends.chain(receives).chain([Action::model(c, "start", Call::Start)]).collect()
     }
 
     /// Gets the exports of its initial state.
-    pub fn initial(&self, c: usize) -> Vec<Action> {
-        let exports = |port: Port| port.exports;
-        [
-            own(c, "initial exports", Op::Initial(c)),
-            self.sends(c, exports),
-            self.receives(c, exports),
-            self.keeps(c, None),
-        ]
-        .concat()
+    pub fn initial(&self, c: ComponentId) -> Vec<Action> {
+        let initial = vec![Action::model(c, "initial exports", Call::Initial)];
+        [initial, self.send_exports(c), self.receive_exports(c), self.puts(c, Over::Start, |_| true)].concat()
     }
 
-    /// Adds what links bring to its imports, and sends them.
+    /// Makes what links bring it for a period, and sends its imports.
     ///
-    /// Here and below, the first member of an iteration stands for all of it.
-    pub fn supply(&self, c: usize) -> Vec<Action> {
-        if let Some(iteration) = self.case.iteration_of(c) {
-            return self.supply_iteration(iteration);
+    /// Here and below, the first member of an implicit scheme stands for all of it.
+    pub fn supply(&self, c: ComponentId) -> Vec<Action> {
+        match self.case.components[c].scheme {
+            Some(scheme) => self.supply_scheme(scheme),
+            None => [self.links[c].feeds.clone(), self.send_imports(c)].concat(),
         }
-        let links = self.case.links.iter().enumerate().filter(|(_, link)| link.to.component == c);
-        let feeds = links.map(|(number, link)| Action::coupler(&feed_label(link), Op::Feed(number)));
-        feeds.chain(self.sends(c, |port| port.imports)).collect()
     }
 
     /// The component's own part. It sends its result at once, so that its ranks are free until the next period.
-    pub fn run(&self, c: usize) -> Vec<Action> {
-        if self.case.iteration_of(c).is_some() { Vec::new() } else { self.run_alone(c) }
-    }
-
-    pub(super) fn run_alone(&self, c: usize) -> Vec<Action> {
-        [self.receives(c, |port| port.imports), own(c, "run", Op::Run(c)), self.sends(c, |port| port.exports)]
-            .concat()
+    pub fn run(&self, c: ComponentId) -> Vec<Action> {
+        if self.case.components[c].scheme.is_some() {
+            Vec::new()
+        } else {
+            self.run_over(c, Over::Period(c.clock()))
+        }
     }
 
     /// Takes in its result, and keeps what links need of it.
-    pub fn collect(&self, c: usize) -> Vec<Action> {
-        match self.case.iteration_of(c) {
-            Some(iteration) => self.iterate(iteration),
-            None => [self.receives(c, |port| port.exports), self.keeps(c, Some(ClockId(c)))].concat(),
+    pub fn collect(&self, c: ComponentId) -> Vec<Action> {
+        match self.case.components[c].scheme {
+            Some(scheme) => self.iterate(scheme),
+            None => [self.receive_exports(c), self.puts(c, Over::Period(c.clock()), |_| true)].concat(),
         }
     }
 
     /// After a restart inside its period, sends again the result that was waiting to be collected.
-    pub fn resend(&self, c: usize) -> Vec<Action> {
-        When::Within(ClockId(c)).then(self.sends(c, |port| port.exports))
+    pub fn resend(&self, c: ComponentId) -> Vec<Action> {
+        When::Within(c.clock()).then(self.send_exports(c))
     }
 
-    pub(super) fn keeps(&self, c: usize, clock: Option<ClockId>) -> Vec<Action> {
-        let links = self
-            .case
-            .links
+    pub(super) fn run_over(&self, c: ComponentId, over: Over) -> Vec<Action> {
+        let receives =
+            self.plan.ports[c].iter().filter_map(|port| Some(self.receive(port.send_imports?))).collect();
+        let run = vec![Action::model(c, "run", Call::Run(over))];
+        [receives, self.links[c].arrivals.clone(), run, self.send_exports(c)].concat()
+    }
+
+    pub(super) fn send_imports(&self, c: ComponentId) -> Vec<Action> {
+        self.plan.ports[c].iter().filter_map(|port| Some(self.send("send", port.send_imports?))).collect()
+    }
+
+    /// The exchanges that leave a component's ranks once it has run.
+    fn departures(&self, c: ComponentId) -> impl Iterator<Item = ExchangeId> {
+        self.links[c]
+            .departures
             .iter()
-            .enumerate()
-            .filter(|(_, link)| link.from.component == c && link.iteration.is_none());
-        let keep = |(link, entry): (usize, &crate::case::Link)| {
-            Action::coupler(
-                &format!("keep {} for {}", entry.names[0], entry.names[1]),
-                Op::Keep { link, clock },
-            )
-        };
-        links.map(keep).collect()
+            .copied()
+            .chain(self.plan.ports[c].iter().filter_map(|port| port.send_exports))
     }
 
-    pub(super) fn sends(&self, c: usize, route: fn(Port) -> RouteId) -> Vec<Action> {
-        self.routes(c, route)
-            .map(|(route, cargo)| {
-                Action::new(self.plan.ends(route)[0], &format!("send {cargo}"), Op::Send(route))
-            })
-            .collect()
+    fn send_exports(&self, c: ComponentId) -> Vec<Action> {
+        self.departures(c).map(|exchange| self.send("send", exchange)).collect()
     }
 
-    pub(super) fn receives(&self, c: usize, route: fn(Port) -> RouteId) -> Vec<Action> {
-        self.routes(c, route)
-            .map(|(route, cargo)| {
-                Action::new(self.plan.ends(route)[1], &format!("receive {cargo}"), Op::Receive(route))
-            })
-            .collect()
+    pub(super) fn receive_exports(&self, c: ComponentId) -> Vec<Action> {
+        let retains =
+            self.plan.ports[c].iter().filter_map(|port| Some(self.send("retain", port.retained?.1)));
+        retains.chain(self.departures(c).map(|exchange| self.receive(exchange))).collect()
     }
 
-    /// A component's first route of one kind and its others that carry anything, each with what it carries.
-    fn routes(&self, c: usize, route: fn(Port) -> RouteId) -> impl Iterator<Item = (RouteId, String)> {
-        let component = &self.case.components[c];
-        self.plan.ports[c].iter().enumerate().filter_map(move |(part, &port)| {
-            let Route { from, to } = self.plan.routes[route(port).0];
-            let far =
-                self.plan.bundle(if self.plan.bundle(from).group == Group::Coupler { to } else { from });
-            let place =
-                if part == 0 { String::new() } else { format!(" on {}", self.case.grids[far.grid].name) };
-            (part == 0 || !far.fields.is_empty())
-                .then(|| (route(port), format!("{} {}{place}", component.name, far.name)))
-        })
+    /// Gives its exports to the reducers of its links, where their way of reducing is `chosen`.
+    pub(super) fn puts(
+        &self,
+        c: ComponentId,
+        over: Over,
+        chosen: impl Fn(exchange::Reduction) -> bool,
+    ) -> Vec<Action> {
+        let puts = self.links[c].puts.iter().filter(|(_, time)| chosen(*time));
+        puts.map(|&(exchange, _)| self.phase("keep", exchange, Phase::Put(over))).collect()
     }
-}
-
-pub(super) fn feed_label(link: &crate::case::Link) -> String {
-    format!("feed {} from {}", link.names[1], link.names[0])
-}
-
-fn own(component: usize, label: &str, op: Op) -> Vec<Action> {
-    vec![Action::new(Group::Component(component), label, op)]
 }

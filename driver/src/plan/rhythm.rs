@@ -2,8 +2,9 @@
 
 use timemgr::Interval;
 
-use super::{Action, ClockId, Op, Plan, Step, When};
+use super::{Action, Call, Op, Plan, Step, When};
 use crate::case::{Case, Segment};
+use crate::ids::{ClockId, ComponentId};
 
 /// A clock that would make the cycle longer than this many steps counts as rare.
 const LONGEST_CYCLE: u64 = 100;
@@ -11,7 +12,7 @@ const LONGEST_CYCLE: u64 = 100;
 impl Plan {
     /// A clock's period over the shortest; the mean, if it is in months.
     pub fn steps_in(&self, case: &Case, clock: ClockId) -> f64 {
-        self.clocks[clock.0].period().nominal_seconds() / case.clock.step.nominal_seconds()
+        self.clocks[clock].period().nominal_seconds() / case.clock.step.nominal_seconds()
     }
 
     /// Whether a clock's period goes a whole number of times into that many of the shortest.
@@ -22,7 +23,7 @@ impl Plan {
 
     /// How many of the shortest periods it takes for all clocks but the rare ones to be back where they were.
     pub fn cycle(&self, case: &Case) -> u64 {
-        let mut clocks: Vec<ClockId> = (0..self.clocks.len()).map(ClockId).collect();
+        let mut clocks: Vec<ClockId> = self.clocks.keys().collect();
         clocks.sort_by(|&a, &b| self.steps_in(case, a).total_cmp(&self.steps_in(case, b)));
         clocks.into_iter().fold(1, |cycle, clock| {
             (cycle..=LONGEST_CYCLE)
@@ -47,42 +48,45 @@ impl Plan {
     }
 
     /// Whether a component runs in the last step of each period, and not in the first.
-    pub fn runs_late(&self, component: usize) -> bool {
-        let late = |action: &Action| matches!((&action.op, action.when), (&Op::Run(c), When::Collects(_) | When::Covers(_)) if c == component);
-        self.step.iter().any(late)
+    pub fn runs_late(&self, component: ComponentId) -> bool {
+        let late = |action: &Action| match (&action.op, action.when) {
+            (&Op::Model(c, Call::Run(_)), When::Collects(_) | When::Covers(_)) => Some(c),
+            _ => None,
+        };
+        self.late.get_or_init(|| self.step.iter().filter_map(late).collect()).contains(&component)
     }
 
     /// From a run's first instant to the end of the last period that a component is run for in it.
-    pub fn planned(&self, case: &Case, component: usize, segment: Segment) -> Interval {
+    pub fn planned(&self, case: &Case, component: ComponentId, segment: Segment) -> Interval {
         let from = case.clock.master.time(segment.done);
         Interval { from, to: self.covered(case, component, segment).to.max(from) }
     }
 
     /// The periods that a component is run for in some steps.
-    pub fn covered(&self, case: &Case, component: usize, steps: Segment) -> Interval {
+    pub fn covered(&self, case: &Case, component: ComponentId, steps: Segment) -> Interval {
         let [from, to] = [steps.done, steps.last].map(|steps| self.reached(case, component, steps));
         Interval { from, to }
     }
 
     /// The time that a component's model stands at after that many ticks.
-    pub fn reached(&self, case: &Case, component: usize, steps: u64) -> timemgr::Instant {
+    pub fn reached(&self, case: &Case, component: ComponentId, steps: u64) -> timemgr::Instant {
         let now = case.clock.master.time(steps);
         if self.timetable.is_some() {
             return now;
         }
-        if let Some(iteration) = case.iteration_of(component) {
+        if let Some(scheme) = case.components[component].scheme {
             let collected = match &self.order {
                 Some(order) => order.last_collected(case, self, component, now).to,
-                None => self.clocks[component].period_after(now).from,
+                None => self.clocks[component.clock()].period_after(now).from,
             };
-            let keeps_up = case.iterations[iteration].steps_vary()
+            let keeps_up = case.schemes[scheme].steps_vary()
                 && self.order.as_ref().is_none_or(|order| order.reached(case, self, component, now) >= now);
             return if keeps_up { collected.max(now) } else { collected };
         }
         if let Some(order) = &self.order {
             return order.reached(case, self, component, now);
         }
-        let period = self.clocks[component].period_after(now);
+        let period = self.clocks[component.clock()].period_after(now);
         if period.from < now && !self.runs_late(component) { period.to } else { period.from }
     }
 }

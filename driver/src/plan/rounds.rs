@@ -3,23 +3,31 @@
 //! Each component is due at some time in its period: at the start or, if it waits for sources that finish only then,
 //! at the end. What is due pulls its sources as far ahead as it needs, and they pull theirs. How far each has got
 //! after a step therefore follows from the time alone. The step goes through its actions in rounds, in each of which
-//! a component runs at most one period, until all are there. The members of an iteration move as one.
+//! a component runs at most one period, until all are there. The members of an implicit scheme move as one.
+
+use std::cell::RefCell;
 
 use component_api::Error;
 use timemgr::{Duration, Instant, Interval};
 
 use super::Plan;
-use super::link::{boundary_at_or_after, boundary_at_or_before};
 use crate::case::Case;
+use crate::ids::{ComponentId, LinkId, TiVec};
+
+/// The goals of so many times are remembered, as callers ask for each component at the same few times.
+const REMEMBERED: usize = 4;
+
+type Each<T> = TiVec<ComponentId, T>;
 
 pub struct Order {
-    /// The components, each level waiting only for those before it. An iteration is there as its first member.
-    pub levels: Vec<Vec<usize>>,
-    /// For each component, whether it is due at its period's end.
-    late: Vec<bool>,
+    /// The components, each level waiting only for those before it. An implicit scheme is there as its first member.
+    pub levels: Vec<Vec<ComponentId>>,
+    /// Whether it is due at its period's end.
+    late: Each<bool>,
     /// Whether a link without lag starts at it. It is then collected before the next level runs.
-    pub awaited: Vec<bool>,
-    pulled: Vec<bool>,
+    pub awaited: Each<bool>,
+    pulled: Each<bool>,
+    remembered: RefCell<Vec<(Instant, Each<Progress>)>>,
 }
 
 /// How far a component has run, and how far its results have been collected.
@@ -47,117 +55,122 @@ impl Member {
 }
 
 pub(super) struct Rounds {
-    pub members: Vec<Member>,
+    pub members: Each<Member>,
     pub is_last: bool,
     /// Where each has to be at the step's end, which is `time`.
-    goals: Vec<Progress>,
+    goals: Each<Progress>,
     time: Instant,
+    /// Whether a component's goal has grown since its sources' were set from it.
+    has_grown: Each<bool>,
 }
 
 impl Order {
-    /// The order among the components from `first` on.
-    pub fn of(case: &Case, first: usize) -> Result<Self, Error> {
-        let count = case.components.len();
-        let waits = || case.waits().filter(|(_, [from, _])| *from >= first);
-        let (mut levels, mut left) =
-            (Vec::new(), (first..count).filter(|&c| case.unit(c) == c).collect::<Vec<_>>());
-        while !left.is_empty() {
-            let blocker = |c: usize| {
-                waits().find(|(_, [from, to])| *to == c && left.contains(from)).map(|(link, _)| link)
-            };
-            let (level, rest): (Vec<usize>, Vec<usize>) = left.iter().partition(|&&c| blocker(c).is_none());
-            if level.is_empty() {
-                return Err(cycle(case, left[0], blocker, ""));
+    /// The order among the components that fill no slot.
+    pub fn of(case: &Case) -> Result<Self, Error> {
+        let each = |value: bool| Each::from(vec![value; case.components.len()]);
+        let is_free = |c: ComponentId| case.components[c].slot.is_none();
+        let waits = |c: ComponentId| case.waits_of(c).filter(move |&(_, source)| is_free(source));
+        let units = || case.components.keys().filter(|&c| case.unit(c) == c);
+
+        let mut targets: Each<Vec<ComponentId>> = vec![Vec::new(); case.components.len()].into();
+        units().for_each(|c| waits(c).for_each(|(_, source)| targets[source].push(c)));
+        let mut open: Each<usize> =
+            case.components.keys().map(|c| if case.unit(c) == c { waits(c).count() } else { 0 }).collect();
+        let (mut levels, mut level) =
+            (Vec::new(), Vec::from_iter(units().filter(|&c| is_free(c) && open[c] == 0)));
+        while !level.is_empty() {
+            let mut next = Vec::new();
+            for &target in level.iter().flat_map(|&c| &targets[c]) {
+                open[target] -= 1;
+                next.extend((open[target] == 0 && is_free(target)).then_some(target));
             }
-            levels.push(level);
-            left = rest;
+            next.sort_unstable();
+            levels.push(std::mem::replace(&mut level, next));
         }
-        let mut late = vec![false; count];
+        if let Some(stuck) = units().find(|&c| is_free(c) && open[c] > 0) {
+            return Err(cycle(
+                case,
+                stuck,
+                |c| waits(c).find(|&(_, source)| open[source] > 0).map(|(link, _)| link),
+                "",
+            ));
+        }
+
+        let mut late = each(false);
         for &c in levels.iter().flatten() {
             let own = &case.components[c].clock;
-            let sources = waits().filter(|(_, [_, to])| *to == c).map(|(_, [from, _])| from);
-            late[c] = sources.into_iter().any(|source| {
-                late[source]
-                    || !super::link::nests(own, &case.components[source].clock, case.clock.master.start())
-            });
+            late[c] =
+                waits(c).any(|(_, source)| late[source] || !own.nests_in(&case.components[source].clock));
         }
-        let awaited: Vec<bool> =
-            (0..count).map(|c| waits().any(|(_, [from, _])| from == case.unit(c))).collect();
-        let mut pulled = awaited.clone();
-        for _ in 0..count {
-            case.ordering_links().for_each(|(_, [from, to])| pulled[from] |= pulled[to]);
+        let awaited: Each<bool> = case.components.keys().map(|c| !targets[case.unit(c)].is_empty()).collect();
+        let (mut pulled, mut pulling) = (each(false), Vec::from_iter(units().filter(|&c| awaited[c])));
+        while let Some(c) = pulling.pop() {
+            if !std::mem::replace(&mut pulled[c], true) {
+                pulling.extend(case.sources_of(c).map(|(_, source)| source));
+            }
         }
         share(case, &mut pulled);
-        Ok(Self { levels, late, awaited, pulled })
+        Ok(Self { levels, late, awaited, pulled, remembered: RefCell::default() })
     }
 
     /// Whether a component's result may be collected before the driver's time has reached its period's end.
-    pub fn may_run_ahead(&self, component: usize) -> bool {
+    pub fn may_run_ahead(&self, component: ComponentId) -> bool {
         self.pulled[component]
     }
 
     /// How far a component has run once the driver has reached `time`.
-    pub fn reached(&self, case: &Case, plan: &Plan, component: usize, time: Instant) -> Instant {
-        Rounds::at(self, case, plan, time).goals[component].run
+    pub fn reached(&self, case: &Case, plan: &Plan, component: ComponentId, time: Instant) -> Instant {
+        self.goal(case, plan, component, time).run
     }
 
     /// The last period of a component that has been collected once the driver has reached `time`.
-    pub fn last_collected(&self, case: &Case, plan: &Plan, component: usize, time: Instant) -> Interval {
-        let (start, to) =
-            (case.clock.master.start(), Rounds::at(self, case, plan, time).goals[component].collected);
+    pub fn last_collected(
+        &self,
+        case: &Case,
+        plan: &Plan,
+        component: ComponentId,
+        time: Instant,
+    ) -> Interval {
+        let (start, to) = (case.clock.master.start(), self.goal(case, plan, component, time).collected);
         Interval { from: period_before(plan, component, to).from.max(start), to }
     }
 
-    fn set_goals(&self, case: &Case, plan: &Plan, time: Instant, goals: &mut Vec<Progress>) {
-        goals.clear();
-        goals.extend(plan.clocks.iter().zip(&self.late).map(|(clock, &late)| {
-            let collected = boundary_at_or_before(clock, time);
-            Progress { collected, run: if late { collected } else { boundary_at_or_after(clock, time) } }
-        }));
-        // A chain of pulls that came back to a component for more would be a cycle, which the rounds find.
-        for _ in 0..=goals.len() {
-            let mut has_grown = false;
-            for (link, [source, target]) in case.ordering_links() {
-                if goals[target].run > case.clock.master.start() {
-                    let need = plan.links[link].timing.need(period_before(plan, target, goals[target].run));
-                    has_grown |= need > goals[source].run;
-                    goals[source] = Progress {
-                        run: goals[source].run.max(need),
-                        collected: goals[source].collected.max(need),
-                    };
-                }
-            }
-            if !has_grown {
-                break;
-            }
-        }
-        share(case, goals);
+    fn goal(&self, case: &Case, plan: &Plan, component: ComponentId, time: Instant) -> Progress {
+        let mut remembered = self.remembered.borrow_mut();
+        let place = remembered.iter().position(|(known, _)| *known == time).unwrap_or_else(|| {
+            remembered.truncate(REMEMBERED - 1);
+            remembered.insert(0, (time, Rounds::at(self, case, plan, time).goals));
+            0
+        });
+        remembered[place].1[component]
     }
 }
 
-/// Gives every member of an iteration the value of its first.
-fn share<T: Copy>(case: &Case, values: &mut [T]) {
-    for members in case.iterations.iter().map(|iteration| &iteration.members) {
+/// Gives every member of an implicit scheme the value of its first.
+fn share<T: Copy>(case: &Case, values: &mut Each<T>) {
+    for members in case.schemes.iter().map(|scheme| &scheme.members) {
         members.iter().for_each(|&c| values[c] = values[members[0]]);
     }
 }
 
-fn period_before(plan: &Plan, component: usize, end: Instant) -> Interval {
-    plan.clocks[component].period_after(end - Duration::from_micros(1))
+fn period_before(plan: &Plan, component: ComponentId, end: Instant) -> Interval {
+    plan.clocks[component.clock()].period_after(end - Duration::from_micros(1))
 }
 
 impl Rounds {
     /// As things stand when the driver has reached `time`.
     pub fn at(order: &Order, case: &Case, plan: &Plan, time: Instant) -> Self {
-        let mut goals = Vec::new();
-        order.set_goals(case, plan, time, &mut goals);
-        let member = |(c, &now): (usize, &Progress)| Member {
+        let has_grown = vec![false; case.components.len()].into();
+        let mut rounds = Self { members: Each::new(), is_last: true, goals: Each::new(), time, has_grown };
+        rounds.set_goals(order, case, plan);
+        let member = |(c, &now): (ComponentId, &Progress)| Member {
             period: period_before(plan, c, now.run),
             runs: false,
             collects: false,
             now,
         };
-        Self { members: goals.iter().enumerate().map(member).collect(), is_last: true, goals, time }
+        rounds.members = rounds.goals.iter_enumerated().map(member).collect();
+        rounds
     }
 
     pub fn begin(&mut self, order: &Order, case: &Case, plan: &Plan, step: Interval) {
@@ -165,7 +178,38 @@ impl Rounds {
             *self = Self::at(order, case, plan, step.from);
         }
         (self.time, self.is_last) = (step.to, false);
-        order.set_goals(case, plan, step.to, &mut self.goals);
+        self.set_goals(order, case, plan);
+    }
+
+    fn set_goals(&mut self, order: &Order, case: &Case, plan: &Plan) {
+        let Self { goals, time, has_grown, .. } = self;
+        goals.clear();
+        goals.extend(plan.clocks.iter().zip(&order.late).map(|(clock, &late)| {
+            let collected = clock.boundary_at_or_before(*time);
+            Progress { collected, run: if late { collected } else { clock.boundary_at_or_after(*time) } }
+        }));
+        has_grown.raw.fill(true);
+        // Targets come before their sources, so one sweep follows all waits, and further ones only lagged links. A chain of
+        // pulls that came back to a component for more would be a cycle, which the rounds find.
+        for _ in 0..=goals.len() {
+            let mut is_settled = true;
+            for &target in order.levels.iter().flatten().rev() {
+                if !std::mem::take(&mut has_grown[target]) || goals[target].run <= case.clock.master.start() {
+                    continue;
+                }
+                for (link, source) in case.sources_of(target) {
+                    let need = plan.links[link].timing.need(period_before(plan, target, goals[target].run));
+                    let Progress { run, collected } = goals[source];
+                    (has_grown[source], is_settled) =
+                        (has_grown[source] || need > run, is_settled && need <= run);
+                    goals[source] = Progress { run: run.max(need), collected: collected.max(need) };
+                }
+            }
+            if is_settled {
+                break;
+            }
+        }
+        share(case, goals);
     }
 
     /// Works out who runs and who is collected in the next round, in the order of the plan's actions.
@@ -178,16 +222,15 @@ impl Rounds {
                     && self.blocker(case, plan, c).is_none();
                 self.members[c].runs = runs;
                 if runs {
-                    let period = plan.clocks[c].period_after(now.run);
+                    let period = plan.clocks[c.clock()].period_after(now.run);
                     (self.members[c].period, self.members[c].now.run) = (period, period.to);
                 }
             }
             level.iter().filter(|&&c| order.awaited[c]).for_each(|&c| self.collect(c));
         }
-        (0..self.members.len()).filter(|&c| !order.awaited[c]).for_each(|c| self.collect(c));
+        case.components.keys().filter(|&c| !order.awaited[c]).for_each(|c| self.collect(c));
         share(case, &mut self.members);
-
-        let behind = (0..self.members.len()).find(|&c| self.members[c].now != self.goals[c]);
+        let behind = case.components.keys().find(|&c| self.members[c].now != self.goals[c]);
         self.is_last = behind.is_none();
         match behind.filter(|_| self.members.iter().all(|member| !member.runs && !member.collects)) {
             Some(stuck) => {
@@ -199,15 +242,15 @@ impl Rounds {
     }
 
     /// A link that does not have what a component's next period needs.
-    fn blocker(&self, case: &Case, plan: &Plan, c: usize) -> Option<usize> {
-        let next = plan.clocks[c].period_after(self.members[c].now.run);
-        let lacks = |&(link, [from, to]): &(usize, [usize; 2])| {
-            to == c && self.members[from].now.collected < plan.links[link].timing.need(next)
+    fn blocker(&self, case: &Case, plan: &Plan, c: ComponentId) -> Option<LinkId> {
+        let next = plan.clocks[c.clock()].period_after(self.members[c].now.run);
+        let lacks = |&(link, source): &(LinkId, ComponentId)| {
+            self.members[source].now.collected < plan.links[link].timing.need(next)
         };
-        case.ordering_links().find(lacks).map(|(link, _)| link)
+        case.sources_of(c).find(lacks).map(|(link, _)| link)
     }
 
-    fn collect(&mut self, c: usize) {
+    fn collect(&mut self, c: ComponentId) {
         let member = &mut self.members[c];
         member.collects = member.is_out() && member.now.run <= self.goals[c].collected;
         if member.collects {
@@ -217,8 +260,13 @@ impl Rounds {
 }
 
 /// Follows the links that hold components up, from one of them, until they come round.
-fn cycle(case: &Case, from: usize, blocker: impl Fn(usize) -> Option<usize>, when: &str) -> Error {
-    let mut links: Vec<usize> = Vec::new();
+fn cycle(
+    case: &Case,
+    from: ComponentId,
+    blocker: impl Fn(ComponentId) -> Option<LinkId>,
+    when: &str,
+) -> Error {
+    let mut links: Vec<LinkId> = Vec::new();
     let mut next = blocker(case.unit(from));
     while let Some(link) = next.filter(|link| !links.contains(link)) {
         links.push(link);

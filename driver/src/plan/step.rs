@@ -5,8 +5,9 @@ use timemgr::{Instant, Interval};
 
 use super::rounds::Rounds;
 use super::timetable::Turn;
-use super::{ClockId, Plan, When};
+use super::{Over, Plan, When};
 use crate::case::{Case, Segment, Trigger};
+use crate::ids::{ClockId, ComponentId, TiVec};
 
 /// The time of a step, and which alarms ring in it. All follows from the time, so a restart cannot shift it.
 pub struct Step {
@@ -16,7 +17,10 @@ pub struct Step {
     /// The run that it belongs to.
     pub segment: Segment,
     /// For each clock, the period that the step lies in.
-    periods: Vec<Interval>,
+    periods: TiVec<ClockId, Interval>,
+    /// The last time by the step's start at which any of them began, and whether any ends with the step.
+    boundary: Instant,
+    ends_a_period: bool,
     history: Vec<bool>,
     /// Whether a restart set is due after it.
     pub restart: bool,
@@ -37,6 +41,8 @@ impl Step {
             interval,
             segment,
             periods: plan.clocks.iter().map(|clock| clock.period_after(interval.from)).collect(),
+            boundary: interval.from,
+            ends_a_period: false,
             history: vec![false; case.history.len()],
             restart: false,
             rounds: plan.order.as_ref().map(|order| Rounds::at(order, case, plan, interval.to)),
@@ -128,19 +134,19 @@ impl Step {
 
     /// The period that a clock's component is run or collected for.
     pub fn period(&self, clock: ClockId) -> Interval {
-        self.rounds.as_ref().map_or(self.periods[clock.0], |rounds| rounds.members[clock.0].period)
+        self.rounds.as_ref().map_or(self.periods[clock], |rounds| rounds.members[ComponentId(clock.0)].period)
     }
 
     #[inline]
     pub fn rings(&self, when: When) -> bool {
         match (when, &self.rounds) {
             (When::Always, _) => true,
-            (When::Runs(clock), None) => self.periods[clock.0].from == self.interval.from,
-            (When::Collects(clock), None) => self.periods[clock.0].to == self.interval.to,
-            (When::Within(clock), None) => self.periods[clock.0].to != self.interval.to,
-            (When::Runs(clock), Some(rounds)) => rounds.members[clock.0].runs,
-            (When::Collects(clock), Some(rounds)) => rounds.members[clock.0].collects,
-            (When::Within(clock), Some(rounds)) => rounds.members[clock.0].is_out(),
+            (When::Runs(clock), None) => self.periods[clock].from == self.interval.from,
+            (When::Collects(clock), None) => self.periods[clock].to == self.interval.to,
+            (When::Within(clock), None) => self.periods[clock].to != self.interval.to,
+            (When::Runs(clock), Some(rounds)) => rounds.members[ComponentId(clock.0)].runs,
+            (When::Collects(clock), Some(rounds)) => rounds.members[ComponentId(clock.0)].collects,
+            (When::Within(clock), Some(rounds)) => rounds.members[ComponentId(clock.0)].is_out(),
             (When::Covers(clock), _) => {
                 self.rings(When::Collects(clock)) || self.is_last_round() && self.rings(When::Within(clock))
             }
@@ -148,16 +154,34 @@ impl Step {
             (When::History(stream), _) => self.history[stream] && self.is_last_round(),
             // A step that only a stop or another alarm ends does not count, so that those change no mean.
             (When::Samples(stream), _) => {
-                self.is_last_round()
-                    && (self.history[stream]
-                        || self.periods.iter().any(|period| period.to == self.interval.to))
+                self.is_last_round() && (self.history[stream] || self.ends_a_period)
             }
         }
     }
 
-    /// The time since an alarm of the timetable last rang; for any other, the step.
-    pub fn since(&self, when: When) -> Interval {
-        if let When::Due(group) = when { self.turns[group].interval } else { self.interval }
+    /// The time that an action is for. That of an implicit scheme's attempt is not known before the run, and is taken to be
+    /// the scheme's period.
+    pub fn over(&self, over: Over, case: &Case) -> Interval {
+        match over {
+            Over::Start => Interval { from: case.clock.master.start(), to: case.clock.master.start() },
+            Over::Step => self.interval,
+            Over::Period(clock) => self.period(clock),
+            Over::PeriodBeforeStart(clock) => {
+                let whole = case
+                    .components
+                    .get(ComponentId(clock.0))
+                    .map(|it| it.clock.whole_period_after(self.interval.from));
+                whole.unwrap_or(self.interval)
+            }
+            Over::Sample(stream) => self.sample(case, stream),
+            Over::Attempt(scheme) => self.period(case.schemes[scheme].members[0].clock()),
+            Over::SinceDue(group) => self.since_due(group),
+        }
+    }
+
+    /// The time since a group of the timetable was last due.
+    pub fn since_due(&self, group: usize) -> Interval {
+        self.turns[group].interval
     }
 
     /// The part of a clock's period that is due when [`When::Covers`] rings.
@@ -174,8 +198,8 @@ impl Step {
     }
 
     /// The time since a stream's last sample.
-    pub fn sample(&self, case: &Case, stream: usize) -> Interval {
-        let boundary = self.periods.iter().map(|period| period.from).max().unwrap_or(self.interval.from);
+    fn sample(&self, case: &Case, stream: usize) -> Interval {
+        let boundary = self.boundary;
         let written = || -> Option<Instant> {
             match &case.history[stream].every {
                 Trigger::Alarm(alarm) => alarm.last_before(self.interval.to),
@@ -196,6 +220,8 @@ impl Step {
 
     fn set_alarms(&mut self, case: &Case) {
         let (number, segment) = (self.number, self.segment);
+        self.boundary = self.periods.iter().map(|period| period.from).max().unwrap_or(self.interval.from);
+        self.ends_a_period = self.periods.iter().any(|period| period.to == self.interval.to);
         for (due, stream) in self.history.iter_mut().zip(&case.history) {
             *due = case.clock.rings(&stream.every, number, segment);
         }

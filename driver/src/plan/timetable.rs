@@ -41,6 +41,8 @@ pub struct Entry {
     /// What its times count from.
     pub zero: Instant,
     pub is_before_master: bool,
+    /// The names of its couplers, for people.
+    pub couplers: Vec<String>,
 }
 
 /// How far a group has got.

@@ -1,14 +1,17 @@
 //! Reads and writes a component's fields between two steps, whole and on every rank.
 
+use std::collections::HashSet;
+use std::ops::Range;
+
 use bytemuck::{Pod, Zeroable};
-use component_api::{Error, Field};
+use component_api::{Error, Field, field};
 use mapping::grid::{Element, Shape};
 use mapping::{Comm, GlobalCell};
 
 use super::Run;
-use crate::case::{Case, Direction};
+use crate::case::Direction;
+use crate::ids::{BundleId, ComponentId};
 use crate::layout::Group;
-use crate::plan::BundleId;
 
 /// Where the values of a field lie.
 #[derive(Clone, Debug, Default, PartialEq)]
@@ -22,23 +25,23 @@ pub struct Places {
     pub centres: Vec<[f64; 2]>,
 }
 
-#[derive(Clone, Copy)]
+#[derive(Clone)]
 enum Home {
-    /// A column of a bundle on the coupler.
-    Column(BundleId, usize),
-    /// A foreign model's variable and its mesh. It is asked itself, so that nothing is exchanged that nobody wants.
+    /// Columns of a bundle.
+    Columns(BundleId, Range<usize>),
+    /// An external model's variable and its mesh. It is asked itself, so that nothing is exchanged that nobody wants.
     Variable(usize, usize),
 }
 
 /// One field that can be read, and perhaps written.
 #[derive(Clone)]
 pub struct Access {
-    pub component: usize,
+    pub component: ComponentId,
     pub field: Field,
     pub is_input: bool,
     pub is_output: bool,
     /// The same for fields that lie in the same places.
-    pub grid: (Option<usize>, usize),
+    pub grid: (Option<ComponentId>, usize, usize),
     home: Home,
 }
 
@@ -59,28 +62,24 @@ fn gather(world: &Comm, cells: &[GlobalCell], values: impl Iterator<Item = [f64;
     whole
 }
 
-fn unfed(case: &Case, c: usize, field: &Field, names: &[String]) -> bool {
-    names.contains(&format!("{}.{}", case.components[c].name, field.name))
-}
-
 /// Every method is collective.
 impl Run<'_> {
     /// Each component's outputs, and the inputs that nothing in the case feeds.
     pub fn fields(&self) -> Vec<Access> {
         let (case, plan, mut all) = (self.executor.case, self.executor.plan, Vec::new());
-        let names = case.unfed_inputs();
-        for (component, entry) in case.components.iter().enumerate() {
+        let unfed = HashSet::<String>::from_iter(case.unfed_inputs());
+        for (component, entry) in case.components.iter_enumerated() {
             let access = |field: &Field, [is_input, is_output]: [bool; 2], grid, home| {
-                let is_input = is_input && unfed(case, component, field, &names);
+                let is_input = is_input && unfed.contains(&format!("{}.{}", entry.name, field.name));
                 Access { component, field: field.clone(), is_input, is_output, grid, home }
             };
-            if let Some(visitor) = entry.visitor() {
-                let variables = visitor.description.variables.iter().enumerate();
+            if let Some(external) = entry.external() {
+                let variables = external.description.variables.iter().enumerate();
                 all.extend(variables.map(|(place, it)| {
                     access(
                         &it.field,
                         [it.is_input, it.is_output],
-                        (Some(component), it.mesh),
+                        (Some(component), it.mesh, 1),
                         Home::Variable(place, it.mesh),
                     )
                 }));
@@ -89,18 +88,18 @@ impl Run<'_> {
                 .parts
                 .iter()
                 .zip(plan.ports.get(component).into_iter().flatten())
-                .filter(|_| entry.visitor().is_none())
+                .filter(|_| entry.external().is_none())
             {
-                for (direction, bundle) in [
-                    (Direction::Out, plan.collected(*port)),
-                    (Direction::In, plan.routes[port.imports.0].from),
-                ] {
-                    let (fields, roles) = (
-                        part.fields(direction).iter().enumerate(),
-                        [direction == Direction::In, direction == Direction::Out],
-                    );
-                    all.extend(fields.map(|(column, field)| {
-                        access(field, roles, (None, part.grid), Home::Column(bundle, column))
+                let collected = port.retained.map_or(port.collected, |(retained, _)| retained);
+                for (direction, bundle) in [(Direction::Out, collected), (Direction::In, port.imports)] {
+                    let roles = [direction == Direction::In, direction == Direction::Out];
+                    all.extend(field::columns(part.fields(direction)).map(|(field, columns)| {
+                        access(
+                            field,
+                            roles,
+                            (None, part.grid.0, columns.len()),
+                            Home::Columns(bundle, columns),
+                        )
                     }));
                 }
             }
@@ -119,27 +118,34 @@ impl Run<'_> {
             [rows, columns, usize::from(has_places)]
         };
         let group = match access.home {
-            Home::Column(bundle, _) => {
-                if let Some(grid) =
-                    executor.team(Group::Coupler).map(|team| team.grid(executor.plan.bundle(bundle).grid))
-                {
+            Home::Columns(bundle, ref columns) => {
+                let spec = &executor.plan.bundles[bundle];
+                if let Some(group) = executor.group(spec.group) {
+                    let grid = group.grid(spec.grid());
                     let shape = match &grid.shape {
                         Shape::LonLat(axes) => Some([axes.lat.len(), axes.lon.len()]),
                         &Shape::Curvilinear { nx, ny } => Some([ny, nx]),
                         _ => None,
                     };
-                    let centres = grid.centres.iter().map(|centre| [centre.lon, centre.lat]).collect();
+                    let centres = grid
+                        .centres
+                        .iter()
+                        .flat_map(|centre| columns.clone().map(|_| [centre.lon, centre.lat]));
+                    // A field with levels is one list, level after level.
+                    let element = if columns.len() > 1 { Element::Value } else { grid.geometry.element };
                     own = (
-                        grid.decomposition.cells().to_vec(),
-                        centres,
-                        describe(shape, grid.geometry.element),
+                        group.as_list(spec.grid(), columns.len()).cells().to_vec(),
+                        centres.collect(),
+                        describe(shape, element),
                     );
                 }
-                Group::Coupler
+                spec.group
             }
             Home::Variable(_, mesh) => {
-                if let Some(guest) = executor.hosts[access.component].as_mut().and_then(|host| host.guest()) {
-                    let mesh = guest.mesh(mesh)?;
+                if let Some(instance) =
+                    executor.hosts[access.component].as_mut().and_then(|host| host.instance())
+                {
+                    let mesh = instance.mesh(mesh)?;
                     own = (
                         mesh.decomposition.cells().to_vec(),
                         mesh.centres,
@@ -171,18 +177,36 @@ impl Run<'_> {
         self.executor.job.status.begin(name, &format!("{verb} {}", access.field.name).into());
     }
 
+    /// This rank's values of a field, by their numbers. `cells` are those that [`Run::places`] gave for its grid, which a
+    /// bundle of another group need not have.
+    fn numbers(&self, access: &Access, cells: &[GlobalCell]) -> Vec<GlobalCell> {
+        let Home::Columns(bundle, columns) = &access.home else { return cells.to_vec() };
+        let spec = &self.executor.plan.bundles[*bundle];
+        self.executor
+            .group(spec.group)
+            .map_or_else(Vec::new, |own| own.as_list(spec.grid(), columns.len()).cells().to_vec())
+    }
+
     /// A field's values. `cells` are this rank's.
     pub fn read(&mut self, access: &Access, cells: &[GlobalCell]) -> Result<Vec<f64>, Error> {
         self.blame(access, "give");
+        let cells = self.numbers(access, cells);
         let mut own = vec![0.0; cells.len()];
-        match (access.home, self.executor.hosts[access.component].as_mut().and_then(|host| host.guest())) {
-            (Home::Column(bundle, column), _) => {
-                own = self.executor.store.read(bundle).column(column).collect()
+        match (&access.home, &mut self.executor.hosts[access.component]) {
+            (Home::Columns(bundle, columns), _) => {
+                own = self
+                    .executor
+                    .store
+                    .read(*bundle)
+                    .rows()
+                    .flat_map(|row| &row[columns.clone()])
+                    .copied()
+                    .collect()
             }
-            (Home::Variable(variable, _), Some(guest)) => guest.get(variable, &mut own)?,
+            (&Home::Variable(variable, _), Some(host)) => host.variable(variable, &mut own)?,
             _ => {}
         }
-        Ok(gather(&self.executor.job.world, cells, own.iter().map(|&value| [value; 2]))
+        Ok(gather(&self.executor.job.world, &cells, own.iter().map(|&value| [value; 2]))
             .iter()
             .map(|pair| pair[0])
             .collect())
@@ -191,16 +215,18 @@ impl Run<'_> {
     /// Gives an input these values for the periods that start from now on.
     pub fn write(&mut self, access: &Access, cells: &[GlobalCell], values: &[f64]) -> Result<(), Error> {
         self.blame(access, "take");
-        let own = cells.iter().map(|cell| values[cell.0 as usize]);
-        match (access.home, self.executor.hosts[access.component].as_mut().and_then(|host| host.guest())) {
-            (Home::Column(bundle, column), _) => self
-                .executor
-                .store
-                .write(bundle)
-                .rows_mut()
-                .zip(own)
-                .for_each(|(row, value)| row[column] = value),
-            (Home::Variable(variable, _), Some(guest)) => guest.set(variable, &own.collect::<Vec<_>>())?,
+        let own: Vec<f64> = self.numbers(access, cells).iter().map(|cell| values[cell.0 as usize]).collect();
+        match (&access.home, self.executor.hosts[access.component].as_mut().and_then(|host| host.instance()))
+        {
+            (Home::Columns(bundle, columns), _) => {
+                let mut imports = self.executor.store.write(*bundle);
+                imports
+                    .rows_mut()
+                    .flat_map(|row| &mut row[columns.clone()])
+                    .zip(own)
+                    .for_each(|(value, new)| *value = new);
+            }
+            (&Home::Variable(variable, _), Some(instance)) => instance.set(variable, &own)?,
             _ => {}
         }
         Ok(())

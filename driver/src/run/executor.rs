@@ -1,29 +1,26 @@
 //! Does a plan's actions on this rank. It knows nothing of oceans or of any kind of model.
 
-use std::cell::{Cell, RefCell};
 use std::path::Path;
 use std::rc::Rc;
 
 use component_api::Error;
 use mapping::comm::Progress;
-use mapping::{Bundle, Decomposition, Rearranger};
-use timemgr::Duration;
+use timemgr::Interval;
 
-use super::host::{Ends, GuestHost, Host, NativeHost, Visit};
-use super::iterate::Repeater;
+use super::group::{GroupContext, Groups};
+use super::host::{Ends, ExternalHost, Host, NativeHost, OpenInstance};
+use super::iterate::SchemeState;
 use super::link_log::LinkLog;
-use super::opening::Opened;
-use super::remap::Mapper;
-use super::team::Team;
-use super::{history, weights};
+use super::open::Opened;
+use super::transfer::Transfers;
+use super::{exchanges, history};
 use crate::budget::Budgets;
 use crate::case::Case;
+use crate::ids::{ComponentId, LinkId, SchemeId, TiVec};
 use crate::job::Job;
 use crate::layout::{Group, Layout};
-use crate::plan::{
-    Action, BundleSpec, ClockId, Context, DelayLine, LineId, Op, Over, Plan, Queue, Remap, Route, Step, Store,
-};
-use crate::timing::{Chore, Recorder};
+use crate::plan::{Action, Call, Context, Op, Output, Over, Plan, Step, Store};
+use crate::timing::{Overhead, Recorder};
 
 pub struct Executor<'a> {
     pub job: &'a Job,
@@ -32,27 +29,27 @@ pub struct Executor<'a> {
     pub layout: &'a Layout,
     /// The run folder.
     pub out: &'a Path,
+    // Before the store, so that its thread has ended when the routes are dropped.
+    pub(super) progress: Progress,
     pub store: Store,
     /// Set for the time loop, in which it times the plan's step.
     pub recorder: Option<Recorder>,
     pub history: history::Behind,
+    /// The external models that are open and not yet started, and then all models.
+    instances: TiVec<ComponentId, Option<OpenInstance>>,
+    pub hosts: TiVec<ComponentId, Option<Box<dyn Host + 'a>>>,
+    // After the models, which may use their groups' communicators until they are dropped.
+    pub(super) groups: Groups,
     /// In the order of [`Group::all`].
-    pub(super) teams: Vec<Option<Team>>,
     pub(super) names: Vec<Rc<str>>,
-    /// For each iteration that this rank takes part in.
-    pub(super) repeaters: Vec<Option<Repeater>>,
-    /// The foreign models that are open and not yet started, and then all models.
-    visits: Vec<Option<Visit>>,
-    pub hosts: Vec<Option<Box<dyn Host + 'a>>>,
-    pub(super) link_logs: Vec<Option<LinkLog>>,
-    // Before the routes, so that its thread has ended when they are dropped.
-    progress: Progress,
-    routes: Vec<Rearranger>,
-    pub(super) mappers: Vec<Rc<RefCell<Mapper>>>,
+    /// For each that this rank takes part in.
+    pub(super) schemes: TiVec<SchemeId, Option<SchemeState>>,
+    pub(super) link_logs: TiVec<LinkId, Option<LinkLog>>,
+    pub(super) transfers: Transfers,
 }
 
 impl<'a> Executor<'a> {
-    /// Makes the grids, weights and routes. Collective. It writes nothing to `out`.
+    /// Makes the grids, weights and exchanges. Collective. It writes nothing to `out`.
     pub fn new(
         job: &'a Job,
         case: &'a Case,
@@ -62,45 +59,20 @@ impl<'a> Executor<'a> {
         mut opened: Opened,
     ) -> Result<Self, Error> {
         let world = &job.world;
-        let mut teams = Team::form_all(world, case, plan, layout, &mut opened)?;
-        let coupler = teams[Group::Coupler.index()].as_mut();
-        let mappers =
-            coupler.map(|coupler| weights::mappers(case, plan, coupler)).transpose()?.unwrap_or_default();
-
-        let part = |spec: &BundleSpec| {
-            teams[spec.group.index()].as_ref().map(|team| &team.grid(spec.grid).decomposition)
-        };
-        let route = |&Route { from, to }: &Route| {
-            let (held, wanted) = (part(plan.bundle(from)), part(plan.bundle(to)));
-            let size = held.map(Decomposition::global_size).into_iter().collect();
-            let none = Decomposition::new(
-                world.broadcast(layout.of(plan.bundle(from).group).rootpe, size)[0],
-                Vec::new(),
-            );
-            Rearranger::new(world, held.unwrap_or(&none), wanted.unwrap_or(&none).cells())
-        };
-        let routes = plan.routes.iter().map(route).collect::<Result<Vec<_>, _>>()?;
-        let bundle =
-            |spec| RefCell::new(Bundle::zeros(part(spec).map_or(0, Decomposition::len), spec.fields.len()));
-        let queue =
-            |like| RefCell::new(Queue::new(part(like).map_or(0, Decomposition::len), like.fields.len()));
-        let store = Store {
-            bundles: plan.bundles.iter().map(bundle).collect(),
-            covered: vec![Cell::new(Duration::ZERO); plan.lines.len()],
-            numbers: vec![Cell::new(0.0); plan.numbers.len()],
-            queues: plan.queues.iter().map(|spec| queue(plan.bundle(spec.like))).collect(),
-        };
+        if world.rank() == layout.leader() {
+            case.links.iter().flat_map(|link| &link.warning).for_each(|warning| tracing::warn!("{warning}"));
+        }
+        let mut groups = Groups::form(world, case, plan, layout, &mut opened)?;
+        let store = exchanges::set_up(world, case, plan, layout, &mut groups)?;
+        let scheme =
+            |(id, scheme)| SchemeState::new(world, layout, &plan.schemes[SchemeId(id)].groups, scheme);
         Ok(Self {
             names: layout.groups.iter().map(|(name, _)| name.as_str().into()).collect(),
-            repeaters: case
-                .iterations
-                .iter()
-                .map(|iteration| Repeater::new(world, layout, iteration))
-                .collect(),
-            hosts: case.components.iter().map(|_| None).collect(),
-            visits: opened.visits,
+            schemes: case.schemes.iter().enumerate().map(scheme).collect(),
+            hosts: opened.hosts.into_iter().map(|host| host.map(|host| host as Box<dyn Host>)).collect(),
+            instances: opened.instances,
             link_logs: case.links.iter().map(|_| None).collect(),
-            progress: Progress::new(routes.iter().filter_map(Rearranger::sends).collect()),
+            progress: Progress::new(Vec::new()),
             job,
             case,
             plan,
@@ -109,20 +81,19 @@ impl<'a> Executor<'a> {
             store,
             recorder: None,
             history: history::Behind::default(),
-            teams,
-            routes,
-            mappers,
+            groups,
+            transfers: Transfers::default(),
         })
     }
 
     /// This rank's part in a group, if it has one.
-    pub fn team(&self, group: Group) -> Option<&Team> {
-        self.teams[group.index()].as_ref()
+    pub fn group(&self, group: Group) -> Option<&GroupContext> {
+        self.groups.get(group)
     }
 
     /// This rank's part in the coupler, for work that only the coupler's ranks do.
-    pub fn coupler(&self) -> &Team {
-        self.team(Group::Coupler).expect("one of the coupler's ranks")
+    pub fn coupler(&self) -> &GroupContext {
+        self.groups.own(Group::Coupler)
     }
 
     pub fn is_leader(&self) -> bool {
@@ -135,30 +106,31 @@ impl<'a> Executor<'a> {
         while let Some(action) = actions.get(next) {
             let place = next;
             next += 1;
-            let takes_part = match action.op {
-                Op::Send(route) => self.plan.ends(route).iter().any(|&end| self.team(end).is_some()),
-                Op::Attempt(i) | Op::Poll(i) | Op::Judge(i) => self.repeaters[i].is_some(),
-                _ => self.team(action.group).is_some(),
-            };
-            if takes_part && step.rings(action.when) {
-                self.job.status.begin(&self.names[action.group.index()], &action.label);
-                match action.op {
-                    Op::Poll(_) | Op::Judge(_) => next = self.steer(actions, place, step)?,
-                    Op::Call(_, ref call) => call(step.since(action.when))?,
-                    ref op => self.act(op, step)?,
-                }
-                if let Some(recorder) = &mut self.recorder {
-                    recorder.lap(place);
-                }
+            if !(step.rings(action.when) && self.plan.involves(action, |group| self.group(group).is_some())) {
+                continue;
+            }
+            let owner = &self.names[action.group.index()];
+            let _span = tracing::trace_span!("action", owner = &**owner, label = &*action.label).entered();
+            self.job.status.begin(owner, &action.label);
+            match action.op {
+                Op::Model(component, call) => self.call(component, call, step)?,
+                Op::Exchange(exchange, phase) => self.exchange(exchange, phase, step)?,
+                Op::Compute(ref kernel) => kernel(&self.context(step))?,
+                Op::Iterate(scheme, control) => next = self.steer(scheme, control, step)?.unwrap_or(next),
+                Op::Write(Output::History(ref file)) => history::write(self, step, file)?,
+                Op::Write(Output::Link(link, over)) => self.log_link(link, self.interval(over, step))?,
+            }
+            if let Some(recorder) = &mut self.recorder {
+                recorder.lap(place);
             }
         }
         Ok(())
     }
 
-    /// Books the time since the last action to a chore.
-    pub fn did(&mut self, chore: Chore) {
+    /// Counts the time since the last action as this overhead.
+    pub fn did(&mut self, overhead: Overhead) {
         if let Some(recorder) = &mut self.recorder {
-            recorder.chore(chore);
+            recorder.overhead(overhead);
         }
     }
 
@@ -180,130 +152,70 @@ impl<'a> Executor<'a> {
         Ok(())
     }
 
-    /// The most ranks that a group can keep busy: the cells of its largest grid. Known on the coupler's ranks.
-    pub fn most_ranks(&self, group: Group) -> u64 {
-        let cells =
-            |spec: &BundleSpec| Some(self.team(Group::Coupler)?.grid(spec.grid).decomposition.global_size());
-        self.plan.bundles.iter().filter(|spec| spec.group == group).filter_map(cells).max().unwrap_or(1)
+    /// For each group, the most ranks that it can keep busy: the cells of its largest grid.
+    pub fn most_ranks(&self) -> Vec<u64> {
+        let cells = |part: &crate::case::Part| self.groups.sizes[part.grid];
+        let own =
+            self.case.components.iter().map(|component| component.parts.iter().map(cells).max().unwrap_or(1));
+        let own: Vec<u64> = own.collect();
+        [vec![own.iter().copied().max().unwrap_or(1)], own].concat()
     }
 
     /// The budgets after `step`, on the coupler's ranks, over which it is collective.
     pub fn budgets(&self, step: &Step) -> Option<Budgets> {
-        self.team(Group::Coupler)?;
-        Some(self.plan.accounts.as_ref()?(&self.context(step)))
+        self.group(Group::Coupler)?;
+        Some(self.plan.budgets.as_ref()?(&self.context(step)))
     }
 
-    /// Waits for the messages that nobody is going to collect.
-    pub fn settle(&mut self) {
-        self.routes.iter_mut().for_each(Rearranger::settle);
-    }
-
-    /// One of the coupler's delay lines.
-    pub fn line(&self, line: LineId) -> DelayLine<'_> {
-        self.store.line(self.plan, line, &self.coupler().threads)
+    pub(super) fn interval(&self, over: Over, step: &Step) -> Interval {
+        match over {
+            Over::Attempt(scheme) => {
+                self.schemes[scheme].as_ref().expect("only its own ranks take part").interval
+            }
+            _ => step.over(over, self.case),
+        }
     }
 
     fn context<'s>(&'s self, step: &'s Step) -> Context<'s> {
-        let Team { comm, threads, grids } = self.coupler();
+        let GroupContext { comm, threads, grids, .. } = self.coupler();
         Context { store: &self.store, step, master: &self.case.clock.master, comm, threads, grids }
     }
 
-    fn act(&mut self, op: &Op, step: &Step) -> Result<(), Error> {
-        let (plan, store) = (self.plan, &self.store);
-        let own_end = |route: crate::plan::RouteId| plan.routes[route.0];
-        let ends = |c: usize| Ends { store, plan, ports: &plan.ports[c] };
-        match *op {
-            Op::Start(c) => {
-                let (case, entry) = (self.case, &self.case.components[c]);
-                let team =
-                    self.teams[Group::Component(c).index()].as_mut().expect("only its own ranks start it");
-                let iteration = case.iteration_of(c).map(|number| &case.iterations[number]);
-                let mut start = || -> Result<Box<dyn Host>, Error> {
-                    Ok(match self.visits[c].take() {
-                        Some(visit) => {
-                            Box::new(GuestHost::start(case, (entry, iteration), visit, team, ends(c))?)
-                        }
-                        None => Box::new(NativeHost::start(
-                            case,
-                            entry,
-                            team,
-                            ends(c),
-                            plan.planned(case, c, step.segment),
-                        )?),
-                    })
-                };
-                self.hosts[c] = Some(start().map_err(|error| error.within(&entry.key()))?);
-            }
-            Op::Initial(c) => started(&mut self.hosts[c]).initial(ends(c))?,
-            Op::Run(c) => {
-                let host = started(&mut self.hosts[c]);
-                let repeater = self.case.iteration_of(c).and_then(|number| self.repeaters[number].as_mut());
-                let period = repeater.map_or_else(|| step.period(ClockId(c)), |repeater| repeater.admit(c));
-                self.progress.during(|| host.run(period, ends(c)))?;
-            }
-            Op::Send(route) => {
-                let from = store.read(own_end(route).from);
-                self.routes[route.0].start(from.values(), from.width());
-            }
-            Op::Receive(route) => {
-                let (from, mut to) = (store.read(own_end(route).from), store.write(own_end(route).to));
-                self.routes[route.0].finish(from.values(), to.values_mut(), from.width());
-            }
-            Op::Map(Remap { map, from, to, ref vectors, fraction }) => {
-                let fraction = fraction.map(|(bundle, column)| (store.read(bundle), column));
-                let fraction = fraction.as_ref().map(|(bundle, column)| (&**bundle, *column));
-                let threads = self.context(step).threads;
-                self.mappers[map.0].borrow_mut().apply(
-                    &store.read(from),
-                    &mut store.write(to),
-                    vectors,
-                    fraction,
-                    threads,
-                );
-            }
-            Op::Select { from, to, ref columns } => {
-                let (from, mut to, columns) = (&*store.read(from), store.write(to), &**columns);
-                let width = to.width();
-                self.context(step).threads.for_each_share(to.values_mut(), width, |first, share| {
-                    for (from, to) in from.rows().skip(first).zip(share.chunks_exact_mut(width.max(1))) {
-                        columns.iter().for_each(|&(i, j)| to[j] = from[i]);
+    fn call(&mut self, c: ComponentId, call: Call, step: &Step) -> Result<(), Error> {
+        let (case, plan, entry) = (self.case, self.plan, &self.case.components[c]);
+        let ends = Ends { store: &self.store, ports: plan.ports.get(c).map_or(&[], Vec::as_slice) };
+        match call {
+            Call::Start => {
+                let group = self.groups.own_mut(Group::Component(c));
+                let host = match self.instances[c].take() {
+                    Some(open) => ExternalHost::start(case, c, open, group, ends)
+                        .map(|it| Box::new(it) as Box<dyn Host>),
+                    None => {
+                        let planned = plan.planned(case, c, step.segment);
+                        NativeHost::start(case, entry, group, ends, planned)
+                            .map(|it| Box::new(it) as Box<dyn Host>)
                     }
-                });
-            }
-            Op::Compute(ref kernel) => kernel(&self.context(step))?,
-            Op::Prime { from, line, clock } => {
-                let period = plan.clocks[clock.0].whole_period_after(step.interval.from);
-                self.line(line).add(&store.read(from), period.length());
-            }
-            Op::Accumulate { from, line, over } => {
-                let interval = match over {
-                    Over::Step => step.interval,
-                    Over::Period(clock) => step.period(clock),
-                    Over::Sample(stream) => step.sample(self.case, stream),
                 };
-                self.line(line).add(&store.read(from), interval.length());
+                self.hosts[c] = Some(host.map_err(|error| error.within(&entry.key()))?);
+                Ok(())
             }
-            Op::Average { line, to, clock } => {
-                let (period, mut line) = (step.period(clock), self.line(line));
-                // An offset cuts the first period short. What it leaves is for the second.
-                if period.from == self.case.clock.master.start() && line.covered() > period.length() {
-                    line.take_part(period.length(), &mut store.write(to));
-                } else {
-                    line.take_all(period.length(), &mut store.write(to));
+            Call::Initial => started(&mut self.hosts[c]).initial(ends),
+            Call::Run(over) => {
+                let interval = self.interval(over, step);
+                if let Over::Attempt(scheme) = over {
+                    self.schemes[scheme].iter_mut().for_each(|state| state.note_run(c));
                 }
+                self.progress.during(|| started(&mut self.hosts[c]).run(interval, ends))
             }
-            Op::Keep { link, clock } => self.keep(link, self.stands_for(clock, step)),
-            Op::Attempt(iteration) => self.attempt(iteration, step)?,
-            Op::Refeed(link) => self.refeed(link, step),
-            Op::Poll(_) | Op::Judge(_) | Op::Call(..) => unreachable!("these need more than the operation"),
-            Op::Feed(link) => self.feed(link, step)?,
-            Op::Hold { from, queue, clock } => self.hold(from, queue, clock, step),
-            Op::Release { queue, to } => self.release(queue, to, step),
-            Op::History { stream, ref series, component, port, values, line } => {
-                history::write(self, step, (stream, series), (component, port), values, line)?
+            Call::Give(items, bundle) => {
+                let comm = &self.groups.own(Group::Component(c)).comm;
+                started(&mut self.hosts[c]).give(items, comm, self.store.write(bundle).values_mut())
+            }
+            Call::Take(items, bundle) => {
+                let comm = &self.groups.own(Group::Component(c)).comm;
+                started(&mut self.hosts[c]).take(items, comm, self.store.read(bundle).values())
             }
         }
-        Ok(())
     }
 }
 

@@ -102,7 +102,7 @@ pub fn log_file(out: &Path, rank: usize, is_leader: bool) -> PathBuf {
     out.join(LOGS).join(if is_leader { "driver.log".to_owned() } else { format!("rank-{rank}.log") })
 }
 
-/// Where the output of a foreign model is kept.
+/// Where the output of an external model is kept.
 pub fn model_log_file(out: &Path, component: &str) -> PathBuf {
     let file = out.join(LOGS).join(format!("{}.log", component.replace(['/', '\0'], "_")));
     if is_log(&file) { file.with_extension("model.log") } else { file }

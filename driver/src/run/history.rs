@@ -3,37 +3,42 @@
 use std::cell::RefCell;
 use std::time::Duration;
 
-use component_api::{Error, Field};
+use component_api::{Dimension, Error, Field};
 use mapping::Comm;
-use restart::{Columns, Historian, HistoryFile, Record, Variable};
+use restart::{Columns, HistoryFile, HistoryWriter, Record, Variable};
 use timemgr::{Instant, Interval};
 
 use super::executor::Executor;
 use crate::case::{Case, Trigger};
 use crate::failure::Failure;
-use crate::layout::Group;
-use crate::plan::{BundleId, Domain, LineId, Port, Step};
+use crate::plan::{Domain, HistoryOutput, Step};
 
 /// How long a job of one rank has to come upon a failure in the background by itself, and so to tidy up.
 const PATIENCE: Duration = Duration::from_secs(2);
 
 /// The history that is being written behind the run. It is empty on ranks that write none.
 #[derive(Default)]
-pub struct Behind(RefCell<Option<Historian>>);
+pub struct Behind(RefCell<Option<HistoryWriter>>);
 
 impl Behind {
     /// Waits until all history so far is on the disk.
     pub fn flush(&self) -> Result<(), Error> {
-        self.0.borrow_mut().as_mut().map_or(Ok(()), Historian::flush).map_err(super::file_error)
+        self.0.borrow_mut().as_mut().map_or(Ok(()), HistoryWriter::flush).map_err(super::file_error)
     }
 }
 
 /// Has a file written behind the run, once the last of its series is done. Collective over the coupler.
-pub fn hand_over(executor: &Executor, series: &str, file: &HistoryFile) -> Result<(), Error> {
-    let coupler = executor.team(Group::Coupler).expect("history is the coupler's work");
+fn hand_over(executor: &Executor, series: &str, file: &HistoryFile, fields: &[Field]) -> Result<(), Error> {
+    let coupler = executor.coupler();
     let is_alone = executor.job.world.size() == 1;
-    let start = || Historian::new(&coupler.comm, move |comm, error| end_job(comm, error, is_alone));
-    executor.history.0.borrow_mut().get_or_insert_with(start).write(series, file).map_err(super::file_error)
+    let start = || HistoryWriter::new(&coupler.comm, move |comm, error| end_job(comm, error, is_alone));
+    executor
+        .history
+        .0
+        .borrow_mut()
+        .get_or_insert_with(start)
+        .write_layered(series, file, &dimensions(fields))
+        .map_err(super::file_error)
 }
 
 /// Runs on a writing thread, as the main one may be inside a model for hours.
@@ -53,13 +58,13 @@ fn end_job(comm: &Comm, error: &restart::Error, is_alone: bool) {
     }
 }
 
-/// A field as a variable of a file, with this before its name.
-pub fn variable(prefix: &str, field: &Field) -> Variable {
-    Variable {
-        name: format!("{prefix}{}", field.name),
-        units: field.units.clone(),
-        long_name: field.long_name.clone(),
-    }
+/// A field as a variable of a file.
+pub fn variable(field: &Field) -> Variable {
+    Variable { name: field.name.clone(), units: field.units.clone(), long_name: field.long_name.clone() }
+}
+
+pub fn dimensions(fields: &[Field]) -> Vec<Option<Dimension>> {
+    fields.iter().map(|field| field.dimension.as_deref().cloned()).collect()
 }
 
 /// The start of a stream's interval that `end` lies in or ends; `None` if the stream has no fixed intervals.
@@ -71,26 +76,25 @@ pub fn interval_start(case: &Case, stream: usize, end: Instant) -> Option<Instan
     }
 }
 
-pub fn write(
-    executor: &Executor,
-    step: &Step,
-    (stream, series): (usize, &str),
-    (component, port): (usize, Port),
-    values: BundleId,
-    line: Option<LineId>,
-) -> Result<(), Error> {
-    let Executor { case, plan, store, .. } = executor;
-    let coupler = executor.team(Group::Coupler).expect("history is the coupler's work");
+pub fn write(executor: &Executor, step: &Step, file: &HistoryOutput) -> Result<(), Error> {
+    let &HistoryOutput { stream, ref series, component, domain, values, mean } = file;
+    let (Executor { case, plan, store, .. }, coupler) = (executor, executor.coupler());
     let (entry, start, to) = (&case.components[component], case.clock.master.start(), step.interval.to);
     let (name, grid) =
-        (format!("{}.{series}.{}.nc", case.name, case.clock.stamp(step.number)), plan.bundle(values).grid);
+        (format!("{}.{series}.{}.nc", case.name, case.clock.stamp(step.number)), plan.bundles[values].grid());
 
     let whole = interval_start(case, stream, to);
     let mut from = whole.unwrap_or(start);
-    if let Some(line) = line {
-        let mut line = executor.line(line);
-        from = to - line.covered();
-        line.take_all(to - from, &mut store.write(values));
+    if let Some(mean) = mean {
+        from = to - store.accumulator(mean).covered;
+        let source = store.read(plan.exchanges[mean].from);
+        store.exchange(mean).send(
+            &source,
+            None,
+            &mut store.write(values),
+            Interval { from, to },
+            &coupler.threads,
+        );
         if whole.is_some_and(|whole| whole != from) {
             if coupler.comm.is_root() {
                 tracing::warn!(
@@ -101,9 +105,9 @@ pub fn write(
         }
     }
 
-    let domain = store.read(plan.routes[port.domain.0].from);
+    let domain = store.read(domain);
     let mask: Vec<bool> = domain.cells::<Domain>().iter().map(|cell| cell.active > 0.0).collect();
-    let variables = plan.bundle(values).fields.iter().map(|field| variable("", field)).collect();
+    let variables = plan.bundles[values].fields.iter().map(variable).collect();
     let columns = Columns {
         grid_name: &case.grids[grid].name,
         grid: coupler.grid(grid),
@@ -114,7 +118,7 @@ pub fn write(
         calendar: case.clock.calendar(),
         start,
         interval: Interval { from, to },
-        mean: line.is_some(),
+        mean: mean.is_some(),
     };
     let attributes = [
         ("title", format!("Exports of {} in case {}", entry.name, case.name)),
@@ -129,5 +133,5 @@ pub fn write(
         record: (!case.clock.is_steady).then_some(record),
         attributes: &attributes,
     };
-    hand_over(executor, series, &file)
+    hand_over(executor, series, &file, &plan.bundles[values].fields)
 }

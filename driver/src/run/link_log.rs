@@ -10,7 +10,10 @@ use mapping::{Comm, Grid};
 use netcdf::FileMut;
 use timemgr::Interval;
 
+use super::executor::Executor;
 use crate::case::{Case, Direction};
+use crate::ids::LinkId;
+use crate::layout::Group;
 
 pub const FOLDER: &str = "links";
 const ENDING: &str = ".link.nc";
@@ -28,12 +31,28 @@ pub fn is_link_log(file: &Path) -> bool {
         && netcdf::open(file).is_ok_and(|file| file.attribute("link_from").is_some())
 }
 
+impl Executor<'_> {
+    /// Writes the values that a link last delivered.
+    pub(super) fn log_link(&mut self, link: LinkId, period: Interval) -> Result<(), Error> {
+        let (bundle, columns) =
+            self.plan.links[link].delivered.clone().expect("a logged link keeps what it delivers");
+        let coupler = self.groups.own(Group::Coupler);
+        let place = (&coupler.comm, coupler.grid(self.plan.bundles[bundle].grid()));
+        let log = match &mut self.link_logs[link] {
+            Some(log) => log,
+            none => none.insert(LinkLog::open(self.out, self.case, link, place, period)?),
+        };
+        let values = self.store.read(bundle);
+        log.write(self.case, place, period, columns.map(|column| values.column(column).collect()))
+    }
+}
+
 impl LinkLog {
     /// Opens the file for the periods from `period` on. Collective over `comm`.
-    pub fn open(
+    fn open(
         out: &Path,
         case: &Case,
-        link: usize,
+        link: LinkId,
         (comm, grid): (&Comm, &Grid),
         period: Interval,
     ) -> Result<Self, Error> {
@@ -52,7 +71,11 @@ impl LinkLog {
         let since_start = (period.from - case.clock.master.start()).seconds();
         let is_new = comm.any(comm.is_root() && (since_start == 0.0 || !log.path.exists()));
         if comm.is_root() {
-            let opened = if is_new { log.create(case, link, grid) } else { log.reopen(grid, since_start) };
+            let opened = if is_new {
+                log.create(case, link, grid)
+            } else {
+                log.reopen(grid, case.field(case.links[link].to, Direction::In).levels(), since_start)
+            };
             opened.map_err(|cause| log.fault(cause))?;
         }
         for (axis, name) in axes(grid).iter().enumerate().filter(|_| is_new) {
@@ -67,17 +90,31 @@ impl LinkLog {
         Ok(log)
     }
 
-    /// Adds a record. Collective over `comm`.
-    pub fn write(&mut self, case: &Case, comm: &Comm, period: Interval, values: &[f64]) -> Result<(), Error> {
+    /// Adds a record, from this rank's values of each level. Collective over `comm`.
+    fn write(
+        &mut self,
+        case: &Case,
+        (comm, grid): (&Comm, &Grid),
+        period: Interval,
+        levels: impl Iterator<Item = Vec<f64>>,
+    ) -> Result<(), Error> {
         let (record, start) = (self.next_record, case.clock.master.start());
         self.next_record += 1;
         let bounds = [period.from, period.to].map(|time| (time - start).seconds());
-        self.put_blocks(comm, values, |file, cells, values| {
-            if cells.start == 0 {
-                variable(file, "time")?.put_value(bounds[1], record)?;
-                variable(file, "time_bounds")?.put_values(&bounds, (record, ..))?;
-            }
-            variable(file, VALUES)?.put_values(values, (record, cells))
+        levels.enumerate().try_for_each(|(level, values)| {
+            self.put_blocks(comm, &values, |file, cells, values| {
+                if (level, cells.start) == (0, 0) {
+                    variable(file, "time")?.put_value(bounds[1], record)?;
+                    variable(file, "time_bounds")?.put_values(&bounds, (record, ..))?;
+                }
+                let (mut variable, before) =
+                    (variable(file, VALUES)?, level * grid.decomposition.global_size() as usize);
+                match variable.dimensions().len() {
+                    3 => variable.put_values(values, (record, level, cells)),
+                    // A file that is carried on may have all levels in one list.
+                    _ => variable.put_values(values, (record, before + cells.start..before + cells.end)),
+                }
+            })
         })
     }
 
@@ -110,7 +147,7 @@ impl LinkLog {
         written.map_err(|cause| self.fault(cause))
     }
 
-    fn create(&mut self, case: &Case, link: usize, grid: &Grid) -> netcdf::Result<()> {
+    fn create(&mut self, case: &Case, link: LinkId, grid: &Grid) -> netcdf::Result<()> {
         let link = &case.links[link];
         std::fs::create_dir_all(self.path.parent().expect("a file in a folder"))
             .map_err(|cause| cause.to_string())?;
@@ -126,6 +163,8 @@ impl LinkLog {
         file.add_unlimited_dimension("time")?;
         file.add_dimension("bounds", 2)?;
         file.add_dimension("cell", grid.decomposition.global_size() as usize)?;
+        let Field { units, dimension, .. } = case.field(link.to, Direction::In);
+        dimension.iter().try_for_each(|dimension| file.add_dimension("level", dimension.size).map(drop))?;
         let mut define = |name: &str, dimensions: &[&str], attributes: &[(&str, &str)]| {
             let mut variable = file.add_variable::<f64>(name, dimensions)?;
             attributes
@@ -148,21 +187,23 @@ impl LinkLog {
         define("time_bounds", &["time", "bounds"], &[])?;
         axes(grid).iter().try_for_each(|&(name, units)| define(name, &["cell"], &[("units", units)]))?;
         let coordinates = axes(grid).iter().map(|axis| axis.0).collect::<Vec<_>>().join(" ");
-        let (Field { units, .. }, title) =
-            (case.field(link.to, Direction::In), format!("{} from {}", link.names[1], link.names[0]));
-        define(
-            VALUES,
-            &["time", "cell"],
-            &[("units", units), ("long_name", &title), ("coordinates", &coordinates)],
-        )?;
+        let title = format!("{} from {}", link.names[1], link.names[0]);
+        let over: &[&str] = if dimension.is_some() { &["time", "level", "cell"] } else { &["time", "cell"] };
+        define(VALUES, over, &[("units", units), ("long_name", &title), ("coordinates", &coordinates)])?;
+        let placed = dimension.as_ref().filter(|dimension| !dimension.coordinates.is_empty());
+        placed.iter().try_for_each(|it| {
+            define("level", &["level"], &[("units", &it.units), ("long_name", &it.name)])
+        })?;
         file.enddef()?;
+        placed.iter().try_for_each(|it| variable(&mut file, "level")?.put_values(&it.coordinates, ..))?;
         self.file = Some(file);
         Ok(())
     }
 
-    fn reopen(&mut self, grid: &Grid, since_start: f64) -> netcdf::Result<()> {
+    fn reopen(&mut self, grid: &Grid, levels: usize, since_start: f64) -> netcdf::Result<()> {
         let mut file = netcdf::append(&self.path)?;
-        if file.dimension_len("cell") != Some(grid.decomposition.global_size() as usize) {
+        let values = file.dimension_len("cell").map(|cells| cells * file.dimension_len("level").unwrap_or(1));
+        if values != Some(grid.decomposition.global_size() as usize * levels) {
             return Err("it is for another grid".into());
         }
         let times = variable(&mut file, "time")?;

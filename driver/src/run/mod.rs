@@ -2,26 +2,27 @@
 
 mod access;
 mod checkpoint;
-mod course;
 mod cover;
+mod exchanges;
 mod executor;
-mod feed;
 mod folder;
+mod group;
 mod history;
 mod host;
 mod iterate;
 mod link_log;
-mod opening;
+mod mappers;
+mod open;
 mod origin;
 mod overview;
-mod pace;
 mod progress;
 mod record;
-mod remap;
-mod stage;
+mod run_loop;
+mod setup;
+mod stop_protocol;
 mod summary;
-mod team;
 mod timing;
+mod transfer;
 mod weights;
 
 use std::path::{Path, PathBuf};
@@ -32,13 +33,14 @@ use timemgr::Date;
 
 pub use access::{Access, Places};
 use checkpoint::Provenance;
-pub use course::Run;
 use executor::Executor;
-pub use opening::Opened;
+pub use host::{Ends, Host};
+pub use open::Opened;
 use origin::Origin;
-pub use pace::Signals;
 use record::Record;
-pub use stage::{Claim, Stage, Wings};
+pub use run_loop::Run;
+pub use setup::{Claim, PendingResources, RunSetup};
+pub use stop_protocol::Signals;
 
 use crate::case::{Case, Draft, Segment, Source};
 use crate::compile::compile;
@@ -81,7 +83,7 @@ pub fn steps_before_first_run(case: &Case) -> Result<u64, Error> {
 
 /// Sets a case up on the job's ranks, as a run would, and stops short of the first step.
 pub fn rehearse(job: &Job, source: &Source, draft: Draft) -> Result<(Case, Plan), Error> {
-    let layout = draft.outline.layout.automatic(job.world.size());
+    let layout = draft.partial.layout.automatic(job.world.size());
     let (opened, case) = Opened::complete(job, draft, &layout)?;
     let (plan, origin) = (compile(&case)?, share(job, &layout, || Origin::reference(&case))?);
     let mut executor = Executor::new(job, &case, &plan, &layout, Path::new(""), opened)?;
@@ -111,6 +113,7 @@ fn set_up(
     origin: Option<&Origin>,
 ) -> Result<(Segment, Option<Provenance>), Error> {
     let Executor { job, case, plan, .. } = *executor;
+    let _span = tracing::debug_span!("start the models").entered();
     let mut provenance = None;
     let record = (origin.is_some() || case.can_restart()).then(|| Record::of(executor, source)).flatten();
     if let Some(record) = record.filter(|_| executor.is_leader()) {

@@ -1,30 +1,29 @@
 //! What a run keeps for its report, and the report at its end.
 
-use component_api::guest::StandIn;
-use mapping::Bundle;
-
+use super::checkpoint::columns_of;
 use super::executor::Executor;
 use super::origin::{Origin, Use};
 use super::summary::Summary;
 use crate::budget::Budgets;
+use crate::case::FieldId;
 use crate::files::write_whole;
 use crate::layout::Group;
 use crate::plan::{Domain, Step};
 use crate::report::overview::{self, Exports, Overview, Schedule, Series};
 use crate::report::{self, Run};
-use crate::timing::{Chore, Profile};
+use crate::timing::{Overhead, Profile};
 
 const MOST_MAPS: usize = 12;
 const MOST_MAPS_OF_ONE: usize = 4;
 
 /// Collects a run's [`Overview`]. It does nothing in a run that is not timed, nor off the coupler's ranks.
-pub struct Keeper {
+pub struct OverviewCollector {
     schedule: Schedule,
     /// Filled on the leader only.
     series: Series,
 }
 
-impl Keeper {
+impl OverviewCollector {
     /// Takes over the budgets of earlier runs up to step `done`. To be made before the run folder is opened.
     pub fn new(executor: &Executor, origin: Option<&Origin>, done: u64) -> Self {
         let mut series = Series::default();
@@ -46,7 +45,7 @@ impl Keeper {
             && let Some(budgets) = executor.budgets(step)
         {
             self.add(executor, step.number, &budgets);
-            executor.did(Chore::Budgets);
+            executor.did(Overhead::Budgets);
         }
     }
 
@@ -58,11 +57,12 @@ impl Keeper {
         }
     }
 
-    /// Draws the maps and writes the overview and the report. Collective over the coupler's ranks.
+    /// Draws the maps and writes the overview and the report. Collective.
     pub fn finish(mut self, executor: &Executor, summary: &Summary, profile: Option<Profile>) {
         if !executor.case.run.timing || summary.count == 0 {
             return;
         }
+        executor.collect_retained(false).unwrap_or_else(|error| tracing::warn!("{error}"));
         summary.budgets.iter().for_each(|budgets| self.add(executor, summary.steps[1], budgets));
         let mut overview = Overview::new(self.series, exports(executor));
         overview.iterations.clone_from(&summary.iterations);
@@ -85,35 +85,39 @@ impl Keeper {
 /// The main fields that each component last gave the coupler. Whole on the leader.
 fn exports(executor: &Executor) -> Vec<Exports> {
     let Executor { case, plan, store, .. } = executor;
-    let Some(coupler) = executor.team(Group::Coupler) else { return Vec::new() };
-    let ports: Vec<_> = plan
+    let Some(coupler) = executor.group(Group::Coupler) else { return Vec::new() };
+    let ports = plan
         .ports
-        .iter()
-        .enumerate()
-        .flat_map(|(c, ports)| ports.iter().map(move |port| (c, port)))
-        .collect();
+        .iter_enumerated()
+        .flat_map(|(c, ports)| ports.iter().enumerate().map(move |port| (c, port)));
+    let ports: Vec<_> = ports.collect();
     let mut left = MOST_MAPS;
-    let draw = |(index, &(component, port)): (usize, &(usize, &crate::plan::Port))| {
-        let (exports, domain) = (plan.routes[port.exports.0].to, plan.routes[port.domain.0].from);
-        let (spec, domain) = (plan.bundle(exports), store.read(domain));
+    let draw = |(index, &(component, (part, port))): (usize, &(_, (usize, &crate::plan::Port)))| {
+        let (spec, domain) = (&plan.bundles[port.collected], store.read(port.domain[0]));
         let mask: Vec<bool> = domain.cells::<Domain>().iter().map(|cell| cell.active > 0.0).collect();
         // Those that follow keep a map each, as far as that goes.
         let room = left.saturating_sub(ports.len() - index - 1).clamp(1, MOST_MAPS_OF_ONE).min(left);
-        let (grid, values) = (coupler.grid(spec.grid), store.read(exports));
-        // What stayed on its site is not here to be drawn.
-        let is_here = |&column: &usize| {
-            !coupler.comm.any(values.column(column).take(1).any(|v| StandIn::of(v).is_some()))
-        };
-        let here: Vec<usize> = (0..spec.fields.len()).filter(is_here).collect();
-        let fields: Vec<_> = here.iter().map(|&column| spec.fields[column].clone()).collect();
-        let fewer = (fields.len() < spec.fields.len()).then(|| {
-            let mut fewer = Bundle::zeros(values.len(), here.len());
-            let picked = values.rows().flat_map(|row| here.iter().map(|&column| row[column]));
-            fewer.values_mut().iter_mut().zip(picked).for_each(|(value, own)| *value = own);
-            fewer
-        });
-        let (maps, numbers) =
-            overview::draw(&coupler.comm, grid, &mask, &fields, fewer.as_ref().unwrap_or(&values), room);
+        let (mut fields, mut columns) = (Vec::new(), Vec::new());
+        for (place, (field, own)) in component_api::field::columns(&spec.fields).enumerate() {
+            // What stays on its server is not here to be drawn.
+            if !case.may_stay_remote(FieldId { component, part, place }) {
+                let mut field = field.clone();
+                field.long_name +=
+                    &field.dimension.take().map(|it| format!(", first {}", it.name)).unwrap_or_default();
+                fields.push(field);
+                columns.push(own.start);
+            }
+        }
+        let values = store.read(port.collected);
+        let fewer = (columns.len() < values.width()).then(|| columns_of(&values, &columns));
+        let (maps, numbers) = overview::draw(
+            &coupler.comm,
+            coupler.grid(spec.grid()),
+            &mask,
+            &fields,
+            fewer.as_ref().unwrap_or(&values),
+            room,
+        );
         left -= maps.len();
         Exports { component: case.components[component].name.clone(), maps, numbers }
     };

@@ -34,19 +34,19 @@ pub struct ComponentRecord {
     pub period: String,
     pub offset: String,
     pub cells: u64,
-    /// A digest of the grid's centres and mask; for a foreign model, the sizes of its meshes.
+    /// A digest of the grid's centres and mask; for an external model, the sizes of its meshes.
     pub grid: String,
 }
 
 impl Record {
     /// The record of the running case, on the coupler's ranks, over which it is collective.
     pub fn of(executor: &Executor, source: &Source) -> Option<Self> {
-        let (case, coupler) = (executor.case, executor.team(Group::Coupler)?);
+        let (case, coupler) = (executor.case, executor.group(Group::Coupler)?);
         let components = case.components.iter().map(|component| {
-            // Which of a foreign model's meshes are in use changes with the history, so only their sizes are noted.
-            let (cells, grid) = match component.visitor() {
-                Some(visitor) => {
-                    let sizes = || visitor.description.meshes.iter().map(|mesh| mesh.cells);
+            // Which of an external model's meshes are in use changes with the history, so only their sizes are noted.
+            let (cells, grid) = match component.external() {
+                Some(external) => {
+                    let sizes = || external.description.meshes.iter().map(|mesh| mesh.cells);
                     (sizes().sum(), format!("{:?}", sizes().collect::<Vec<_>>()))
                 }
                 None => {
@@ -63,6 +63,7 @@ impl Record {
             };
             (component.name.clone(), record)
         });
+        let has_waits = case.links.iter().any(|link| !link.lag);
         let describe = |link: &Link| {
             format!(
                 "{} to {} (time = {}, lag = {})",
@@ -76,14 +77,9 @@ impl Record {
             calendar: case.clock.calendar().to_string(),
             start: case.clock.date(0).to_string(),
             components: components.collect(),
-            waits: case
-                .links
-                .iter()
-                .filter(|_| case.links.iter().any(|link| !link.lag))
-                .map(describe)
-                .collect(),
+            waits: case.links.iter().filter(|_| has_waits).map(describe).collect(),
             iterations: case
-                .iterations
+                .schemes
                 .iter()
                 .map(|it| {
                     format!("[{}]{}", it.name, if it.steps_vary() { " in suggested steps" } else { "" })

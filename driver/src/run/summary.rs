@@ -6,7 +6,7 @@ use std::time::Duration;
 
 use serde_json::json;
 
-use super::pace::Reason;
+use super::stop_protocol::Reason;
 use crate::budget::Budgets;
 use crate::case::{Case, Clock};
 use crate::layout::Layout;

@@ -6,7 +6,6 @@ use super::executor::Executor;
 use super::summary::Summary;
 use crate::case::{Segment, Source};
 use crate::files::write_whole;
-use crate::layout::Group;
 use crate::timing::{self, About, Profile};
 
 /// The run's profile, on the leader; `None` if it was not timed or did nothing. Collective.
@@ -25,7 +24,7 @@ pub fn profile(executor: &Executor, source: &Source, summary: &Summary) -> Optio
         init_seconds: summary.init.as_secs_f64(),
         run_seconds: summary.run.as_secs_f64(),
         layout: layout.clone(),
-        most_ranks: Group::all(case.components.len()).map(|group| executor.most_ranks(group)).collect(),
+        most_ranks: executor.most_ranks(),
         settings: source.settings(),
     };
     timing::gather(&job.world, recorder, about, case, plan, Segment { done, last })

@@ -1,19 +1,29 @@
 //! Finds the weights of a plan's maps, and the cell areas that they conserve with.
 
 use std::borrow::Cow;
-use std::cell::RefCell;
+use std::collections::HashMap;
 use std::rc::Rc;
 
-use component_api::{Error, Kind};
+use component_api::Error;
 use mapping::grid::Element;
 use mapping::weights::Link;
-use mapping::{Comm, GlobalCell, Grid, Map, Method, Rearranger, Weights};
+use mapping::{Comm, Decomposition, GlobalCell, Grid, Mesh, Method, Rearranger, Weights};
 
 use super::cover::{check_cover, check_double_cover, compare_sizes, has_strays};
-use super::remap::Mapper;
-use super::team::Team;
-use crate::case::{Case, Direction, WeightSource};
+use super::group::GroupContext;
+use crate::case::{Case, UsualMap, WeightSource};
+use crate::ids::MapId;
 use crate::plan::{Cover, MapEnd, MapSpec, Plan};
+
+/// A map's weights, as they are to be applied.
+pub struct MapWeights {
+    pub weights: Weights,
+    /// The destination cells of their rows.
+    pub cells: Decomposition,
+    /// Whether they only copy the cells that are not masked, and whether that is all of them.
+    pub is_copy: bool,
+    pub is_identity: bool,
+}
 
 /// Weights as they were made or read.
 struct Found {
@@ -24,28 +34,29 @@ struct Found {
     areas: [Option<Vec<f64>>; 2],
 }
 
-/// A mapper for each of the plan's maps. Collective over the coupler's ranks.
+/// The weights of some of the plan's maps. Collective over the coupler's ranks.
 ///
 /// As in CESM, a conservative map file's cell areas become the coupler's, and the components' fluxes are corrected
 /// to them. Where several files have areas for a grid, the first map's count.
-pub fn mappers(case: &Case, plan: &Plan, coupler: &mut Team) -> Result<Vec<Rc<RefCell<Mapper>>>, Error> {
-    let usual: Vec<Vec<Method>> = (0..plan.maps.len()).map(|map| usual(case, plan, map, coupler)).collect();
-    let likeness = |map: usize| {
+pub fn of(
+    case: &Case,
+    plan: &Plan,
+    maps: &[MapId],
+    coupler: &mut GroupContext,
+) -> Result<HashMap<MapId, MapWeights>, Error> {
+    let find = |&map: &MapId| {
         let spec = &plan.maps[map];
-        (spec.from, spec.to, &spec.weights, &usual[map])
+        let _span = tracing::debug_span!("find weights", map = spec.name).entered();
+        Ok((map, spec, find(case, spec, coupler).map_err(|error| blame(case, spec, &error))?))
     };
-    let twin = |map: usize| (0..map).find(|&other| likeness(other) == likeness(map));
-    let find = |(map, spec): (usize, &MapSpec)| {
-        let find = || find(case, spec, &usual[map], coupler).map_err(|error| blame(case, spec, &error));
-        twin(map).is_none().then(find).transpose()
-    };
-    let found = plan.maps.iter().enumerate().map(find).collect::<Result<Vec<_>, _>>()?;
+    let found = maps.iter().map(find).collect::<Result<Vec<_>, Error>>()?;
 
     let own = coupler.grids.clone();
-    for (spec, found) in plan.maps.iter().zip(&found).rev() {
-        for (end, areas) in [spec.from, spec.to].into_iter().zip(found.iter().flat_map(|found| &found.areas))
+    for (_, spec, found) in found.iter().rev() {
+        for (end, areas) in
+            [spec.from, spec.to].into_iter().zip(&found.areas).filter(|(end, _)| end.as_list.is_none())
         {
-            if let (Some(grid), Some(areas)) = (&mut coupler.grids[end.grid], areas) {
+            if let (Some(grid), Some(areas)) = (coupler.grids.get_mut(&end.grid), areas) {
                 // A cell that only repeats another keeps its area of zero.
                 let cells = Rc::make_mut(grid).areas.iter_mut().zip(areas);
                 cells.filter(|(area, _)| **area > 0.0).for_each(|(area, adopted)| *area = *adopted);
@@ -53,71 +64,72 @@ pub fn mappers(case: &Case, plan: &Plan, coupler: &mut Team) -> Result<Vec<Rc<Re
         }
     }
 
-    let mut mappers: Vec<Rc<RefCell<Mapper>>> = Vec::new();
-    for (spec, found) in plan.maps.iter().zip(found) {
-        let Some(Found { mut weights, conservative, is_copy, areas }) = found else {
-            mappers.push(Rc::clone(&mappers[twin(mappers.len()).expect("only a twin is not found")]));
-            continue;
+    let (coupler, comm) = (&*coupler, &coupler.comm);
+    let finish =
+        |(map, spec, Found { mut weights, conservative, is_copy, areas }): (MapId, &MapSpec, Found)| {
+            let ends = [spec.from, spec.to];
+            if conservative && ends.iter().all(|end| end.as_list.is_none()) {
+                let ratios = [0, 1].map(|end| {
+                    let native = areas[end].as_ref().unwrap_or(&own[&ends[end].grid].areas);
+                    let cells = coupler.grid(ends[end].grid).areas.iter().zip(native);
+                    cells.map(|(&area, native)| if area > 0.0 { area / native } else { 1.0 }).collect()
+                });
+                weights = rescale(comm, weights, coupler.grid(spec.from.grid), &ratios)?;
+            }
+            let is_whole = |end: MapEnd| Ok::<_, Error>(!comm.any(view(coupler, end)?.mask.contains(&false)));
+            let is_identity = is_copy && is_whole(spec.from)? && is_whole(spec.to)?;
+            let cells = spec.to.as_list.map_or_else(
+                || coupler.grid(spec.to.grid).decomposition.clone(),
+                |levels| list(coupler, spec.to, levels),
+            );
+            Ok((map, MapWeights { weights, cells, is_copy, is_identity }))
         };
-        let (from, to) = (coupler.grid(spec.from.grid), coupler.grid(spec.to.grid));
-        if conservative {
-            let native =
-                |end: usize, grid: usize| areas[end].as_ref().or(own[grid].as_ref().map(|grid| &grid.areas));
-            let ratios = [(0, spec.from.grid), (1, spec.to.grid)].map(|(end, grid)| {
-                let cells = coupler.grid(grid).areas.iter().zip(native(end, grid).into_iter().flatten());
-                cells.map(|(&area, native)| if area > 0.0 { area / native } else { 1.0 }).collect()
-            });
-            weights = rescale(&coupler.comm, weights, from, &ratios)?;
-        }
-        let map = Map::new(&coupler.comm, &from.decomposition, &weights)?;
-        let is_whole = |end: MapEnd| !coupler.comm.any(view(coupler, end).mask.contains(&false));
-        let mapper = if is_copy {
-            Mapper::copying(map, is_whole(spec.from) && is_whole(spec.to))
-        } else {
-            Mapper::new(map, from, to)
-        };
-        mappers.push(Rc::new(RefCell::new(mapper)));
-    }
-    Ok(mappers)
+    found.into_iter().map(finish).collect()
 }
 
-/// The methods of a link that names none, which follow from its fields and cells. Other maps have none.
-fn usual(case: &Case, plan: &Plan, map: usize, coupler: &Team) -> Vec<Method> {
-    let spec = &plan.maps[map];
-    if spec.weights != Some(WeightSource::Usual) {
-        return Vec::new();
-    }
-    let links = case.links.iter().zip(&plan.links).filter(|(_, planned)| planned.map.0 == map);
-    let fields = links
-        .flat_map(|(link, _)| [case.field(link.from, Direction::Out), case.field(link.to, Direction::In)]);
-    let kinds: Vec<Kind> = fields.map(|field| field.kind).collect();
-    let [from, to] = [spec.from, spec.to].map(|end| coupler.grid(end.grid).geometry);
-    if kinds.contains(&Kind::Total) {
-        vec![Method::Distribute]
-    } else if from.element == Element::Box && kinds.iter().all(|&kind| kind == Kind::State) {
+/// The methods of a link that names none, which follow from its fields and cells.
+fn usual(spec: &MapSpec, from: &Grid, to: &Grid) -> Vec<Method> {
+    match spec.usual {
+        _ if spec.weights != Some(WeightSource::Usual) => Vec::new(),
+        UsualMap::Total => vec![Method::Distribute],
         // Rods fill only part of a cell, and their temperature is not to be thinned by the rest.
-        vec![Method::Mean]
-    } else {
-        Method::usual(from, to)
+        UsualMap::MeshState if from.geometry.element == Element::Box => vec![Method::Mean],
+        _ => Method::usual(from.geometry, to.geometry),
     }
 }
 
 fn blame(case: &Case, spec: &MapSpec, error: &Error) -> Error {
-    let (from, to) = (&case.grids[spec.from.grid], &case.grids[spec.to.grid]);
-    Error::at(
-        spec.key.clone(),
-        format!("cannot map from grid `{}` to `{}` ({}): {error}", from.name, to.name, spec.name),
-    )
+    let (from, to) = (&case.grids[spec.from.grid].name, &case.grids[spec.to.grid].name);
+    let fault = match [spec.from, spec.to].map(|end| end.as_list.unwrap_or(1)) {
+        [source, target] if source != target => format!(
+            "cannot link {}: the source has {source} level(s) and the target {target}, and levels are not interpolated; \
+             link fields with the same levels, or single ones that `of` and `layer` pick",
+            spec.name
+        ),
+        _ => format!("cannot map from grid `{from}` to `{to}` ({}): {error}", spec.name),
+    };
+    Error::at(spec.key.clone(), fault)
 }
 
-fn view(coupler: &Team, end: MapEnd) -> Cow<'_, Grid> {
+/// The coupler's block of a list of all levels of a grid.
+fn list(coupler: &GroupContext, end: MapEnd, levels: usize) -> Decomposition {
+    Decomposition::block(coupler.grid(end.grid).decomposition.global_size() * levels as u64, &coupler.comm)
+}
+
+/// The grid that weights are made for.
+fn view(coupler: &GroupContext, end: MapEnd) -> Result<Cow<'_, Grid>, Error> {
     let grid = coupler.grid(end.grid);
-    if end.masked { Cow::Borrowed(grid) } else { Cow::Owned(grid.unmasked()) }
+    Ok(match end.as_list {
+        Some(levels) => Cow::Owned(Grid::from_mesh(&coupler.comm, Mesh::list(list(coupler, end, levels)))?),
+        None if end.masked => Cow::Borrowed(grid),
+        None => Cow::Owned(grid.unmasked()),
+    })
 }
 
-fn find(case: &Case, spec: &MapSpec, usual: &[Method], coupler: &Team) -> Result<Found, Error> {
-    let Team { comm, threads, .. } = coupler;
-    let (from, to) = (view(coupler, spec.from), view(coupler, spec.to));
+fn find(case: &Case, spec: &MapSpec, coupler: &GroupContext) -> Result<Found, Error> {
+    let GroupContext { comm, threads, .. } = coupler;
+    let (from, to) = (view(coupler, spec.from)?, view(coupler, spec.to)?);
+    let usual = &usual(spec, &from, &to)[..];
     let made = |weights, conservative| Found { weights, conservative, is_copy: false, areas: [None, None] };
     let copied = || Found { is_copy: true, ..made(copy(&from, &to), false) };
     let generated = |methods: &[Method]| {

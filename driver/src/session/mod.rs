@@ -13,11 +13,11 @@ use variables::Directory;
 pub use variables::Variable;
 
 use crate::case::{CaseArgs, Source};
-use crate::dimr::{self, Production};
+use crate::dimr::{self, DimrRun};
 use crate::failure::Failure;
 use crate::job::Job;
 use crate::plan::timetable::length;
-use crate::run::{Run, RunArgs, Signals, Stage};
+use crate::run::{Run, RunArgs, RunSetup, Signals};
 
 /// The options of a run, as on the command line.
 #[derive(Parser)]
@@ -35,9 +35,9 @@ struct Options {
 struct Owner {
     job: Job,
     source: Source,
-    stage: Stage,
+    setup: RunSetup,
     /// For a DIMR configuration, whose first block the run is.
-    production: Option<Production>,
+    dimr_run: Option<DimrRun>,
 }
 
 /// `None` once it has failed or ended.
@@ -83,44 +83,42 @@ impl Session {
     pub fn open(file: &Path, options: &[String], models: &Registry) -> Result<Self, Failure> {
         crate::log::start();
         let (began, job) = (Instant::now(), Job::new(&Mpi::join()));
-        let (source, stage, wings, production, step) = job.guard(|| {
+        let (source, setup, pending, dimr_run, step) = job.guard(|| {
             let Options { run, layout, set } = Options::try_parse_from(options)
                 .map_err(|usage| Failure::input(usage.to_string().trim_start_matches("error: ")))?;
             let args = CaseArgs { case: file.to_owned(), layout, set };
             if !job.read_text(file).map_err(Failure::input)?.trim_start().starts_with('<') {
                 let (source, draft) = job.read_case(&args, models)?;
-                let (stage, wings) =
-                    Stage::of(&job, draft, &run).map_err(|error| job.failure(&error, &source))?;
-                return Ok((source, stage, wings, None, None));
+                let (setup, pending) =
+                    RunSetup::of(&job, draft, &run).map_err(|error| job.failure(&error, &source))?;
+                return Ok((source, setup, pending, None, None));
             }
             let (source, config) = dimr::read(&job, &args)?;
-            let staged = Production::new(&job, &config, &run)
-                .and_then(|production| Ok((production.stage(&job, 0)?, production)));
-            let ((stage, wings, span), production) = staged.map_err(|error| job.failure(&error, &source))?;
-            Ok((source, stage, wings, Some(production), Some(span.step)))
+            let staged = DimrRun::new(&job, &config, &run)
+                .and_then(|dimr_run| Ok((dimr_run.setup(&job, 0)?, dimr_run)));
+            let ((setup, pending, span), dimr_run) = staged.map_err(|error| job.failure(&error, &source))?;
+            Ok((source, setup, pending, Some(dimr_run), Some(span.step)))
         })?;
-        let zero = stage.plan.timetable.as_ref().map_or(stage.case.clock.master.start(), |table| table.zero);
-        let held = Held::try_new(
-            Owner { job, source, stage, production },
-            |Owner { job, source, stage, .. }| {
+        let zero = setup.plan.timetable.as_ref().map_or(setup.case.clock.master.start(), |table| table.zero);
+        let held =
+            Held::try_new(Owner { job, source, setup, dimr_run }, |Owner { job, source, setup, .. }| {
                 job.guard(|| {
-                    Run::begin(job, source, stage, wings, Signals::default(), began)
+                    Run::begin(job, source, setup, pending, Signals::default(), began)
                         .map(Some)
                         .map_err(|error| job.failure(&error, source))
                 })
-            },
-        )?;
+            })?;
         let mut session = Self { held, directory: Directory::default(), zero, ticks: [0; 3], step };
         (session.directory, session.ticks) = session.with_run(|owner, run| {
             let ticks = [run.done(), run.segment().last, run.done()];
-            Ok((Directory::of(&owner.stage.case, run, owner.production.as_ref())?, ticks))
+            Ok((Directory::of(&owner.setup.case, run, owner.dimr_run.as_ref())?, ticks))
         })?;
         Ok(session)
     }
 
     /// The case's name.
     pub fn name(&self) -> &str {
-        &self.held.borrow_owner().stage.case.name
+        &self.held.borrow_owner().setup.case.name
     }
 
     /// Where this run started.
@@ -140,7 +138,7 @@ impl Session {
 
     /// The length of the next step: the shortest period, or the DIMR master's own step.
     pub fn step(&self) -> f64 {
-        let (clock, now) = (&self.held.borrow_owner().stage.case.clock, self.ticks[2]);
+        let (clock, now) = (&self.held.borrow_owner().setup.case.clock, self.ticks[2]);
         let period = || (clock.master.time(clock.later(now, 1)) - clock.master.time(now)).seconds();
         self.step.filter(|&step| step >= 1e-6).unwrap_or_else(period)
     }
@@ -150,13 +148,13 @@ impl Session {
     /// # Errors
     /// If the case cannot stop there, which leaves it as it was, or if the run fails.
     pub fn advance_to(&mut self, seconds: f64) -> Result<(), Failure> {
-        let Owner { stage, production, .. } = self.held.borrow_owner();
-        if stage.case.clock.is_steady && production.is_none() && self.ticks[2] == self.ticks[1] {
+        let Owner { setup, dimr_run, .. } = self.held.borrow_owner();
+        if setup.case.clock.is_steady && dimr_run.is_none() && self.ticks[2] == self.ticks[1] {
             return Err(Failure::input(
                 "a steady case is solved once; to solve it with other inputs, open it again",
             ));
         }
-        let master = &stage.case.clock.master;
+        let master = &setup.case.clock.master;
         let tick = master
             .steps_to(self.zero + length(seconds))
             .filter(|tick| (self.ticks[2]..=self.ticks[1]).contains(tick) && seconds.is_finite());
@@ -218,7 +216,7 @@ impl Session {
     /// # Errors
     /// If a model fails, or a file cannot be written.
     pub fn close(mut self) -> Result<(), Failure> {
-        self.held.with_dependent_mut(|Owner { job, source, production, .. }, live| {
+        self.held.with_dependent_mut(|Owner { job, source, dimr_run, .. }, live| {
             let Some(run) = live.take() else { return Ok(()) };
             let tell = |summary: String| {
                 tracing::info!("{}", summary.trim_end());
@@ -226,15 +224,15 @@ impl Session {
             };
             job.guard(|| {
                 run.finish().map_err(|error| job.failure(&error, source))?.map_or(Ok(()), tell)?;
-                production
+                dimr_run
                     .as_ref()
-                    .map_or(Ok(()), |production| production.run_from(job, source, 1, Instant::now(), tell))
+                    .map_or(Ok(()), |dimr_run| dimr_run.run_from(job, source, 1, Instant::now(), tell))
             })
         })
     }
 
     fn seconds(&self, tick: u64) -> f64 {
-        (self.held.borrow_owner().stage.case.clock.master.time(tick) - self.zero).seconds()
+        (self.held.borrow_owner().setup.case.clock.master.time(tick) - self.zero).seconds()
     }
 
     /// A failure in `work` ends the run.

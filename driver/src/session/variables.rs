@@ -7,7 +7,7 @@ use component_api::Error;
 use mapping::{Comm, GlobalCell};
 
 use crate::case::Case;
-use crate::dimr::{Production, held_value};
+use crate::dimr::{DimrRun, held_value};
 use crate::run::{Access, Places, Run};
 use crate::words::unknown;
 
@@ -76,9 +76,9 @@ fn number(name: &str, [is_input, is_output]: [bool; 2]) -> Variable {
 
 impl Directory {
     /// Collective.
-    pub fn of(case: &Case, run: &mut Run, production: Option<&Production>) -> Result<Self, Error> {
-        if let Some(production) = production {
-            return Ok(Self::of_items(production));
+    pub fn of(case: &Case, run: &mut Run, dimr_run: Option<&DimrRun>) -> Result<Self, Error> {
+        if let Some(dimr_run) = dimr_run {
+            return Ok(Self::of_items(dimr_run));
         }
         let (mut directory, mut grids) = (Self::default(), Vec::<(_, Rc<Places>, Rc<[GlobalCell]>)>::new());
         for access in run.fields() {
@@ -103,8 +103,8 @@ impl Directory {
         Ok(directory)
     }
 
-    fn of_items(Production { cast, .. }: &Production) -> Self {
-        let (config, mut variables) = (&cast.config, Vec::<Variable>::new());
+    fn of_items(DimrRun { loaded, .. }: &DimrRun) -> Self {
+        let (config, mut variables) = (&loaded.config, Vec::<Variable>::new());
         let started: Vec<usize> = config.blocks[0].components().collect();
         for coupler in
             config.couplers.iter().filter(|coupler| coupler.ends.iter().all(|end| started.contains(end)))
@@ -119,7 +119,7 @@ impl Directory {
                 }
             }
         }
-        let engines = started.iter().map(|&c| (config.components[c].name.clone(), cast.engines[c].clone()));
+        let engines = started.iter().map(|&c| (config.components[c].name.clone(), loaded.engines[c].clone()));
         Self { variables, ways: Vec::new(), engines: engines.collect() }
     }
 

@@ -2,11 +2,11 @@
 
 use mapping::Comm;
 
-use super::recorder::{Call, Chore, Lap, Total, traced_ranks};
+use super::recorder::{Call, Lap, Overhead, Total, traced_ranks};
 use super::{About, Cost, Event, Profile, Recorder, Timed, Work, critical};
 use crate::case::{Case, Segment};
 use crate::layout::Group;
-use crate::plan::{Op, Plan};
+use crate::plan::{self, Op, Phase, Plan};
 
 /// The quickest of this many round trips sets a rank's clock against the leader's.
 const ROUND_TRIPS: usize = 8;
@@ -103,21 +103,23 @@ pub fn actions(case: &Case, plan: &Plan, ran: Segment) -> Vec<Timed> {
     let planned = plan.step.iter().map(|action| {
         let timed = |work| timed(&action.label, action.group, work);
         match action.op {
-            Op::Run(c) | Op::Call(c, _) => Timed {
+            Op::Model(c, plan::Call::Run(_)) => Timed {
                 simulated_seconds: plan.covered(case, c, ran).length().seconds(),
                 ..timed(Work::Model)
             },
-            Op::Send(route) => Timed { route: Some(route.0), ..timed(Work::Send) },
-            Op::Receive(route) => Timed { route: Some(route.0), ..timed(Work::Receive) },
-            Op::History { .. } => timed(Work::Output),
+            Op::Exchange(id, Phase::Send(_)) if plan.is_routed(id) => {
+                Timed { route: Some(id.0), ..timed(Work::Send) }
+            }
+            Op::Exchange(id, Phase::Receive) => Timed { route: Some(id.0), ..timed(Work::Receive) },
+            Op::Write(_) => timed(Work::Output),
             _ => timed(Work::Coupler),
         }
     });
-    let chores = Chore::ALL.map(|chore| {
+    let chores = Overhead::ALL.map(|overhead| {
         timed(
-            chore.label(),
+            overhead.label(),
             Group::Coupler,
-            if matches!(chore, Chore::Pace) { Work::Driver } else { Work::Output },
+            if matches!(overhead, Overhead::StopProtocol) { Work::Driver } else { Work::Output },
         )
     });
     planned.chain(chores).collect()

@@ -13,7 +13,7 @@ pub use gather::actions;
 pub use gather::gather;
 pub use perfetto::trace_json;
 pub use profile::{About, Cost, Event, Profile, Timed, Work};
-pub use recorder::{Chore, Recorder};
+pub use recorder::{Overhead, Recorder};
 pub use table::Table;
 
 /// The profile's name in a run folder.

@@ -16,17 +16,17 @@ const LEAST_TRACED_STEPS: u64 = 24;
 
 /// What a rank does in the time loop besides the plan's actions.
 #[derive(Clone, Copy)]
-pub enum Chore {
+pub enum Overhead {
     Restart,
     Budgets,
-    Pace,
+    StopProtocol,
 }
 
-impl Chore {
-    pub const ALL: [Self; 3] = [Self::Restart, Self::Budgets, Self::Pace];
+impl Overhead {
+    pub const ALL: [Self; 3] = [Self::Restart, Self::Budgets, Self::StopProtocol];
 
     pub fn label(self) -> &'static str {
-        ["write restart", "sample budgets", "keep pace"][self as usize]
+        ["write restart", "sample budgets", "stop protocol"][self as usize]
     }
 }
 
@@ -89,7 +89,7 @@ pub(super) fn traced_ranks(layout: &Layout) -> Vec<usize> {
 impl Recorder {
     /// Starts the first lap, for a step of that many actions whose pattern repeats after `cycle` steps.
     pub fn start(actions: usize, cycle: u64, layout: &Layout, rank: usize) -> Self {
-        let (slots, traced) = (actions + Chore::ALL.len(), traced_ranks(layout));
+        let (slots, traced) = (actions + Overhead::ALL.len(), traced_ranks(layout));
         let room = (MOST_EVENTS / (slots * traced.len())).max(1) as u64;
         let traced_steps = (cycle * TRACED_CYCLES.max(LEAST_TRACED_STEPS.div_ceil(cycle))).min(room);
         // One step more, for the laps that close the run.
@@ -120,8 +120,8 @@ impl Recorder {
     }
 
     /// Books the time since the last lap to a chore.
-    pub fn chore(&mut self, chore: Chore) {
-        self.lap(self.totals.len() - Chore::ALL.len() + chore as usize);
+    pub fn overhead(&mut self, overhead: Overhead) {
+        self.lap(self.totals.len() - Overhead::ALL.len() + overhead as usize);
     }
 
     /// Nanoseconds since it began.

@@ -4,8 +4,8 @@ use super::curve::{Curve, Guess, Sample, Size};
 use super::script::Script;
 use crate::case::Case;
 use crate::layout::{Group, Layout, Placement};
-use crate::plan::{Op, Plan};
-use crate::timing::{Chore, Profile, Work};
+use crate::plan::{Control, Op, Phase, Plan};
+use crate::timing::{Overhead, Profile, Work};
 
 /// One of the step's actions, or a chore.
 struct Entry {
@@ -36,20 +36,24 @@ impl Costs {
     pub fn fit(case: &Case, plan: &Plan, profiles: &[Profile]) -> Self {
         let mut within = None;
         let planned = plan.step.iter().map(|action| {
-            if let Op::Attempt(iteration) = action.op {
-                within = Some(plan.clocks[case.iterations[iteration].members[0]].period().nominal_seconds());
+            if let Op::Iterate(scheme, Control::Begin) = action.op {
+                within =
+                    Some(plan.clocks[case.schemes[scheme].members[0].clock()].period().nominal_seconds());
             }
-            let period = if matches!(action.op, Op::Judge(_)) { within.take() } else { within };
+            let period =
+                if matches!(action.op, Op::Iterate(_, Control::Next)) { within.take() } else { within };
             let partner = match action.op {
-                Op::Send(route) => Some(plan.ends(route)[1].index()),
-                Op::Receive(route) => Some(plan.ends(route)[0].index()),
+                Op::Exchange(route, Phase::Send(_)) if plan.is_routed(route) => {
+                    Some(plan.ends(route)[1].index())
+                }
+                Op::Exchange(route, Phase::Receive) => Some(plan.ends(route)[0].index()),
                 _ => None,
             };
             (action.group, &*action.label, partner, period)
         });
         let mut entries: Vec<Entry> = Vec::new();
         for (group, label, partner, period) in
-            planned.chain(Chore::ALL.map(|chore| (Group::Coupler, chore.label(), None, None)))
+            planned.chain(Overhead::ALL.map(|overhead| (Group::Coupler, overhead.label(), None, None)))
         {
             let name = (case.name_of(group).to_owned(), label.to_owned());
             let repeat = entries.iter().filter(|entry| entry.name == name).count();
@@ -123,10 +127,10 @@ impl Entry {
                 |&a: &usize| profile.owner(a) == self.name.0 && profile.actions[a].label == self.name.1;
             let Some(a) = (0..profile.actions.len()).filter(named).nth(repeat) else { continue };
             let (action, groups) = (&profile.actions[a], &profile.about.layout.groups);
-            let (own, is_chore) = (groups[self.group].1, a + Chore::ALL.len() >= profile.actions.len());
+            let (own, is_overhead) = (groups[self.group].1, a + Overhead::ALL.len() >= profile.actions.len());
             let amount = match action.work {
                 Work::Model => action.simulated_seconds,
-                _ if is_chore && action.label != Chore::Restart.label() => profile.about.steps as f64,
+                _ if is_overhead && action.label != Overhead::Restart.label() => profile.about.steps as f64,
                 _ => {
                     self.period.map_or(action.calls as f64, |period| profile.about.simulated_seconds / period)
                 }

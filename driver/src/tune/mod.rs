@@ -130,8 +130,8 @@ impl Tuner {
     }
 
     fn find(&self, space: &Space, ranks: usize, effort: Effort, hint: Option<&Layout>) -> Vec<Prediction> {
-        let mut stage = replay::Stage::default();
-        let seconds = |placements: &[Placement]| stage.cycle_seconds(&self.cycle, &self.costs, placements);
+        let mut replay = replay::Replay::default();
+        let seconds = |placements: &[Placement]| replay.cycle_seconds(&self.cycle, &self.costs, placements);
         let layouts = search::search(space, ranks, effort, hint, seconds);
         let mut found: Vec<Prediction> =
             layouts.into_iter().map(|layout| self.predict(layout, space.node)).collect();

@@ -26,7 +26,7 @@ impl Moment {
 
 /// The state of a replay. It is kept between replays so that they do not allocate.
 #[derive(Default)]
-pub struct Stage {
+pub struct Replay {
     sizes: Vec<Size>,
     prices: Vec<f64>,
     lengths: Vec<f64>,
@@ -37,7 +37,7 @@ pub struct Stage {
     sent: Vec<Moment>,
 }
 
-impl Stage {
+impl Replay {
     /// What a cycle takes once the run is under way.
     pub fn cycle_seconds(&mut self, cycle: &Script, costs: &Costs, placements: &[Placement]) -> f64 {
         self.set(cycle, costs, placements);
@@ -118,25 +118,25 @@ pub struct Account {
 }
 
 pub fn account(script: &Script, costs: &Costs, placements: &[Placement]) -> Account {
-    let mut stage = Stage::default();
-    stage.set(script, costs, placements);
+    let mut replay = Replay::default();
+    replay.set(script, costs, placements);
     // Each link is the one before it, whose time it is, and its seconds. The first stands for the start.
     let mut chain = vec![(0, 0, 0.0)];
-    stage.play(script, costs, placements, |place, after, end| {
+    replay.play(script, costs, placements, |place, after, end| {
         let next = &script.moves[place];
         let owner =
             if matches!(next.kind, Kind::Work | Kind::Meeting) { next.group } else { placements.len() };
         chain.push((after.link, owner, end - after.time));
         chain.len() - 1
     });
-    let (end, mut critical) = (stage.end(), vec![0.0; placements.len() + 1]);
+    let (end, mut critical) = (replay.end(), vec![0.0; placements.len() + 1]);
     for link in std::iter::successors(Some(end.link), |&link| (link > 0).then(|| chain[link].0)) {
         critical[chain[link].1] += chain[link].2;
     }
     let work = script
         .moves
         .iter()
-        .zip(&stage.lengths)
+        .zip(&replay.lengths)
         .map(|(next, length)| length * placements[next.group].ntasks as f64);
     Account { seconds: end.time, rank_seconds: work.sum(), critical }
 }

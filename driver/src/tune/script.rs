@@ -4,8 +4,8 @@ use std::ops::Range;
 
 use crate::case::{Case, Segment};
 use crate::layout::Group;
-use crate::plan::{ClockId, Op, Plan, Step, When};
-use crate::timing::Chore;
+use crate::plan::{Call, Op, Phase, Plan, Step, When};
+use crate::timing::Overhead;
 
 /// A longer run is predicted from this many of its steps.
 const MOST_STEPS: u64 = 20_000;
@@ -55,10 +55,10 @@ impl Script {
                 When::Collects(clock) if is_long(clock) => (clock, step.number == last),
                 _ => return amount(plan, slot, step),
             };
-            let per_second = if let Op::Run(_) = action.op {
+            let per_second = if let Op::Model(_, Call::Run(_)) = action.op {
                 1.0
             } else {
-                1.0 / plan.clocks[clock.0].period().nominal_seconds()
+                1.0 / plan.clocks[clock].period().nominal_seconds()
             };
             if is_due && step.is_last_round() { seconds * per_second } else { 0.0 }
         })
@@ -92,12 +92,12 @@ impl Script {
         ticks: Range<u64>,
         amount: impl Fn(usize, &Step) -> f64,
     ) -> Self {
-        let totals = vec![0.0; plan.step.len() + Chore::ALL.len()];
+        let totals = vec![0.0; plan.step.len() + Overhead::ALL.len()];
         let mut script = Self {
             moves: Vec::new(),
             terms: Vec::new(),
             totals,
-            routes: plan.routes.len(),
+            routes: plan.exchanges.len(),
             simulated_seconds: 0.0,
         };
         let (mut step, mut done) = (Step::ending_at(1, case, plan, segment), ticks.start);
@@ -122,11 +122,15 @@ impl Script {
         }
         let (kind, group) = match plan.step.get(slot) {
             Some(action) => match action.op {
-                Op::Send(route) => (Kind::Send(route.0), action.group),
-                Op::Receive(route) => (Kind::Receive(route.0, plan.ends(route)[0].index()), action.group),
+                Op::Exchange(route, Phase::Send(_)) if plan.is_routed(route) => {
+                    (Kind::Send(route.0), action.group)
+                }
+                Op::Exchange(route, Phase::Receive) => {
+                    (Kind::Receive(route.0, plan.ends(route)[0].index()), action.group)
+                }
                 _ => (Kind::Work, action.group),
             },
-            None if slot - plan.step.len() == Chore::Restart as usize => (Kind::Meeting, Group::Coupler),
+            None if slot - plan.step.len() == Overhead::Restart as usize => (Kind::Meeting, Group::Coupler),
             None => (Kind::Work, Group::Coupler),
         };
         self.totals[slot] += amount;
@@ -146,15 +150,15 @@ fn amount(plan: &Plan, slot: usize, step: &Step) -> f64 {
     match plan.step.get(slot) {
         Some(action) if !step.rings(action.when) => 0.0,
         Some(action) => {
-            if let Op::Run(c) = action.op {
-                step.period(ClockId(c)).length().seconds()
+            if let Op::Model(c, Call::Run(_)) = action.op {
+                step.period(c.clock()).length().seconds()
             } else {
                 1.0
             }
         }
         None if !step.is_last_round() => 0.0,
         // The closing restart is outside the time loop.
-        None if slot - plan.step.len() == Chore::Restart as usize => {
+        None if slot - plan.step.len() == Overhead::Restart as usize => {
             f64::from(step.restart && step.number < step.segment.last)
         }
         None => 1.0,

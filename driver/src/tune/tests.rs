@@ -11,8 +11,8 @@ const DAY: f64 = 86_400.0;
 /// A component's name, its period, the seconds that a simulated day takes on one rank, and their serial share.
 type Part = (&'static str, &'static str, f64, f64);
 
-/// A tuner that has seen the case on 1 and 4 shared ranks. The coupler's actions take `chore` seconds each on one.
-fn tuner(parts: &[Part], chore: f64) -> (Tuner, Space) {
+/// A tuner that has seen the case on 1 and 4 shared ranks. The coupler's actions take `overhead` seconds each on one.
+fn tuner(parts: &[Part], overhead: f64) -> (Tuner, Space) {
     let entry = |(name, period, ..): &Part| {
         format!("component.{name} = {{ model = 'synthetic', grid = 'g', period = '{period}' }}\n")
     };
@@ -32,7 +32,7 @@ fn tuner(parts: &[Part], chore: f64) -> (Tuner, Space) {
                         * parts[action.group - 1].2
                         * shared(parts[action.group - 1].3)
                 }
-                Work::Coupler => chore * shared(0.1),
+                Work::Coupler => overhead * shared(0.1),
                 _ => 0.0,
             };
             Cost { compute, ..Cost::default() }
@@ -100,11 +100,11 @@ fn random_parts(random: &mut Rng, kinds: &[(&'static str, &'static str)]) -> Vec
 
 /// The least time of a cycle over all choices of a span for each group.
 fn exhaust(tuner: &Tuner, space: &Space, choices: impl Iterator<Item = Vec<[usize; 2]>>) -> f64 {
-    let (mut stage, mut placements) = (replay::Stage::default(), Vec::new());
+    let (mut replay, mut placements) = (replay::Replay::default(), Vec::new());
     let time = |spans: Vec<_>| {
         space
             .place(&spans, &mut placements)
-            .then(|| stage.cycle_seconds(&tuner.cycle, &tuner.costs, &placements))
+            .then(|| replay.cycle_seconds(&tuner.cycle, &tuner.costs, &placements))
     };
     choices.filter_map(time).fold(f64::INFINITY, f64::min)
 }
@@ -113,7 +113,7 @@ fn found(tuner: &Tuner, space: &Space, ranks: usize) -> f64 {
     let layout = tuner.fastest(space, ranks).swap_remove(0).layout;
     assert!(layout.ranks <= ranks && layout.is_sound());
     let placements: Vec<Placement> = layout.groups.iter().map(|group| group.1).collect();
-    replay::Stage::default().cycle_seconds(&tuner.cycle, &tuner.costs, &placements)
+    replay::Replay::default().cycle_seconds(&tuner.cycle, &tuner.costs, &placements)
 }
 
 #[test]

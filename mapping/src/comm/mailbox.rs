@@ -53,7 +53,7 @@ impl Mailbox {
     pub fn poll_with<R>(&self, read: impl FnOnce(usize, &[u8]) -> R) -> Option<R> {
         // The borrow fails when a watcher polls during the wait below.
         let mut parcel = self.incoming.try_borrow_mut().ok()?;
-        let (sender, length) = self.comm.0.handle.probe(self.tag)?;
+        let (sender, length) = self.comm.0.members.handle.probe(self.tag)?;
         parcel.open().resize(length, 0);
         parcel.receive(self.tag, once((self.comm.peer(sender), length)));
         Some(read(sender, parcel.open()))

@@ -11,7 +11,7 @@ use std::cell::Cell;
 use std::fmt::Display;
 use std::iter::once;
 use std::rc::Rc;
-use std::sync::OnceLock;
+use std::sync::Arc;
 
 use bytemuck::Pod;
 
@@ -23,15 +23,12 @@ pub use progress::Progress;
 pub use raw::Pending;
 use raw::{Handle, Operation};
 pub(crate) use raw::{Parcel, Peer, receive_into};
-pub use watch::{Wait, until, watch_waits};
+pub use watch::{Wait, stop_watching, until, watch_waits};
 
 /// The tag of messages that are sent and received in one call.
 const PLAIN: i32 = 0;
 /// The largest tag that every MPI must allow.
 const LAST_TAG: i32 = 32_767;
-
-/// For each world rank, whether it runs on this rank's host.
-static ON_HOST: OnceLock<Vec<bool>> = OnceLock::new();
 
 /// MPI itself, from start to end. Without a launcher the process is a world of one rank.
 pub struct Mpi {
@@ -47,7 +44,7 @@ impl Mpi {
     pub fn start() -> Self {
         let (universe, _) =
             mpi::initialize_with_threading(mpi::Threading::Multiple).expect("MPI starts once in a process");
-        Self::over_world(Some(universe))
+        Self::over(Handle::world(), Some(universe))
     }
 
     /// For a library inside another program: uses that one's MPI, or else starts it until the process ends.
@@ -56,22 +53,43 @@ impl Mpi {
             std::mem::forget(universe);
             raw::finalize_at_exit();
         }
-        Self::over_world(None)
+        Self::over(Handle::world(), None)
     }
 
-    fn over_world(universe: Option<mpi::environment::Universe>) -> Self {
-        let world = Handle::world();
-        // A communicator of our own, so that a model's use of MPI_COMM_WORLD cannot meet our messages.
-        let handle = world.subset(Some(world.rank())).expect("every rank is a member");
+    /// For a library that is to use only some of a program's ranks: those of the communicator that has this handle, as
+    /// `MPI_Comm_c2f` gives it. Collective over that communicator, which it does not use after this call.
+    ///
+    /// # Errors
+    /// If the program has not started MPI, or the handle is that of `MPI_COMM_NULL`.
+    pub fn on(fortran_handle: i32) -> Result<Self, crate::Error> {
+        if !mpi::environment::is_initialized() {
+            return Err(crate::Error::new(
+                "a communicator was given, but MPI has not been started; call `MPI_Init` first",
+            ));
+        }
+        match Handle::from_fortran(fortran_handle) {
+            given if given.is_none() || given.is_invalid() => Err(crate::Error::new(format!(
+                "{fortran_handle} is no communicator of this rank; give what `MPI_Comm_c2f` makes of one"
+            ))),
+            given => Ok(Self::over(given, None)),
+        }
+    }
+
+    fn over(given: Handle, universe: Option<mpi::environment::Universe>) -> Self {
+        // A communicator of our own, so that a model's use of the given one cannot meet our messages.
+        let handle = given.subset(Some(given.rank())).expect("every rank is a member");
         let host =
             xxhash_rust::xxh3::xxh3_64(mpi::environment::processor_name().unwrap_or_default().as_bytes());
-        let mut hosts = vec![0u64; world.size()];
+        let mut hosts = vec![0u64; given.size()];
         handle.all_gather(bytemuck::bytes_of(&host), bytemuck::cast_slice_mut(&mut hosts));
-        ON_HOST.get_or_init(|| hosts.into_iter().map(|other| other == host).collect());
-        Self { universe, world: Comm::new(handle, (0..world.size()).collect()) }
+        let on_host = hosts.into_iter().map(|other| other == host).collect();
+        Self {
+            universe,
+            world: Comm::new(Members { handle, world_ranks: (0..given.size()).collect(), on_host }),
+        }
     }
 
-    /// All ranks.
+    /// All its ranks. They are the "world ranks" of layouts and messages.
     pub fn world(&self) -> &Comm {
         &self.world
     }
@@ -93,33 +111,46 @@ impl Drop for Mpi {
     }
 }
 
-struct Inner {
+/// A communicator and its ranks.
+struct Members {
     handle: Handle,
-    rank: usize,
     world_ranks: Vec<usize>,
-    last_tag: Cell<i32>,
+    /// For each world rank, whether it runs on this rank's host.
+    on_host: Arc<[bool]>,
 }
 
-/// A set of ranks that can talk. Clones are the same set. Methods are collective unless they name a peer or
-/// only ask about the set: every rank calls them, in the same order.
+struct Inner {
+    members: Members,
+    rank: usize,
+    last_tag: Cell<i32>,
+    /// Whether its handle may be in use for as long as MPI runs.
+    is_given_away: Cell<bool>,
+}
+
+impl Drop for Inner {
+    fn drop(&mut self) {
+        if !self.members.handle.is_none() && !self.is_given_away.get() {
+            self.members.handle.free();
+        }
+    }
+}
+
+/// A set of ranks that can talk. Clones are the same set, and its communicator is freed with the last of them. Methods
+/// are collective unless they name a peer or only ask about the set: every rank calls them, in the same order.
 #[derive(Clone)]
 pub struct Comm(Rc<Inner>);
 
 impl Comm {
-    fn new(handle: Handle, world_ranks: Vec<usize>) -> Self {
-        Self(Rc::new(Inner { handle, rank: handle.rank(), world_ranks, last_tag: Cell::new(PLAIN) }))
+    fn new(members: Members) -> Self {
+        let rank = if members.handle.is_none() { 0 } else { members.handle.rank() };
+        Self(Rc::new(Inner { members, rank, last_tag: Cell::new(PLAIN), is_given_away: Cell::new(false) }))
     }
 
     /// A set of this thread alone that needs no started MPI, for work on grids, weights and maps.
     ///
     /// It is not for models, as it has no [`Comm::fortran_handle`], and takes no [`Mailbox`].
     pub fn alone() -> Self {
-        Self(Rc::new(Inner {
-            handle: Handle::none(),
-            rank: 0,
-            world_ranks: vec![0],
-            last_tag: Cell::new(PLAIN),
-        }))
+        Self::new(Members { handle: Handle::none(), world_ranks: vec![0], on_host: Arc::new([true]) })
     }
 
     /// This rank's number in the set.
@@ -129,7 +160,7 @@ impl Comm {
 
     /// The number of ranks.
     pub fn size(&self) -> usize {
-        self.0.world_ranks.len()
+        self.0.members.world_ranks.len()
     }
 
     /// Whether this is rank 0 of the set.
@@ -137,32 +168,43 @@ impl Comm {
         self.rank() == 0
     }
 
-    /// The communicator as `MPI_Comm_c2f` gives it, for a model that calls MPI itself.
+    /// The communicator as `MPI_Comm_c2f` gives it, for a model that calls MPI itself. It is then never freed.
     pub fn fortran_handle(&self) -> i32 {
-        self.0.handle.fortran()
+        self.0.is_given_away.set(true);
+        self.borrowed_fortran_handle()
+    }
+
+    /// The same, to be used only as long as this set or a clone of it lives.
+    pub fn borrowed_fortran_handle(&self) -> i32 {
+        self.0.members.handle.fortran()
     }
 
     /// A new set of these ranks, numbered in this order. Only its members get it.
     pub fn subset(&self, ranks: &[usize]) -> Option<Self> {
-        if self.0.handle.is_none() {
+        if self.0.members.handle.is_none() {
             return ranks.contains(&0).then(Self::alone);
         }
+        self.split(ranks).map(Self::new)
+    }
+
+    fn split(&self, ranks: &[usize]) -> Option<Members> {
         // Splitting blocks inside MPI, out of the watcher's sight; the barrier takes the waiting instead.
         self.barrier();
-        let handle = self.0.handle.subset(ranks.iter().position(|&rank| rank == self.rank()))?;
-        Some(Self::new(handle, ranks.iter().map(|&rank| self.0.world_ranks[rank]).collect()))
+        let handle = self.0.members.handle.subset(ranks.iter().position(|&rank| rank == self.rank()))?;
+        let world_ranks = ranks.iter().map(|&rank| self.0.members.world_ranks[rank]).collect();
+        Some(Members { handle, world_ranks, on_host: Arc::clone(&self.0.members.on_host) })
     }
 
     /// Returns once every rank has called it.
     pub fn barrier(&self) {
         if self.size() > 1 {
-            self.0.handle.barrier();
+            self.0.members.handle.barrier();
         }
     }
 
     /// Ends the whole job with this exit status. Not collective.
     pub fn abort(&self, status: i32) -> ! {
-        if self.0.handle.is_none() {
+        if self.0.members.handle.is_none() {
             std::process::exit(status);
         }
         Handle::world().abort(status)
@@ -171,7 +213,7 @@ impl Comm {
     /// Replaces each value by its sum over the ranks. For floats see [`crate::ExactSum`].
     pub fn sum_each(&self, values: &mut [i64]) {
         if self.size() > 1 {
-            self.0.handle.all_reduce(values, Operation::Sum);
+            self.0.members.handle.all_reduce(values, Operation::Sum);
         }
     }
 
@@ -189,13 +231,21 @@ impl Comm {
 
     /// The largest value of any rank, in the order of [`f64::total_cmp`].
     pub fn max(&self, own: f64) -> f64 {
-        // Flipping a negative float's other bits makes integer order agree with float order, and undoes itself.
-        let flip = |bits: i64| bits ^ (((bits >> 63) as u64) >> 1) as i64;
-        let mut ordered = [flip(own.to_bits() as i64)];
+        let mut values = [own];
+        self.max_each(&mut values);
+        values[0]
+    }
+
+    /// Replaces each value by the largest that any rank has in its place, as [`Comm::max`] finds it.
+    pub fn max_each(&self, values: &mut [f64]) {
         if self.size() > 1 {
-            self.0.handle.all_reduce(&mut ordered, Operation::Max);
+            // Flipping a negative float's other bits makes integer order agree with float order, and undoes itself.
+            let flip = |bits: &mut i64| *bits ^= (((*bits >> 63) as u64) >> 1) as i64;
+            let ordered: &mut [i64] = bytemuck::cast_slice_mut(values);
+            ordered.iter_mut().for_each(flip);
+            self.0.members.handle.all_reduce(ordered, Operation::Max);
+            ordered.iter_mut().for_each(flip);
         }
-        f64::from_bits(flip(ordered[0]) as u64)
     }
 
     /// The smallest value of any rank.
@@ -209,9 +259,9 @@ impl Comm {
             return values;
         }
         let mut length = values.len();
-        self.0.handle.broadcast(root, bytemuck::bytes_of_mut(&mut length));
+        self.0.members.handle.broadcast(root, bytemuck::bytes_of_mut(&mut length));
         values.resize(length, T::zeroed());
-        self.0.handle.broadcast(root, bytemuck::cast_slice_mut(&mut values));
+        self.0.members.handle.broadcast(root, bytemuck::cast_slice_mut(&mut values));
         values
     }
 
@@ -226,7 +276,7 @@ impl Comm {
             return vec![own];
         }
         let mut all = vec![T::zeroed(); self.size()];
-        self.0.handle.all_gather(bytemuck::bytes_of(&own), bytemuck::cast_slice_mut(&mut all));
+        self.0.members.handle.all_gather(bytemuck::bytes_of(&own), bytemuck::cast_slice_mut(&mut all));
         all
     }
 
@@ -236,8 +286,11 @@ impl Comm {
             return outgoing;
         }
         let own = std::mem::take(&mut outgoing[self.rank()]);
-        let counts =
-            self.0.handle.all_to_all(&outgoing.iter().map(|part| part.len() as u64).collect::<Vec<_>>());
+        let counts = self
+            .0
+            .members
+            .handle
+            .all_to_all(&outgoing.iter().map(|part| part.len() as u64).collect::<Vec<_>>());
         let receive = |(rank, &count): (usize, &u64)| self.start_receive(rank, count as usize);
         let receives: Vec<Parcel<T>> = counts.iter().enumerate().map(receive).collect();
         let sends: Vec<Parcel<T>> =
@@ -289,11 +342,11 @@ impl Comm {
     }
 
     pub(crate) fn shares_host(&self, rank: usize) -> bool {
-        ON_HOST.get().is_some_and(|on_host| on_host[self.0.world_ranks[rank]])
+        self.0.members.on_host[self.0.members.world_ranks[rank]]
     }
 
     pub(crate) fn peer(&self, rank: usize) -> Peer {
-        Peer { handle: self.0.handle, rank, world_rank: self.0.world_ranks[rank] }
+        Peer { handle: self.0.members.handle, rank, world_rank: self.0.members.world_ranks[rank] }
     }
 
     /// A tag for messages that stay in flight while others pass.

@@ -3,8 +3,8 @@
 //! MPI need not move a large message except inside a call. Without help, a rank that sends the ocean its
 //! inputs and then runs the atmosphere would hold the ocean up until the atmosphere is done.
 
-use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering};
+use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 use std::thread::JoinHandle;
 use std::time::{Duration, Instant};
 
@@ -14,14 +14,25 @@ const PAUSES: std::ops::RangeInclusive<Duration> = Duration::from_micros(20)..=D
 
 #[derive(Default)]
 struct Shared {
-    sends: Vec<Pending>,
+    /// Those that may be unfinished, each with whether it is to be kept once it has finished.
+    sends: Mutex<Vec<(Pending, bool)>>,
     computing: AtomicBool,
     closed: AtomicBool,
 }
 
 impl Shared {
+    fn sends(&self) -> MutexGuard<'_, Vec<(Pending, bool)>> {
+        self.sends.lock().unwrap_or_else(PoisonError::into_inner)
+    }
+
     fn all_sent(&self) -> bool {
-        self.sends.iter().filter(|sends| !sends.has_finished()).count() == 0
+        let mut are_sent = true;
+        self.sends().retain(|(sends, stays)| {
+            let has_finished = sends.has_finished();
+            are_sent &= has_finished;
+            *stays || !has_finished
+        });
+        are_sent
     }
 
     fn serve(&self) {
@@ -44,12 +55,31 @@ pub struct Progress {
 impl Progress {
     /// Looks after these sends. Under an MPI that allows calls from one thread only, it does nothing.
     pub fn new(sends: Vec<Pending>) -> Self {
-        let threaded = mpi::environment::threading_support() == mpi::Threading::Multiple;
-        let shared = Arc::new(Shared { sends, ..Shared::default() });
-        let served = Arc::clone(&shared);
-        let thread =
-            (threaded && !shared.sends.is_empty()).then(|| std::thread::spawn(move || served.serve()));
-        Self { shared, thread }
+        let sends = Mutex::new(sends.into_iter().map(|sends| (sends, true)).collect());
+        let mut progress = Self { shared: Arc::new(Shared { sends, ..Shared::default() }), thread: None };
+        if !progress.shared.sends().is_empty() {
+            progress.start();
+        }
+        progress
+    }
+
+    /// Looks after sends that have just been started, until they have finished. Unlike those of [`Progress::new`], they
+    /// cost nothing after that.
+    pub fn watch(&mut self, sends: Pending) {
+        if !sends.has_finished() {
+            self.start();
+            let mut known = self.shared.sends();
+            if self.thread.is_some() && known.iter().all(|(other, _)| !other.is_same(&sends)) {
+                known.push((sends, false));
+            }
+        }
+    }
+
+    fn start(&mut self) {
+        if self.thread.is_none() && mpi::environment::threading_support() == mpi::Threading::Multiple {
+            let served = Arc::clone(&self.shared);
+            self.thread = Some(std::thread::spawn(move || served.serve()));
+        }
     }
 
     /// Runs `compute`, while the sends go on.

@@ -23,7 +23,7 @@ fn int(value: usize) -> c_int {
     c_int::try_from(value).expect("a count or rank that fits MPI's integers")
 }
 
-/// A communicator that lives until MPI ends.
+/// A communicator. Whoever made it sees that no copy is used after [`Handle::free`].
 #[derive(Clone, Copy)]
 pub(super) struct Handle(ffi::MPI_Comm);
 
@@ -94,6 +94,30 @@ impl Handle {
             new.assume_init()
         };
         key.map(|_| Self(new))
+    }
+
+    /// Whether it is what Open MPI makes of a Fortran handle that no communicator has.
+    pub fn is_invalid(self) -> bool {
+        // SAFETY: all zeros are a valid pointer or integer, whichever the library's handles are.
+        self.0 == unsafe { std::mem::zeroed() }
+    }
+
+    /// The communicator that has this Fortran handle.
+    pub fn from_fortran(handle: i32) -> Self {
+        // SAFETY: MPI looks the number up; a wrong one gives a communicator that it refuses.
+        Self(unsafe { ffi::RSMPI_Comm_f2c(handle) })
+    }
+
+    /// Gives it back to MPI, which lets its messages in flight finish. After the end of MPI there is nothing to do.
+    pub fn free(mut self) {
+        let mut has_ended = 0;
+        // SAFETY: `MPI_Finalized` may be called at any time, and the handle is live until it is freed here.
+        unsafe {
+            ffi::MPI_Finalized(&mut has_ended);
+            if has_ended == 0 {
+                ffi::MPI_Comm_free(&mut self.0);
+            }
+        }
     }
 
     pub fn fortran(self) -> i32 {
@@ -204,6 +228,10 @@ impl Pending {
         requests.is_empty()
     }
 
+    pub(super) fn is_same(&self, other: &Self) -> bool {
+        Arc::ptr_eq(&self.0, &other.0)
+    }
+
     fn wait(&self) {
         watch::until(|| self.has_finished(), || self.requests().iter().map(|&(_, rank)| rank).collect());
     }
@@ -246,7 +274,7 @@ enum Direction {
     Receive,
 }
 
-/// One end of a message.
+/// One end of a message. It must not outlive its [`super::Comm`].
 #[derive(Clone, Copy)]
 pub(crate) struct Peer {
     pub(super) handle: Handle,

@@ -78,4 +78,12 @@ pub struct Mesh {
 impl Mesh {
     /// Ends the row of corners of a box or a value that the model does not use. Such a cell is masked.
     pub const HOLE: [f64; 2] = [0.0; 2];
+
+    /// Values that have no places.
+    pub fn list(decomposition: Decomposition) -> Self {
+        let (geometry, count) =
+            (Geometry { surface: Surface::Plane, element: Element::Value }, decomposition.len());
+        let (centres, corners) = (vec![[0.0; 2]; count], std::iter::repeat_n([], count).collect());
+        Self { geometry, rows_and_columns: None, decomposition, centres, corners }
+    }
 }

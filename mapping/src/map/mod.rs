@@ -6,6 +6,9 @@ mod matrix;
 #[cfg(test)]
 mod tests;
 
+use std::ops::Range;
+use std::sync::Mutex;
+
 use kernel::Path;
 use matrix::{BLOCK, Matrix};
 
@@ -16,6 +19,8 @@ use crate::{Comm, Decomposition, Error, Rearranger, Threads, Weights};
 
 /// Fewer products than this are not worth waking a thread for.
 const SMALLEST_SHARE: usize = 1 << 14;
+/// About this many values are mapped at a time for [`Map::apply_in_blocks`]. They fill half of a first-level cache.
+const BUFFERED: usize = 2048;
 
 /// Weights made ready to apply between two decompositions on one communicator.
 ///
@@ -30,6 +35,8 @@ pub struct Map {
     gather: Rearranger,
     gathered_cells: usize,
     gathered: Vec<f64>,
+    /// For each thread, where [`Map::apply_in_blocks`] puts the rows at hand.
+    buffers: Vec<Mutex<Vec<f64>>>,
 }
 
 impl Map {
@@ -56,7 +63,8 @@ impl Map {
             }
         }
         let (gather, gathered_cells) = (Rearranger::new(comm, source, &needed.cells)?, needed.cells.len());
-        Ok(Self { matrix, path: Path::fastest(), on_border, gather, gathered_cells, gathered: Vec::new() })
+        let (gathered, buffers) = (Vec::new(), Vec::new());
+        Ok(Self { matrix, path: Path::fastest(), on_border, gather, gathered_cells, gathered, buffers })
     }
 
     /// Maps `width` fields, stored cell by cell. A destination cell without weights gets zero. Collective.
@@ -82,6 +90,65 @@ impl Map {
             let gathered = memory::at_least(&mut self.gathered, self.gathered_cells * width);
             self.gather.finish(source, gathered, width);
             product.apply(gathered, destination, threads, |block| self.on_border[block]);
+        }
+        self.gather.settle();
+    }
+
+    /// As [`Map::apply`], but hands the mapped rows to `finish` a few at a time, while they are in the cache. It can so
+    /// turn, normalise or scatter them without another pass over memory. Collective.
+    ///
+    /// `finish` gets the position of the first of some consecutive rows, their `width` mapped values each, and their
+    /// `destination_width` values each in `destination`, which nothing else changes. It gets every row once, in any
+    /// order and on any of the threads.
+    ///
+    /// It allocates only when it meets more fields or threads than before.
+    pub fn apply_in_blocks(
+        &mut self,
+        source: &[f64],
+        width: usize,
+        destination: &mut [f64],
+        destination_width: usize,
+        threads: &Threads,
+        finish: impl Fn(usize, &[f64], &mut [f64]) + Sync,
+    ) {
+        let rows = self.matrix.rows();
+        assert_eq!(
+            destination.len(),
+            rows * destination_width,
+            "a value for each destination cell and field"
+        );
+        if width == 0 {
+            return threads
+                .for_each_share(destination, destination_width, |first, out| finish(first, &[], out));
+        }
+        let at_once = (BUFFERED / (BLOCK * width)).clamp(1, 8);
+        self.buffers.resize_with(self.buffers.len().max(threads.count()), Mutex::default);
+        for buffer in &mut self.buffers {
+            buffer.clear_poison();
+            memory::at_least(buffer.get_mut().expect("it is not poisoned"), at_once * BLOCK * width);
+        }
+        let product = Product { matrix: &self.matrix, path: self.path, width, streamed: false };
+        let mut pass = |source: &[f64], on_border: bool| {
+            let chosen = |block: usize| self.on_border[block] == on_border;
+            product.for_each_run(destination, destination_width, threads, chosen, |blocks, mut out| {
+                let free = self.buffers.iter().find_map(|buffer| buffer.try_lock().ok());
+                let mut buffer = free.expect("there is a buffer for each thread");
+                for first in blocks.clone().step_by(at_once) {
+                    let some = self.matrix.blocks(first..blocks.end.min(first + at_once));
+                    let count = some.lengths().len();
+                    let mapped = &mut buffer[..count * width];
+                    self.path.multiply(some, source, mapped, width, false);
+                    let out = out.split_off_mut(..count * destination_width).expect("the rows of the run");
+                    finish(first * BLOCK, mapped, out);
+                }
+            });
+        };
+        self.gather.start(source, width);
+        pass(source, false);
+        if self.gathered_cells > 0 {
+            let gathered = memory::at_least(&mut self.gathered, self.gathered_cells * width);
+            self.gather.finish(source, gathered, width);
+            pass(gathered, true);
         }
         self.gather.settle();
     }
@@ -117,15 +184,30 @@ impl Product<'_> {
         chosen: impl Fn(usize) -> bool + Sync,
     ) {
         let Self { matrix, path, width, streamed } = self;
-        let size = BLOCK * width;
-        let smallest = SMALLEST_SHARE.div_ceil(size * matrix.terms().div_ceil(matrix.rows().max(1)).max(1));
-        threads.for_each_share_of(out, size, smallest, |first, share| {
-            let (mut block, end) = (first, first + share.len().div_ceil(size));
+        self.for_each_run(out, width, threads, chosen, |blocks, out| {
+            path.multiply(matrix.blocks(blocks), source, out, width, streamed);
+        });
+    }
+
+    /// Calls `work` with each run of `chosen` blocks, and with its part of `out`, which has rows of `out_width`.
+    fn for_each_run(
+        self,
+        out: &mut [f64],
+        out_width: usize,
+        threads: &Threads,
+        chosen: impl Fn(usize) -> bool + Sync,
+        work: impl Fn(Range<usize>, &mut [f64]) + Sync,
+    ) {
+        let (rows, size) = (self.matrix.rows(), BLOCK * out_width);
+        let products = BLOCK * self.width * self.matrix.terms().div_ceil(rows.max(1)).max(1);
+        threads.for_each_share_of(out, size, SMALLEST_SHARE.div_ceil(products), |first, share| {
+            // Rows without values cannot be shared out, so one share has them all.
+            let end = if size == 0 { rows.div_ceil(BLOCK) } else { first + share.len().div_ceil(size) };
+            let mut block = first;
             while let Some(start) = (block..end).find(|&block| chosen(block)) {
                 block = (start..end).find(|&block| !chosen(block)).unwrap_or(end);
-                let rows = matrix.blocks(start..block);
-                let out = &mut share[(start - first) * size..][..rows.lengths().len() * width];
-                path.multiply(rows, source, out, width, streamed);
+                let values = (start - first) * size..share.len().min((block - first) * size);
+                work(start..block, &mut share[values]);
             }
         });
     }

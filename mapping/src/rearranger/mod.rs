@@ -70,6 +70,8 @@ pub struct Rearranger {
     places: Option<Vec<usize>>,
     /// The width of messages that have been started but not yet asked for.
     deferred: Option<usize>,
+    /// Keeps the peers' communicator from being freed.
+    _comm: Comm,
 }
 
 impl Rearranger {
@@ -97,7 +99,15 @@ impl Rearranger {
         let places = senders
             .map(|(rank, runs)| (runs.len() == 1 && comm.shares_host(rank)).then(|| runs[0][0]))
             .collect();
-        Ok(Self { tag: comm.new_tag(), local, outgoing, incoming, places, deferred: None })
+        Ok(Self {
+            tag: comm.new_tag(),
+            local,
+            outgoing,
+            incoming,
+            places,
+            deferred: None,
+            _comm: comm.clone(),
+        })
     }
 
     /// Starts the messages in both directions. It waits only if those of the last call are still in flight.

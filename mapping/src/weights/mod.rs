@@ -24,8 +24,8 @@ pub use file::{Format, LinkList, Normalisation, WeightsFile};
 pub use method::Method;
 
 use self::shares::conservative;
-use crate::post::{look_up, to_holders};
-use crate::{Comm, Error, GlobalCell, Grid, Ragged, Threads};
+use crate::post::{ask, holders, look_up, to_holders};
+use crate::{Comm, Decomposition, Error, GlobalCell, Grid, Ragged, Threads};
 
 /// One source cell's share in a destination cell.
 #[derive(Clone, Copy, Debug, PartialEq, Pod, Zeroable)]
@@ -65,6 +65,27 @@ impl Weights {
     /// The rows, each in ascending order of source cell.
     pub fn rows(&self) -> &Ragged<Link> {
         &self.rows
+    }
+
+    /// The rows of the `wanted` cells in that order, from `weights` that have a row for each of this rank's `held`
+    /// cells. A rank may hold none or want none, and handles only the rows that it holds or wants. Collective.
+    ///
+    /// # Errors
+    /// On every rank, if a wanted cell is not held.
+    pub fn moved(
+        comm: &Comm,
+        held: &Decomposition,
+        weights: &Self,
+        wanted: &[GlobalCell],
+    ) -> Result<Self, Error> {
+        assert_eq!(weights.rows.len(), held.len(), "a row for each held cell");
+        let (ranks, find) = (holders(comm, held, wanted)?, held.finder());
+        let row = |&cell: &GlobalCell| &weights.rows[find(cell).expect("only a cell's holder is asked")];
+        let questions = ranks.into_iter().zip(wanted).map(|(rank, &cell)| (rank, [cell]));
+        let rows = ask(comm, questions, |cells| {
+            cells.items().iter().map(|cell| row(cell).iter().copied()).collect()
+        });
+        Ok(Self { rows, moves_amounts: comm.any(weights.moves_amounts) })
     }
 
     /// Makes weights between the unmasked cells of two grids that are spread over `comm`. Collective.

@@ -3,14 +3,15 @@
 //! A lane is a thread on every rank with a communicator of their own, whose root does the writing. Each series
 //! of files keeps to one lane, and has at most one file unfinished: that bounds the memory.
 
+use std::collections::HashMap;
 use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::sync::{Arc, Once};
 use std::thread::JoinHandle;
 use std::time::{Duration, Instant};
 
 use crossbeam_channel::{Receiver, Sender, TryRecvError};
-use mapping::Comm;
 use mapping::comm::until;
+use mapping::{Comm, Dimension};
 
 use super::{HistoryFile, Snapshot};
 use crate::error::{Error, Result};
@@ -29,22 +30,23 @@ struct Lane {
 }
 
 struct Series {
-    name: String,
     unfinished: Option<Receiver<Result<()>>>,
 }
 
 /// Takes copies of history files and writes them behind the run.
 ///
 /// Under an MPI that allows calls from one thread only, it writes each file before it returns.
-pub struct Historian {
+pub struct HistoryWriter {
     comm: Comm,
     alarm: Arc<Alarm>,
     /// Started as they are needed; `None` where MPI allows no threads.
     lanes: Vec<Option<Lane>>,
     series: Vec<Series>,
+    /// Each series' place among those, by its name.
+    numbers: HashMap<String, usize>,
 }
 
-impl Historian {
+impl HistoryWriter {
     /// Starts nothing yet. Not collective.
     ///
     /// `alarm` hears of the first failure in the background at once, whatever the run is doing: on another
@@ -52,7 +54,7 @@ impl Historian {
     pub fn new(comm: &Comm, alarm: impl Fn(&Comm, &Error) + Send + Sync + 'static) -> Self {
         let once = Once::new();
         let alarm = Arc::new(move |comm: &Comm, error: &Error| once.call_once(|| alarm(comm, error)));
-        Self { comm: comm.clone(), alarm, lanes: Vec::new(), series: Vec::new() }
+        Self { comm: comm.clone(), alarm, lanes: Vec::new(), series: Vec::new(), numbers: HashMap::new() }
     }
 
     /// Waits until the last file of this series is on the disk, and hands over a copy of the next. Collective.
@@ -62,8 +64,21 @@ impl Historian {
     /// # Errors
     /// On every rank, if the last file could not be written. The next is then left out.
     pub fn write(&mut self, series: &str, file: &HistoryFile) -> Result<()> {
-        let number = self.series.iter().position(|known| known.name == series).unwrap_or_else(|| {
-            self.series.push(Series { name: series.into(), unfinished: None });
+        self.write_layered(series, file, &[])
+    }
+
+    /// As [`HistoryWriter::write`], for fields with these [further dimensions](crate::LayeredColumns::dimensions).
+    ///
+    /// # Errors
+    /// As [`HistoryWriter::write`].
+    pub fn write_layered(
+        &mut self,
+        series: &str,
+        file: &HistoryFile,
+        dimensions: &[Option<Dimension>],
+    ) -> Result<()> {
+        let number = *self.numbers.entry(series.into()).or_insert_with(|| {
+            self.series.push(Series { unfinished: None });
             self.series.len() - 1
         });
         self.series[number].finish()?;
@@ -73,10 +88,12 @@ impl Historian {
             let writer = self.comm.size() - 1 - self.lanes.len() * self.comm.size() / lanes;
             self.lanes.push(self.start_lane(writer)?);
         }
-        let Some(lane) = &self.lanes[number % lanes] else { return file.write(&self.comm) };
+        let Some(lane) = &self.lanes[number % lanes] else {
+            return self.comm.agree(file.copy(dimensions))?.write(&self.comm);
+        };
         let (reply, outcome) = crossbeam_channel::bounded(1);
         // If the lane has ended, the reply goes with the task, and `finish` says so.
-        let _ = lane.tasks.send((file.copy(), reply));
+        let _ = lane.tasks.send((file.copy(dimensions), reply));
         self.series[number].unfinished = Some(outcome);
         Ok(())
     }
@@ -143,7 +160,7 @@ impl Series {
     }
 }
 
-impl Drop for Historian {
+impl Drop for HistoryWriter {
     /// Waits for other ranks only briefly: a rank that is failing must get as far as its message.
     fn drop(&mut self) {
         let threads: Vec<JoinHandle<()>> = self.lanes.drain(..).flatten().map(|lane| lane.thread).collect();

@@ -2,6 +2,7 @@
 
 mod behind;
 mod boxes;
+mod levels;
 mod places;
 
 use std::path::{Path, PathBuf};
@@ -10,13 +11,14 @@ use mapping::Comm;
 use timemgr::{Calendar, Instant, Interval};
 
 use crate::classic::{Dimension, Header, Kind};
-use crate::columns::check_fit;
+use crate::columns::{check_fit, width};
 use crate::error::{Result, fail};
 use crate::names::HistoryName;
 use crate::whole::write_whole;
 use crate::writer::Part;
 use crate::{Attributes, Columns, Variable, disk};
-pub use behind::Historian;
+pub use behind::HistoryWriter;
+use levels::Levels;
 use places::Places;
 
 /// The value of a masked cell.
@@ -79,21 +81,30 @@ impl HistoryFile<'_> {
     /// # Errors
     /// As [`write_history`].
     pub fn write(&self, comm: &Comm) -> Result<()> {
-        comm.agree(self.copy())?.write(comm)
+        comm.agree(self.copy(&[]))?.write(comm)
     }
 
     /// Not collective.
-    fn copy(&self) -> Result<Snapshot> {
+    fn copy(&self, dimensions: &[Option<mapping::Dimension>]) -> Result<Snapshot> {
         let Self { path, columns: Columns { grid, variables, values, .. }, mask, record, attributes } = *self;
-        check_fit(path, grid, values, variables.len())?;
+        let width = width(variables.len(), dimensions);
+        check_fit(path, grid, values, width)?;
         if mask.len() != grid.len() {
             fail!("{}: a mask has {} cells, where {} are needed", path.display(), mask.len(), grid.len());
         }
         let mut values = values.values().to_vec();
-        let rows = values.chunks_exact_mut(variables.len().max(1));
+        let rows = values.chunks_exact_mut(width.max(1));
         rows.zip(mask).filter(|(_, counts)| !**counts).for_each(|(row, _)| row.fill(FILL));
         let (places, variables) = (Places::of(path, grid)?, variables.clone());
-        Ok(Snapshot { path: path.into(), places, variables, values, record, attributes: attributes.into() })
+        Ok(Snapshot {
+            path: path.into(),
+            places,
+            variables,
+            dimensions: dimensions.into(),
+            values,
+            record,
+            attributes: attributes.into(),
+        })
     }
 }
 
@@ -102,6 +113,7 @@ struct Snapshot {
     path: PathBuf,
     places: Places,
     variables: Vec<Variable>,
+    dimensions: Vec<Option<mapping::Dimension>>,
     values: Vec<f64>,
     record: Option<Record>,
     attributes: Vec<(String, String)>,
@@ -115,14 +127,19 @@ impl Snapshot {
         header.attributes(&[("Conventions".into(), "CF-1.8".into()), (MARK.into(), "1".into())]);
         let time = self.record.map(|record| define_time(&mut header, record));
         let grid = self.places.define(comm, &mut header);
-        let over: Vec<Dimension> = time.into_iter().chain(grid.dimensions).collect();
         let method = self.record.map_or("", |record| if record.mean { "time: mean" } else { "time: point" });
-        let define = |variable: &Variable| {
+        let mut axes = Levels::default();
+        let define = |(at, variable): (usize, &Variable)| {
+            let further = self.dimensions.get(at).and_then(Option::as_ref);
+            let levels = further.map(|further| axes.define(&mut header, further));
+            let over: Vec<Dimension> =
+                time.into_iter().chain(levels).chain(grid.dimensions.iter().copied()).collect();
             let entry = header.given(&variable.name, Kind::Double, &over);
             entry.about(&[("units", &variable.units), ("long_name", &variable.long_name)]);
-            (entry.about(&grid.attributes).about(&[("cell_methods", method)]).fill_value(FILL).id, 1)
+            let id = entry.about(&grid.attributes).about(&[("cell_methods", method)]).fill_value(FILL).id;
+            std::iter::repeat_n((id, 1), further.map_or(1, |further| further.size))
         };
-        let fields = self.variables.iter().map(define).collect();
+        let fields = self.variables.iter().enumerate().flat_map(define).collect();
         let decomposition = &self.places.decomposition;
         let parts = [
             Part { decomposition, variables: grid.variables, values: &grid.values },

@@ -78,7 +78,7 @@ impl<'a> File<'a> {
             let mut info = std::mem::zeroed();
             ffi::MPI_Info_create(&mut info);
             let code = ncmpi_open(
-                ffi::RSMPI_Comm_f2c(comm.fortran_handle()),
+                ffi::RSMPI_Comm_f2c(comm.borrowed_fortran_handle()),
                 name.as_ptr(),
                 NC_WRITE,
                 info,

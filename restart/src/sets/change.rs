@@ -20,7 +20,7 @@ impl Sets {
         for file in &manifest.files {
             let path = staging.join(&file.name);
             check_size(&path, file).map_err(|fault| format!("cannot publish the set of {date}: {fault}"))?;
-            // A foreign model's file may not have been synced.
+            // An external model's file may not have been synced.
             disk::sync(&path)?;
         }
         Manifest { date: date.to_string(), ..manifest.clone() }.save(&staging)?;

@@ -6,19 +6,19 @@ use std::sync::mpsc;
 use std::time::Duration;
 
 use mapping::{Bundle, Comm, Grid};
-use restart::{Error, Historian, HistoryFile, write_history};
+use restart::{Error, HistoryFile, HistoryWriter, write_history};
 
 use crate::support::*;
 
 fn hand_over(
-    historian: &mut Historian,
+    writer: &mut HistoryWriter,
     series: &str,
     path: &Path,
     grid: &Grid,
     values: &Bundle,
 ) -> Result<(), Error> {
     let (columns, record) = (&columns("g", grid, &["a", "b"], values), Some(february(true)));
-    historian.write(series, &HistoryFile { path, columns, mask: &grid.mask, record, attributes: &[] })
+    writer.write(series, &HistoryFile { path, columns, mask: &grid.mask, record, attributes: &[] })
 }
 
 #[test]
@@ -28,12 +28,12 @@ fn files_hold_the_values_as_they_were_handed_over() {
     let body = |comm: &Comm, folder: &Path| {
         // The second has two slabs.
         let grids = [Grid::lonlat(5, 3, comm).unwrap(), Grid::lonlat(701, 503, comm).unwrap()];
-        let mut historian = Historian::new(comm, |_, error| panic!("{error}"));
+        let mut writer = HistoryWriter::new(comm, |_, error| panic!("{error}"));
         for file in 0..FILES {
             let grid = &grids[usize::from(file == 7)];
             let mut values = bundle(grid, 2, |cell, field| (cell * 100) as f64 + (2 * file + field) as f64);
             let path = folder.join(format!("{}/{file}.nc", comm.size()));
-            hand_over(&mut historian, &(file % SERIES).to_string(), &path, grid, &values).unwrap();
+            hand_over(&mut writer, &(file % SERIES).to_string(), &path, grid, &values).unwrap();
             // A series never has two files in memory.
             assert!(file < SERIES || path.with_file_name(format!("{}.nc", file - SERIES)).exists());
             if comm.size() == 1 {
@@ -44,7 +44,7 @@ fn files_hold_the_values_as_they_were_handed_over() {
             values.values_mut().fill(f64::NAN);
             assert_eq!(comm.count(1), comm.size() as u64);
         }
-        historian.flush().unwrap();
+        writer.flush().unwrap();
         assert_eq!(
             names_in(&folder.join(comm.size().to_string()))
                 .iter()
@@ -67,17 +67,17 @@ fn handing_over_does_not_wait_for_the_file() {
     let body = |comm: &Comm, folder: &Path| {
         let grid = Grid::lonlat(4, 3, comm).unwrap();
         let (values, path) = (bundle(&grid, 2, |cell, _| cell as f64), folder.join("second.nc"));
-        let mut historian = Historian::new(comm, |_, error| panic!("{error}"));
-        hand_over(&mut historian, "s", &folder.join("first.nc"), &grid, &values).unwrap();
+        let mut writer = HistoryWriter::new(comm, |_, error| panic!("{error}"));
+        hand_over(&mut writer, "s", &folder.join("first.nc"), &grid, &values).unwrap();
         if comm.rank() == 2 {
             comm.barrier();
             assert!(!path.exists());
         }
-        hand_over(&mut historian, "s", &path, &grid, &values).unwrap();
+        hand_over(&mut writer, "s", &path, &grid, &values).unwrap();
         if comm.rank() != 2 {
             comm.barrier();
         }
-        historian.flush().unwrap();
+        writer.flush().unwrap();
         assert_eq!(names_in(folder), ["first.nc", "second.nc"]);
     };
     on_ranks(&[3], body, |_| ());
@@ -90,20 +90,20 @@ fn a_failure_raises_one_alarm_unasked_and_then_reaches_every_rank() {
         let values = bundle(&grid, 2, |cell, _| cell as f64);
         fs::write(folder.join("file"), "").unwrap();
         let (ring, alarms) = mpsc::channel();
-        let mut historian = Historian::new(comm, move |_, error| ring.send(error.clone()).unwrap());
+        let mut writer = HistoryWriter::new(comm, move |_, error| ring.send(error.clone()).unwrap());
         for series in ["a", "b"] {
-            hand_over(&mut historian, series, &folder.join("file/h.nc"), &grid, &values).unwrap();
+            hand_over(&mut writer, series, &folder.join("file/h.nc"), &grid, &values).unwrap();
         }
         if comm.is_root() {
             says(alarms.recv_timeout(Duration::from_secs(60)).unwrap(), &["cannot create", "file"]);
         }
-        let next = hand_over(&mut historian, "a", &folder.join("left-out.nc"), &grid, &values);
+        let next = hand_over(&mut writer, "a", &folder.join("left-out.nc"), &grid, &values);
         says(next.unwrap_err(), &["cannot create", "file"]);
-        says(historian.flush().unwrap_err(), &["cannot create", "file"]);
+        says(writer.flush().unwrap_err(), &["cannot create", "file"]);
 
         let wrong = Bundle::zeros(grid.len(), if comm.rank() == 1 { 3 } else { 2 });
-        hand_over(&mut historian, "a", &folder.join("wrong.nc"), &grid, &wrong).unwrap();
-        says(historian.flush().unwrap_err(), &["wrong.nc", "3 fields"]);
+        hand_over(&mut writer, "a", &folder.join("wrong.nc"), &grid, &wrong).unwrap();
+        says(writer.flush().unwrap_err(), &["wrong.nc", "3 fields"]);
         assert!(alarms.try_recv().is_err());
     };
     on_ranks(&[3], body, |folder| assert_eq!(names_in(folder), ["file"]));

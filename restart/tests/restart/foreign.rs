@@ -1,4 +1,4 @@
-//! The grids, names and states that foreign models bring.
+//! The grids, names and states that external models bring.
 
 use std::fs;
 use std::path::Path;

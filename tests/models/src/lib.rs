@@ -1,4 +1,4 @@
-//! Small foreign models for the tests. The head of each source file says what it does and which switches it has.
+//! Small external models for the tests. The head of each source file says what it does and which switches it has.
 //!
 //! | File | `model` | What it is for |
 //! |---|---|---|

@@ -1,4 +1,4 @@
-//! The calls around the updates, DIMR's habits for some libraries, and the loggers' files.
+//! The calls around the updates, DIMR's quirks for some libraries, and the loggers' files.
 
 use system_tests::values;
 
@@ -24,7 +24,7 @@ fn a_block_makes_dimrs_calls_in_dimrs_order() {
 }
 
 /// The calls of C that have to do with values and updates, over two steps.
-fn habits(library: &str, options: &[&str]) -> String {
+fn quirks(library: &str, options: &[&str]) -> String {
     let sandbox = Setup::pair("0 20", library).after("10 10 99");
     run(&sandbox, 0, options).succeeds();
     assert_eq!(lines(&sandbox, "m update ").len(), 2);
@@ -51,10 +51,10 @@ fn libraries_that_dimr_knows_by_name_are_called_in_their_own_ways() {
         ("delwaq", plain.to_owned()),
         ("rr_dll", "get_var in; get_var clock; update 10 with 10; update 10 with 20".to_owned()),
     ] {
-        assert_eq!(habits(library, &[]), expected, "{library}");
+        assert_eq!(quirks(library, &[]), expected, "{library}");
     }
-    assert_eq!(habits("c", &["--set", "component.C.behaviour.like=fbc"]), rtc);
-    assert_eq!(habits("microwave", &["--set", "component.C.behaviour.like=plain"]), plain);
+    assert_eq!(quirks("c", &["--set", "component.C.behaviour.like=fbc"]), rtc);
+    assert_eq!(quirks("microwave", &["--set", "component.C.behaviour.like=plain"]), plain);
 }
 
 #[test]

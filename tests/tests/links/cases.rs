@@ -1,4 +1,4 @@
-//! The shipped cases that have foreign models, built as their users build them, and the manual's example.
+//! The shipped cases that have external models, built as their users build them, and the manual's example.
 
 use system_tests::{Sandbox, repository, values};
 

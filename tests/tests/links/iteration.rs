@@ -151,7 +151,7 @@ fn an_iteration_that_is_waited_for_or_pulled_ahead_restarts_exactly_at_any_step(
 }
 
 #[test]
-fn foreign_models_are_repeated_from_their_saved_bytes_or_variables() {
+fn external_models_are_repeated_from_their_saved_bytes_or_variables() {
     let tank = |name: &str, keys: &str| {
         format!(
             "[component.{name}]\nmodel = 'bmi-c'\nlibrary = 'libtank_c.so'\nconfig = '{name}.txt'\nperiod = '1 s'\n{keys}\n"
@@ -163,7 +163,7 @@ fn foreign_models_are_repeated_from_their_saved_bytes_or_variables() {
     let tanks = tank("a", "own_process = true") + &tank("b", "state = ['level']");
     let case =
         format!("clock.stop = '3 s'\nhistory = {{ every = 'end', time = 'latest' }}\n{tanks}{links}{table}");
-    let sandbox = crate::foreign::sandbox(&case, &["tank.c"]);
+    let sandbox = crate::external::sandbox(&case, &["tank.c"]);
     sandbox.write("a.txt", "serialize 1");
     sandbox.write("b.txt", "");
     sandbox.run(2, "run", &[]).succeeds();

@@ -1,8 +1,8 @@
-//! Cases joined by links, with built-in and foreign models, under real MPI.
+//! Cases joined by links, with built-in and external models, under real MPI.
 
 mod bad_input;
 mod cases;
-mod foreign;
+mod external;
 mod iteration;
 mod order;
 mod sequence;

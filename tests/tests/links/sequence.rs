@@ -1,4 +1,4 @@
-//! Links, and foreign models, in a case that has CESM's sequence.
+//! Links, and external models, in a case that has CESM's sequence.
 
 use system_tests::{Sandbox, assert_same_run};
 
@@ -36,7 +36,7 @@ fn a_wait_that_the_sequence_cannot_meet_is_refused() {
 }
 
 #[test]
-fn a_foreign_model_fills_a_slot_under_other_names_units_and_signs() {
+fn an_external_model_fills_a_slot_under_other_names_units_and_signs() {
     let ocean = "[component.ocn]\nmodel = 'bmi-c'\nlibrary = 'libtank_c.so'\nconfig = 'tank.txt'\ngrid = 'six'\nperiod = '1 h'\n\
         params.rate = 0\nstate = ['level']\nvariables = { level.units = 'degC', inflow.units = 'g m-2 s-1' }\n\
         fields = { So_t = 'level', Faxa_rain = { variable = 'inflow', scale = -1 } }\n";

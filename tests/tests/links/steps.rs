@@ -85,7 +85,7 @@ fn a_model_that_wants_another_pass_gets_it_and_a_step_that_does_not_converge_is_
 fn a_bmi_model_suggests_its_own_step() {
     let case = "clock.stop = '2 s'\n[component.t]\nmodel = 'bmi-c'\nlibrary = 'libtank_c.so'\nconfig = 't.txt'\nperiod = '2 s'\n\
                 [[iterate]]\ncomponents = ['t']\nsteps = 'suggested'\n";
-    let sandbox = crate::foreign::sandbox(
+    let sandbox = crate::external::sandbox(
         &(case.to_owned() + &link("t.level", "t.inflow", "units = 'm s-1'\nscale = 0.1")),
         &["tank.c"],
     );

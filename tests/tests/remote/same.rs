@@ -20,7 +20,7 @@ const MIXED: &str = "clock.stop = '12 s'\nhistory.every = '6 s'\n\
     [component.fortran]\nmodel = 'bmi-fortran'\nlibrary = 'libtank_f90.so'\nperiod = '2 s'\nstate = ['level', 'steps']\n";
 
 #[test]
-fn foreign_models_give_the_same_bits_local_served_and_through_a_hub() {
+fn external_models_give_the_same_bits_local_served_and_through_a_hub() {
     let sandbox = sandbox(MIXED, &["tank.c", "ring.c", "tank.py", "tank.f90"]);
     sandbox.write("fine.txt", "rows 4 columns 4 dx 1 dy 1 x0 0 y0 0 serialize 1");
     sandbox.write("coarse.txt", "rows 2 columns 2 dx 2 dy 2 x0 0.5 y0 0.5");

@@ -1,13 +1,13 @@
 //! BMI as calls that carry their own data, for the two ends of a network protocol.
 //!
-//! [`Hosting`] makes a guest of anything that answers such calls, and [`open_bare`] lets a model of this crate answer
+//! [`Hosting`] makes an instance of anything that answers such calls, and [`open_bare`] lets a model of this crate answer
 //! them with its own grids, times and types.
 
 mod far;
 
 use std::any::Any;
 
-use component_api::guest::{Foreign, Guest, Opening};
+use component_api::external::{ExternalInstance, ExternalModel, InitialisationContext};
 use component_api::{Error, read_table};
 
 pub use crate::call::{Call, Callee};
@@ -35,19 +35,26 @@ impl Hosting {
         }
     }
 
-    /// Initialises the model with `config` as the case wrote it, and makes a serial guest of it.
+    /// Initialises the model with `config` as the case wrote it, and makes a serial instance of it.
     ///
     /// # Errors
     /// If the model fails, or does not fit the keys.
-    pub fn open(&self, callee: Box<dyn Callee>, opening: &Opening) -> Result<impl Guest + use<>, Error> {
+    pub fn open(
+        &self,
+        callee: Box<dyn Callee>,
+        context: &InitialisationContext,
+    ) -> Result<impl ExternalInstance + use<>, Error> {
         let mut model = Box::new(Far(callee));
         let file = crate::host::c_name(self.0.config.as_deref().unwrap_or_default(), "config")?;
         model.initialize(&file).map_err(|fault| Error::at("config", fault.to_string()))?;
-        Host::new(model, &self.0, None, opening, Team::ALONE)
+        Host::new(model, &self.0, None, context, Team::ALONE)
     }
 }
 
 /// Initialises a model of this crate and sets its `params`, to be called directly. Gives none for any other model.
-pub fn open_bare(model: &dyn Foreign, opening: &Opening) -> Option<Result<Box<dyn Callee>, Error>> {
-    (model as &dyn Any).downcast_ref::<Model>().map(|model| model.bare(opening))
+pub fn open_bare(
+    model: &dyn ExternalModel,
+    context: &InitialisationContext,
+) -> Option<Result<Box<dyn Callee>, Error>> {
+    (model as &dyn Any).downcast_ref::<Model>().map(|model| model.bare(context))
 }

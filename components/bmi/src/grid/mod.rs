@@ -7,7 +7,7 @@ use mapping::Ragged;
 use mapping::grid::{Element, Geometry, Surface};
 use serde::Deserialize;
 
-pub(crate) use read::Question;
+pub(crate) use read::{Question, has_layers};
 
 type Point = [f64; 2];
 
@@ -81,6 +81,8 @@ pub(crate) struct Layout {
     surface: Surface,
     /// How many values lie above one another.
     pub layers: usize,
+    /// Their z, if the model gives one for each layer.
+    pub heights: Vec<f64>,
     /// Whether a parallel model has described the whole grid, and not this rank's part.
     pub is_whole: bool,
     /// Whether the model stores columns, and not rows.
@@ -91,7 +93,7 @@ pub(crate) struct Layout {
 impl Layout {
     pub fn nowhere(summary: String) -> Self {
         let (places, surface) = (Places::Nowhere, Surface::Plane);
-        Self { places, surface, layers: 1, is_whole: false, y_fastest: false, summary }
+        Self { places, surface, layers: 1, heights: Vec::new(), is_whole: false, y_fastest: false, summary }
     }
 
     /// That of the places of one layer.

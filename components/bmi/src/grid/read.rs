@@ -7,6 +7,8 @@ use super::{Layout, Location, Nodes, Places, structured};
 use crate::findings::Findings;
 use crate::interface::{About, Answer, Bmi, Cause, Fault, Function, offered};
 
+const STRUCTURED: [&str; 3] = ["uniform_rectilinear", "rectilinear", "structured_quadrilateral"];
+
 /// The values whose places are wanted.
 #[derive(Clone, Copy)]
 pub(crate) struct Question {
@@ -18,6 +20,10 @@ pub(crate) struct Question {
     /// What the case or the model's units say.
     pub surface: Option<Surface>,
     pub y_fastest: bool,
+}
+
+fn is_monotonic(axis: &[f64]) -> bool {
+    axis.is_sorted_by(|a, b| a < b) || axis.is_sorted_by(|a, b| a > b)
 }
 
 enum Flaw {
@@ -35,16 +41,26 @@ fn require(holds: bool, otherwise: impl FnOnce() -> String) -> Result<(), Flaw> 
     if holds { Ok(()) } else { Err(Flaw::Unusable(otherwise())) }
 }
 
+/// Whether a grid is a structured one of rank 3, whose first dimension is that of its layers.
+pub(crate) fn has_layers(model: &mut dyn Bmi, grid: i32) -> Answer<bool> {
+    Ok(STRUCTURED.contains(&&*kind_of(model, grid)?)
+        && offered(model.integer(Function::GridRank, About::Grid(grid)))? == Some(3))
+}
+
+fn kind_of(model: &mut dyn Bmi, grid: i32) -> Answer<String> {
+    let kind = offered(model.text(Function::GridType, About::Grid(grid)))?.unwrap_or_default();
+    Ok(kind.to_lowercase().replace([' ', '-'], "_"))
+}
+
 impl Question {
     pub fn ask(self, model: &mut dyn Bmi, findings: &mut Findings) -> Answer<Layout> {
-        let kind = offered(model.text(Function::GridType, About::Grid(self.grid)))?.unwrap_or_default();
-        let kind = kind.to_lowercase().replace([' ', '-'], "_");
+        let kind = kind_of(model, self.grid)?;
         let layout = Layout::nowhere(if kind.is_empty() { "no type".to_owned() } else { kind.clone() });
         let mut reader = Reader { question: self, model, findings, layout };
         reader.layout.surface = self.surface.unwrap_or(Surface::Plane);
         let places = match kind.as_str() {
             "scalar" | "none" | "vector" => Ok(Places::Nowhere),
-            "uniform_rectilinear" | "rectilinear" | "structured_quadrilateral" => reader.structured(&kind),
+            _ if STRUCTURED.contains(&&*kind) => reader.structured(&kind),
             "unstructured" | "points" => reader.unstructured(&kind),
             _ if self.total == 1 => Ok(Places::Nowhere),
             "" => Err(Flaw::Unusable("`get_grid_type` gives no type".to_owned())),
@@ -147,11 +163,17 @@ impl Reader<'_> {
             return Ok(Places::Nowhere);
         }
 
-        let mut widths = None;
+        let (mut widths, mut heights) = (None, Vec::new());
         let nodes = match kind {
             "structured_quadrilateral" => self.nodes(rank, all_nodes, rows * columns)?,
             "rectilinear" if all_nodes == 1 => return Ok(Places::Nowhere),
             "rectilinear" => {
+                if levels > 1 {
+                    heights = match self.reals(Function::GridZ, levels) {
+                        Err(Flaw::Unusable(_)) => Vec::new(),
+                        heights => heights?,
+                    };
+                }
                 let x = self.reals(Function::GridX, columns)?;
                 Nodes::Axes { x, y: if rank == 1 { vec![0.0] } else { self.reals(Function::GridY, rows)? } }
             }
@@ -163,6 +185,7 @@ impl Reader<'_> {
                 let axis = |(first, step): (f64, f64), shift: f64, count: usize| {
                     (0..count).map(|at| first + (at as f64 + shift) * step).collect()
                 };
+                heights = axis(along(3), 0.0, levels);
                 widths = (along(1).1 != 0.0 && along(2).1 != 0.0).then(|| Nodes::Axes {
                     x: axis(along(1), -0.5, columns + 1),
                     y: axis(along(2), -0.5, rows + 1),
@@ -171,8 +194,6 @@ impl Reader<'_> {
             }
         };
         if let Nodes::Axes { x, y } = &nodes {
-            let is_monotonic =
-                |axis: &[f64]| axis.is_sorted_by(|a, b| a < b) || axis.is_sorted_by(|a, b| a > b);
             require(is_monotonic(x) && is_monotonic(y), || "its coordinates repeat or turn back".to_owned())?;
             if self.question.surface.is_none() && structured::is_global(x, y) {
                 self.layout.surface = Surface::Sphere;
@@ -184,6 +205,10 @@ impl Reader<'_> {
             Location::Edge => 1,
             Location::Face => values / faces,
         };
+        if self.layout.layers < levels {
+            heights = heights.windows(2).map(|pair| pair[0].midpoint(pair[1])).collect();
+        }
+        self.layout.heights = if is_monotonic(&heights) { heights } else { Vec::new() };
         Ok(match location {
             Location::Edge => self.edges(nodes)?,
             Location::Face => Places::Cells { shape: [rows - 1, columns - 1], corners: nodes, centres: None },

@@ -1,6 +1,6 @@
 //! Moves a model through the driver's periods, and holds its clock to the driver's.
 
-use component_api::guest::Opening;
+use component_api::external::InitialisationContext;
 use component_api::{Error, Interval, Log};
 use timemgr::{Calendar, ComponentClock, Instant, Span, TimeAxis};
 
@@ -34,7 +34,12 @@ pub(super) struct Clock {
 }
 
 impl Clock {
-    pub fn new(model: &mut dyn Bmi, time: &Time, opening: &Opening, findings: &mut Findings) -> Answer<Self> {
+    pub fn new(
+        model: &mut dyn Bmi,
+        time: &Time,
+        context: &InitialisationContext,
+        findings: &mut Findings,
+    ) -> Answer<Self> {
         let mut read =
             |function| offered(model.time(function)).map(|time| time.filter(|time| time.is_finite()));
         let (now, first, end) =
@@ -67,16 +72,16 @@ impl Clock {
             findings
                 .add(format!("Its clock begins at {now}, not at its start time of {first}, and is used so"));
         }
-        let dated = TimeAxis::parse(&units, opening.calendar).and_then(|axis| axis.instant(reading));
-        if let Some(own) = dated.ok().filter(|&own| own != opening.start) {
-            let [own, start] = [own, opening.start].map(|time| opening.calendar.date(time));
+        let dated = TimeAxis::parse(&units, context.calendar).and_then(|axis| axis.instant(reading));
+        if let Some(own) = dated.ok().filter(|&own| own != context.start) {
+            let [own, start] = [own, context.start].map(|time| context.calendar.date(time));
             findings
                 .add(format!("It starts at {own} by its own clock, which is taken to be the case's {start}"));
         }
         Ok(Self {
-            calendar: opening.calendar,
-            start: opening.start,
-            log: opening.log.clone(),
+            calendar: context.calendar,
+            start: context.start,
+            log: context.log.clone(),
             units,
             unit,
             step,
@@ -85,7 +90,7 @@ impl Clock {
             stepping: time.stepping.unwrap_or(if step.is_some() { Stepping::Fixed } else { Stepping::Until }),
             is_chosen: time.stepping.is_some(),
             is_readable: now.is_some(),
-            anchor: (opening.start, reading),
+            anchor: (context.start, reading),
             is_restored: false,
             has_noted: false,
         })

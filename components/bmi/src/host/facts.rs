@@ -3,7 +3,7 @@
 use std::collections::{BTreeMap, BTreeSet};
 use std::ffi::{CStr, CString};
 
-use component_api::guest::Variable;
+use component_api::external::Variable;
 use component_api::units::{self, Conversion};
 use component_api::{Error, Field, Key, Kind, nearest};
 

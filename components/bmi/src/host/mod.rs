@@ -1,19 +1,21 @@
-//! A model that has been initialised, as a guest of the driver.
+//! A model that has been initialised, as an instance of the driver.
 
 mod bare;
 mod clock;
 mod facts;
+mod model_mesh;
 mod port;
 mod serialization;
-mod sheet;
 mod spread;
 mod team;
 
 use std::collections::BTreeMap;
 use std::ffi::CString;
 
-use component_api::guest::{Agenda, Description, Guest, Opening, Saving};
-use component_api::{Error, Interval, Key};
+use component_api::external::{
+    CouplingConfiguration, Description, ExternalInstance, InitialisationContext, Saving,
+};
+use component_api::{Dimension, Error, Interval, Key};
 use mapping::Mesh;
 use timemgr::Instant;
 
@@ -23,8 +25,8 @@ use crate::keys::{Keys, Parallel, key_in};
 pub(crate) use bare::Bare;
 use clock::Clock;
 use facts::{Found, Lists};
+use model_mesh::{MeshFinder, ModelMesh};
 use port::Port;
-use sheet::{Sheet, Sheets};
 use spread::Spread;
 pub(crate) use team::Team;
 
@@ -48,7 +50,7 @@ pub(crate) struct Host {
     team: Team,
     description: Description,
     slots: Vec<Slot>,
-    sheets: Vec<Sheet>,
+    meshes: Vec<ModelMesh>,
     clock: Clock,
     wanted: Wanted,
     is_closed: bool,
@@ -60,7 +62,7 @@ impl Host {
         mut owned: Box<dyn Bmi>,
         keys: &Keys,
         parallel: Option<&Parallel>,
-        opening: &Opening,
+        context: &InitialisationContext,
         team: Team,
     ) -> Result<Self, Error> {
         let (model, mut findings, mut description) =
@@ -76,25 +78,25 @@ impl Host {
             if serialization::is_offered(model)? {
                 description.saving = Saving::Bytes;
             }
-            let clock = Clock::new(model, &keys.time, opening, &mut findings)?;
+            let clock = Clock::new(model, &keys.time, context, &mut findings)?;
             Ok((facts::survey(model, keys, &lists, &mut findings)?, lists, clock))
         };
         let (mut found, lists, clock) = team.agree(on_this_rank())?;
         let spreads = match parallel {
-            Some(parallel) => Spread::all(model, keys, parallel, &lists, &opening.comm)?,
+            Some(parallel) => Spread::all(model, keys, parallel, &lists, &context.comm)?,
             None => Vec::new(),
         };
 
         let names: Vec<String> = team.first(found.keys().cloned().collect(), true)?;
         let is_east = |found: &&Found| matches!(&*found.variable.field.units, "degrees_east" | "degree_east");
-        let mut sheets = Sheets {
+        let mut meshes = MeshFinder {
             in_degrees: found.values().filter(is_east).filter_map(|found| found.facts.grid).collect(),
             model,
             keys,
             team: &team,
             findings: &mut findings,
             spreads: &spreads,
-            sheets: Vec::new(),
+            meshes: Vec::new(),
             known: BTreeMap::new(),
         };
         let mut slots = Vec::new();
@@ -102,14 +104,17 @@ impl Host {
             let own = found.remove(&name);
             let is_everywhere = !team.any(own.is_none());
             let placed = match own.filter(|_| is_everywhere) {
-                Some(own) => sheets.place(&own)?.map(|place| (own, place)),
+                Some(own) => meshes.place(&own)?.map(|place| (own, place)),
                 None => Err("some ranks lack it"),
             };
             match placed {
                 Ok((Found { mut variable, facts }, (mesh, part))) => {
                     let (port, is_repeated) =
-                        (facts.port(part, Some(slots.len())), sheets.sheets[mesh].is_repeated);
+                        (facts.port(part, Some(slots.len())), meshes.meshes[mesh].is_repeated);
                     slots.push(Slot { port, is_repeated, is_fed: false, is_to_be_wanted: false });
+                    let keys = keys.variables.get(&name).and_then(|own| own.dimension.as_ref());
+                    let amend = |own: Dimension| keys.iter().fold(own, |own, keys| keys.amend(own)).into();
+                    variable.field.dimension = meshes.meshes[mesh].dimension.clone().map(amend);
                     variable.mesh = mesh;
                     description.variables.push(variable);
                 }
@@ -119,10 +124,10 @@ impl Host {
                         format!("this cannot be used, as {why}"),
                     ));
                 }
-                Err(why) => sheets.findings.about(&name, format!("left out, as {why}")),
+                Err(why) => meshes.findings.about(&name, format!("left out, as {why}")),
             }
         }
-        let sheets = sheets.sheets;
+        let meshes = meshes.meshes;
         if let Some(state) = &keys.state {
             let place = |(at, name): (usize, &String)| {
                 let place = description.variables.iter().position(|variable| variable.field.name == *name);
@@ -137,12 +142,12 @@ impl Host {
             }
             description.saving = Saving::Variables(places);
         }
-        description.meshes = sheets.iter().map(|sheet| sheet.outline.clone()).collect();
+        description.meshes = meshes.iter().map(|model_mesh| model_mesh.description.clone()).collect();
         description.time = clock.describe();
         description.findings = findings.sentences();
         let description = team.first(description, true)?;
         let wanted = Wanted::default();
-        Ok(Self { model: owned, team, description, slots, sheets, clock, wanted, is_closed: false })
+        Ok(Self { model: owned, team, description, slots, meshes, clock, wanted, is_closed: false })
     }
 
     fn check_length(&self, variable: usize, given: usize) -> Result<(), Error> {
@@ -156,24 +161,28 @@ impl Host {
     }
 }
 
-impl Guest for Host {
+impl ExternalInstance for Host {
     fn description(&self) -> &Description {
         &self.description
     }
 
     fn mesh(&mut self, mesh: usize) -> Result<Mesh, Error> {
-        Ok(self.sheets[mesh].mesh())
+        Ok(self.meshes[mesh].mesh())
     }
 
-    fn prepare(&mut self, agenda: &Agenda) -> Result<(), Error> {
-        agenda.inputs.iter().for_each(|&input| self.slots[input].is_fed = true);
-        agenda.outputs.iter().for_each(|&output| self.slots[output].is_to_be_wanted = true);
+    fn level_mesh(&mut self, mesh: usize, _: usize) -> Result<Mesh, Error> {
+        Ok(self.meshes[mesh].level_mesh())
+    }
+
+    fn prepare(&mut self, coupling: &CouplingConfiguration) -> Result<(), Error> {
+        coupling.inputs.iter().for_each(|&input| self.slots[input].is_fed = true);
+        coupling.outputs.iter().for_each(|&output| self.slots[output].is_to_be_wanted = true);
         self.wanted =
-            Wanted { clock: self.clock.is_readable && agenda.periods.is_some(), arrays: Vec::new() };
-        if agenda.steps_vary {
+            Wanted { clock: self.clock.is_readable && coupling.periods.is_some(), arrays: Vec::new() };
+        if coupling.steps_vary {
             self.clock.allow_any_step()?;
         }
-        agenda.periods.map_or(Ok(()), |(period, offset)| self.clock.prepare(period, offset))
+        coupling.periods.map_or(Ok(()), |(period, offset)| self.clock.prepare(period, offset))
     }
 
     fn set(&mut self, variable: usize, values: &[f64]) -> Result<(), Error> {

@@ -10,8 +10,20 @@ pub(super) enum Part {
     All,
     /// Those that the case picks. The model's functions for indices are tried first.
     Picked(Vec<u32>),
-    /// Those that this rank owns. The whole array is always moved, since the ranks must make the same calls.
+    /// Those that this rank owns, or all in another order. The whole array is always moved, since the ranks must make
+    /// the same calls.
     Owned(Vec<u32>),
+}
+
+/// Level after level, the indices of some of the `cells` of an array that has `levels` values for each.
+pub(super) fn level_indices(
+    chosen: impl Iterator<Item = u32> + Clone,
+    [cells, levels]: [usize; 2],
+    are_fastest: bool,
+) -> Vec<u32> {
+    let [cell_stride, level_stride] = if are_fastest { [levels as u32, 1] } else { [1, cells as u32] };
+    let level = |level: u32| chosen.clone().map(move |cell| cell * cell_stride + level * level_stride);
+    (0..levels as u32).flat_map(level).collect()
 }
 
 pub(super) struct Port {

@@ -4,7 +4,7 @@ use component_api::Error;
 use mapping::{Blocks, Comm, GlobalCell};
 
 use super::facts::{Facts, Lists};
-use super::port::Part;
+use super::port::{Part, level_indices};
 use crate::interface::Bmi;
 use crate::keys::{Keys, Parallel, key_in};
 
@@ -52,6 +52,11 @@ impl Spread {
     pub fn carries(&self, facts: &Facts) -> bool {
         let own = &self.numbering;
         (own.grid, own.location, own.count) == (facts.grid, facts.location, facts.count)
+    }
+
+    /// The index of each owned value of a variable that has that many levels on these cells, level after level.
+    pub fn indices(&self, levels: usize, are_fastest: bool) -> Vec<u32> {
+        level_indices(self.owned.iter().map(|&(_, index)| index), [self.numbering.count, levels], are_fastest)
     }
 
     pub fn part(&self) -> Part {

@@ -81,7 +81,7 @@ fn a_period_or_offset_that_the_step_does_not_divide_is_refused() {
         let mut run = case.try_open("tank.c", "time_units fortnights", "").unwrap();
         assert!(run.findings().contains("`fortnights` is no unit of time"));
         assert_error(run.prepare("8 s", "0 s"), "time.units", &["fortnights"]);
-        run.guest.advance(None).unwrap();
+        run.instance.advance(None).unwrap();
         assert_eq!(run.get("steps"), [1.0], "a steady case needs no units");
     });
 }

@@ -10,7 +10,7 @@ fn every_language_gives_the_same_variables_meshes_and_values() {
         for (file, keys) in TANKS {
             println!("{file} {keys}");
             let mut run = case.open(file, "", &format!("params.rate = 0.5\n{keys}"), "2 s");
-            let description = run.guest.description();
+            let description = run.instance.description();
             let listed: Vec<_> = (description.variables.iter())
                 .map(|v| (&*v.field.name, &*v.field.units, v.is_input, &*description.meshes[v.mesh].name))
                 .collect();
@@ -44,7 +44,7 @@ fn every_language_gives_the_same_variables_meshes_and_values() {
                 assert_eq!(run.get("depth"), level[..2]);
             }
             assert_eq!((run.get("level"), run.get("steps")), (level, vec![6.0]));
-            run.guest.close().unwrap();
+            run.instance.close().unwrap();
         }
     });
 }
@@ -86,7 +86,7 @@ fn python_needs_no_numpy_and_works_in_the_cases_folder() {
         let mut run = case.open("tank.py", "", "", "1 s");
         run.advance(1).unwrap();
         assert_eq!(run.get("level")[4], 3.0);
-        run.guest.close().unwrap();
+        run.instance.close().unwrap();
         let folder = case.folder().canonicalize().unwrap();
         assert_eq!(run.log.last_lines(9), [format!("finished in {}, without NumPy", folder.display())]);
     });

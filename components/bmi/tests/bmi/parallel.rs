@@ -32,7 +32,7 @@ fn a_parallel_model_gives_the_same_cells_and_values_on_any_ranks() {
             let heat = cells.iter().map(|&cell| behind(cell, 2.0) + 100.0 * (behind(cell, 1.0) + cell));
             assert_eq!(run.get("heat"), heat.collect::<Vec<_>>(), "{settings}");
             assert_eq!(run.get("total"), on_first(66.0 * 201.0));
-            run.guest.close().unwrap();
+            run.instance.close().unwrap();
         }
     });
 }
@@ -58,7 +58,7 @@ fn cells_that_are_not_each_owned_once_are_refused_on_every_rank() {
 fn a_serial_model_runs_on_the_first_of_its_ranks() {
     on(&[3], |case| {
         let mut run = case.open("tank.c", "serialize 1", "", "1 s");
-        let description = serde_json::to_string(run.guest.description()).unwrap();
+        let description = serde_json::to_string(run.instance.description()).unwrap();
         assert_eq!(case.comm.broadcast_text(0, description.clone()), description);
         let (mesh, held) = (run.mesh("level"), if case.comm.is_root() { 6 } else { 0 });
         assert_eq!((mesh.decomposition.len(), mesh.decomposition.global_size()), (held, 6));
@@ -68,7 +68,7 @@ fn a_serial_model_runs_on_the_first_of_its_ranks() {
         run.set("inflow", &vec![0.25; held]).unwrap();
         run.advance(1).unwrap();
         assert_eq!(run.get("level"), [0.25, 1.0, 1.75, 2.5, 3.25, 4.0][..held]);
-        assert_eq!(run.guest.save().unwrap().is_empty(), held == 0);
+        assert_eq!(run.instance.save().unwrap().is_empty(), held == 0);
 
         let error = case.try_open("tank.c", "wrong 1", "").unwrap_err();
         assert!(error.to_string().contains("`initialize` failed"), "{error}");

@@ -55,7 +55,7 @@ fn a_crash_or_exit_names_the_call_and_shows_the_last_output() {
                 || run.set("inflow", &[0.0; 6]).and_then(|()| run.advance(1)).map(|()| run.get("level"));
             assert!(period().is_ok() && period().is_ok());
             assert_error(period(), "", &phrases);
-            assert_error(run.guest.close(), "", &phrases);
+            assert_error(run.instance.close(), "", &phrases);
         }
         let phrases = ["exited with status 2 in `initialize`", "mfsim.nam is not present"];
         assert_error(case.try_open("aquifer.c", "", OWN), "", &phrases);
@@ -125,6 +125,6 @@ fn a_model_that_starts_mpi_itself_is_no_part_of_the_job() {
         run.advance(1).unwrap();
         let expected = [11, 0, 1, 2, 3, 4, 5, 6, 7, 8, 9, 10].map(f64::from);
         assert_eq!(run.get("heat"), expected[..if case.comm.is_root() { 12 } else { 0 }]);
-        run.guest.close().unwrap();
+        run.instance.close().unwrap();
     });
 }

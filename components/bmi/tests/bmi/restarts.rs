@@ -1,6 +1,6 @@
 //! Saving and restoring.
 
-use component_api::guest::Saving;
+use component_api::external::Saving;
 
 use crate::rig::{Run, TANKS, alone};
 
@@ -23,15 +23,15 @@ fn a_serialized_model_goes_on_exactly_whether_or_not_it_restores_its_clock() {
             ("tank.py", "serialize 1 step 0.1", ""),
         ] {
             let [mut first, mut second] = [(); 2].map(|()| case.open(file, settings, keys, "0.5 s"));
-            assert_eq!(first.guest.description().saving, Saving::Bytes);
+            assert_eq!(first.instance.description().saving, Saving::Bytes);
             let before = go_on(&mut first);
-            let (state, time) = (first.guest.save().unwrap(), first.now);
+            let (state, time) = (first.instance.save().unwrap(), first.now);
             let after = go_on(&mut first);
             assert_ne!(before, after);
 
             // Into a new model, and back in time into the one that went on.
             for run in [&mut second, &mut first] {
-                run.guest.restore(&state, time).unwrap();
+                run.instance.restore(&state, time).unwrap();
                 run.now = time;
                 assert_eq!(run.get("level"), before[0]);
                 assert_eq!(go_on(run), after, "{file} {settings} {keys}");
@@ -50,20 +50,20 @@ fn state_variables_restore_a_model_in_any_language() {
         for (file, keys, state) in tanks.into_iter().chain([with_clock]) {
             let [mut first, mut second] =
                 [(); 2].map(|()| case.open(file, "", &format!("{keys}\n{state}"), "2 s"));
-            let Saving::Variables(saved) = first.guest.description().saving.clone() else {
+            let Saving::Variables(saved) = first.instance.description().saving.clone() else {
                 panic!("{first:?}")
             };
             assert_eq!(saved.len(), if state.contains("clock") { 3 } else { 2 });
             go_on(&mut first);
-            second.guest.restore(&[], first.now).unwrap();
+            second.instance.restore(&[], first.now).unwrap();
             second.now = first.now;
             for variable in saved {
-                let name = first.guest.description().variables[variable].field.name.clone();
+                let name = first.instance.description().variables[variable].field.name.clone();
                 second.set(&name, &first.get(&name)).unwrap();
             }
             assert_eq!(go_on(&mut second), go_on(&mut first), "{file} {keys}");
             assert_eq!(second.log.last_lines(9).is_empty(), state.contains("clock"));
         }
-        assert_eq!(case.open("tank.c", "", "", "1 s").guest.description().saving, Saving::Never);
+        assert_eq!(case.open("tank.c", "", "", "1 s").instance.description().saving, Saving::Never);
     });
 }

@@ -1,9 +1,9 @@
-//! A case's folder, and a guest that is driven by its variables' names.
+//! A case's folder, and an instance that is driven by its variables' names.
 
 use std::fmt::Debug;
 use std::path::Path;
 
-use component_api::guest::{Agenda, Guest, Opening, Variable};
+use component_api::external::{CouplingConfiguration, ExternalInstance, InitialisationContext, Variable};
 use component_api::{Config, Error, Interval, Log, Registry};
 use mapping::{Comm, Mesh, Mpi};
 use tempfile::TempDir;
@@ -58,10 +58,10 @@ impl Case {
         bmi_models::register(&mut registry);
         let config = Config::new("test", self.calendar, Span::ZERO, self.folder(), keys.parse().unwrap());
         let start = self.calendar.instant("2000-01-01".parse().unwrap()).unwrap();
-        let opening = Opening::new(self.comm.clone(), self.calendar, start);
-        let log = opening.log.clone();
-        let guest = registry.make_foreign(model, &config)?.open(opening)?;
-        Ok(Run { guest, log, calendar: self.calendar, now: start, period: Span::ZERO })
+        let context = InitialisationContext::new(self.comm.clone(), self.calendar, start);
+        let log = context.log.clone();
+        let instance = registry.make_external(model, &config)?.open(context)?;
+        Ok(Run { instance, log, calendar: self.calendar, now: start, period: Span::ZERO })
     }
 
     /// Opens one of the tests' models, with `settings` as its file if there are any.
@@ -98,7 +98,7 @@ impl Case {
 }
 
 pub struct Run {
-    pub guest: Box<dyn Guest>,
+    pub instance: Box<dyn ExternalInstance>,
     pub log: Log,
     pub now: Instant,
     calendar: Calendar,
@@ -107,7 +107,7 @@ pub struct Run {
 
 impl Debug for Run {
     fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
-        self.guest.description().fmt(f)
+        self.instance.description().fmt(f)
     }
 }
 
@@ -115,52 +115,52 @@ impl Run {
     #[track_caller]
     pub fn index(&self, name: &str) -> usize {
         let place =
-            self.guest.description().variables.iter().position(|variable| variable.field.name == name);
+            self.instance.description().variables.iter().position(|variable| variable.field.name == name);
         place.unwrap_or_else(|| panic!("no `{name}` in {self:#?}"))
     }
 
     pub fn variable(&self, name: &str) -> &Variable {
-        &self.guest.description().variables[self.index(name)]
+        &self.instance.description().variables[self.index(name)]
     }
 
     pub fn mesh(&mut self, name: &str) -> Mesh {
-        self.guest.mesh(self.variable(name).mesh).unwrap()
+        self.instance.mesh(self.variable(name).mesh).unwrap()
     }
 
     /// All but that of absent functions, which most of these models have.
     pub fn findings(&self) -> String {
         let findings =
-            self.guest.description().findings.iter().filter(|finding| !finding.contains(": absent"));
+            self.instance.description().findings.iter().filter(|finding| !finding.contains(": absent"));
         findings.cloned().collect::<Vec<_>>().join("\n")
     }
 
     /// With all inputs and outputs on the agenda.
     pub fn prepare(&mut self, period: &str, offset: &str) -> Result<(), Error> {
         self.period = period.parse().unwrap();
-        let variables = &self.guest.description().variables;
-        let mut agenda = Agenda::default();
-        agenda.periods = Some((self.period, offset.parse().unwrap()));
-        agenda.inputs = (0..variables.len()).filter(|&at| variables[at].is_input).collect();
-        agenda.outputs = (0..variables.len()).filter(|&at| variables[at].is_output).collect();
-        self.guest.prepare(&agenda)
+        let variables = &self.instance.description().variables;
+        let mut coupling = CouplingConfiguration::default();
+        coupling.periods = Some((self.period, offset.parse().unwrap()));
+        coupling.inputs = (0..variables.len()).filter(|&at| variables[at].is_input).collect();
+        coupling.outputs = (0..variables.len()).filter(|&at| variables[at].is_output).collect();
+        self.instance.prepare(&coupling)
     }
 
     #[track_caller]
     pub fn get(&mut self, name: &str) -> Vec<f64> {
         let mut values = vec![f64::NAN; self.mesh(name).decomposition.len()];
-        self.guest.get(self.index(name), &mut values).unwrap();
+        self.instance.get(self.index(name), &mut values).unwrap();
         values
     }
 
     pub fn set(&mut self, name: &str, values: &[f64]) -> Result<(), Error> {
-        self.guest.set(self.index(name), values)
+        self.instance.set(self.index(name), values)
     }
 
     pub fn advance(&mut self, periods: usize) -> Result<(), Error> {
         (0..periods).try_for_each(|_| {
             let interval = Interval { from: self.now, to: self.calendar.add(self.now, self.period) };
             self.now = interval.to;
-            self.guest.advance(Some(interval))
+            self.instance.advance(Some(interval))
         })
     }
 }

@@ -82,7 +82,7 @@ fn the_case_can_replace_the_models_lists() {
     alone(|case| {
         let keys = "inputs = ['rate']\noutputs = ['stage']\nvariables.stage.of = 'level'";
         let mut run = case.open("tank.c", "", keys, "1 s");
-        let variables = run.guest.description().variables.iter();
+        let variables = run.instance.description().variables.iter();
         let roles: Vec<_> = variables.map(|own| (&*own.field.name, own.is_input, own.is_output)).collect();
         assert_eq!(roles, [("rate", true, false), ("stage", false, true)]);
         run.set("rate", &[0.5]).unwrap();
@@ -132,9 +132,9 @@ fn a_steady_step_allocates_nothing() {
                     before = allocations();
                 }
                 let [from, to] = [step, step + 1].map(|step| run.now + Duration::from_seconds(step));
-                run.guest.set(x, &value).unwrap();
-                run.guest.advance(Some(Interval { from, to })).unwrap();
-                run.guest.get(y, &mut value).unwrap();
+                run.instance.set(x, &value).unwrap();
+                run.instance.advance(Some(Interval { from, to })).unwrap();
+                run.instance.get(y, &mut value).unwrap();
             }
             assert_eq!((allocations() - before, value), (0, [20.0]), "{file} {keys}");
         }

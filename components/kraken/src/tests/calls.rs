@@ -1,7 +1,7 @@
 //! The bytes of each call. A script that the driver departs from makes `close` fail.
 
 use component_api::Kind;
-use component_api::guest::Outcome;
+use component_api::external::Outcome;
 
 use super::*;
 

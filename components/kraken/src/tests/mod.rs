@@ -4,7 +4,7 @@ mod calls;
 mod faults;
 mod meshes;
 
-use component_api::guest::{Agenda, Guest};
+use component_api::external::{CouplingConfiguration, ExternalInstance};
 use component_api::{Config, Error, Log};
 use tempfile::TempDir;
 use timemgr::{Calendar, Duration, Instant, Interval};
@@ -70,9 +70,9 @@ impl Rig {
     /// A solver that is ready to be iterated.
     #[track_caller]
     fn ready(&self, keys: &str) -> Solver {
-        let (mut solver, mut agenda) = (self.start(keys).unwrap(), Agenda::default());
-        agenda.is_iterated = true;
-        solver.prepare(&agenda).unwrap();
+        let (mut solver, mut coupling) = (self.start(keys).unwrap(), CouplingConfiguration::default());
+        coupling.is_iterated = true;
+        solver.prepare(&coupling).unwrap();
         solver
     }
 }

@@ -1,12 +1,12 @@
 //! `model = "remote"`: its keys, and its opening on our own server or on grpc4bmi's.
 
-mod guest;
+mod instance;
 
 use std::time::Duration;
 
 use bmi_models::calls::Hosting;
 use bytes::Bytes;
-use component_api::guest::{Foreign, Guest, Opening, StandIn};
+use component_api::external::{ExternalInstance, ExternalModel, InitialisationContext, RemoteHandle};
 use component_api::{Config, Error, Key, Log, nearest, open_serial, read_table};
 use serde::Deserialize;
 use timemgr::Span;
@@ -18,8 +18,8 @@ use crate::net::codec::decode;
 use crate::net::dial::{Dialler, PATIENCE, cause, is_passing, within};
 use crate::net::frame::{self, Hello, Offer, Offers};
 use crate::reactor::Reactor;
-use crate::{Endpoint, random_hex, shelf};
-use guest::Distant;
+use crate::{Endpoint, cache, random_hex};
+use instance::RemoteInstance;
 
 const OWN_KEYS: [&str; 5] = ["url", "token_file", "ca", "resume", "subscribe"];
 
@@ -46,8 +46,8 @@ pub struct Remote {
     bmi_key: Option<String>,
 }
 
-enum Server {
-    Ours(Box<Distant>),
+enum Connection {
+    Ours(Box<RemoteInstance>),
     Grpc4bmi(Box<Stub>),
 }
 
@@ -124,30 +124,34 @@ impl Remote {
         Ok(Self { endpoint, hello, period: config.period, hosting, bmi_key })
     }
 
-    fn reach(&self, opening: &Opening) -> Result<Server, Error> {
+    fn reach(&self, context: &InitialisationContext) -> Result<Connection, Error> {
         let (dialler, reactor) = (Dialler::new(&self.endpoint)?, Reactor::start()?);
-        let hello = Hello { session: random_hex::<16>(), run: opening.run, ..self.hello.clone() };
-        match reactor.wait(Line::open(Route::Net(dialler.clone()), hello, opening.log.clone())) {
-            Ok(line) => Ok(Server::Ours(Box::new(Distant::new(reactor, line, self.endpoint.to_string())))),
+        let hello = Hello { session: random_hex::<16>(), run: context.run, ..self.hello.clone() };
+        match reactor.wait(Line::open(Route::Net(dialler.clone()), hello, context.log.clone())) {
+            Ok(line) => {
+                Ok(Connection::Ours(Box::new(RemoteInstance::new(reactor, line, self.endpoint.to_string()))))
+            }
             Err(status) if status.code() == Code::Unimplemented => {
                 let resume = Duration::from_millis(self.hello.resume_ms);
-                Ok(Server::Grpc4bmi(Box::new(Stub::new(reactor, dialler, resume))))
+                Ok(Connection::Grpc4bmi(Box::new(Stub::new(reactor, dialler, resume))))
             }
             Err(status) => Err(fault(&self.endpoint, &status)),
         }
     }
 }
 
-impl Foreign for Remote {
+impl ExternalModel for Remote {
     fn is_parallel(&self) -> bool {
         false
     }
 
-    fn open(&self, opening: Opening) -> Result<Box<dyn Guest>, Error> {
-        let comm = &opening.comm;
-        let ours = match comm.agree(comm.is_root().then(|| self.reach(&opening)).transpose())? {
-            Some(Server::Grpc4bmi(stub)) => return open_serial(comm, || self.hosting.open(stub, &opening)),
-            Some(Server::Ours(guest)) => Some(guest),
+    fn open(&self, context: InitialisationContext) -> Result<Box<dyn ExternalInstance>, Error> {
+        let comm = &context.comm;
+        let ours = match comm.agree(comm.is_root().then(|| self.reach(&context)).transpose())? {
+            Some(Connection::Grpc4bmi(stub)) => {
+                return open_serial(comm, || self.hosting.open(stub, &context));
+            }
+            Some(Connection::Ours(instance)) => Some(instance),
             None => None,
         };
         open_serial(comm, || {
@@ -155,17 +159,16 @@ impl Foreign for Remote {
                 let remedy = "this key is for grpc4bmi's servers; ask the provider to put it in their case";
                 return Err(Error::at(Key::default().join(key), remedy));
             }
-            let mut guest = *ours.expect("the first rank has reached the server");
-            guest.open(&opening, self.period).map(|()| guest)
+            let mut instance = *ours.expect("the first rank has reached the server");
+            instance.open(&context, self.period).map(|()| instance)
         })
     }
 
-    fn redeem(&self, stand_in: StandIn) -> Result<Vec<f64>, Error> {
+    fn redeem(&self, handle: RemoteHandle) -> Result<Vec<f64>, Error> {
         let route = Route::Net(Dialler::new(&self.endpoint)?);
         // The first attempt counts against the resume time too.
         let resume_ms = self.hello.resume_ms.max(PATIENCE.as_millis() as u64);
-        let hello =
-            Hello { fetch: shelf::label(stand_in), is_resumed: true, resume_ms, ..self.hello.clone() };
+        let hello = Hello { fetch: cache::label(handle), is_resumed: true, resume_ms, ..self.hello.clone() };
         let bytes = crate::net::runtime()?.block_on(async {
             let line = Line::open(route, hello, Log::default()).await?;
             let bytes = line.ask(Bytes::new()).await;

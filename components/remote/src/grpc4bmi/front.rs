@@ -11,8 +11,8 @@ use component_api::Log;
 use tonic::{Code, Request, Status};
 
 use super::Method;
+use crate::authenticator::{Authenticator, Caller, choose};
 use crate::batch::{Answer, Op, Reader, Writer};
-use crate::door::{Caller, Door, choose};
 use crate::line::{Line, Route};
 use crate::net::frame::Hello;
 use crate::{lock, random_hex};
@@ -53,14 +53,14 @@ async fn ask(line: &Line, method: Method, message: &[u8]) -> Result<Bytes, Statu
 impl Front {
     pub async fn call(
         &self,
-        door: Arc<dyn Door>,
+        authenticator: Arc<dyn Authenticator>,
         caller: Caller,
         method: Method,
         request: Request<Bytes>,
     ) -> Result<Bytes, Status> {
         let header =
             |name| request.metadata().get(name).and_then(|value| value.to_str().ok()).unwrap_or_default();
-        let model = choose(&*door, &caller, header("driver-model"))?;
+        let model = choose(&*authenticator, &caller, header("driver-model"))?;
         let key = [caller.name.clone(), model.clone(), header("driver-instance").to_owned()];
         let (known, message) = (lock(&self.0).get(&key).cloned(), request.into_inner());
         let reply = match (method.function, known) {
@@ -74,8 +74,9 @@ impl Front {
                     account,
                     ..Hello::default()
                 };
-                let line =
-                    Line::open(Route::Inside(door, caller), hello, Log::default()).await.map_err(shorten)?;
+                let line = Line::open(Route::Inside(authenticator, caller), hello, Log::default())
+                    .await
+                    .map_err(shorten)?;
                 let reply = ask(&line, method, &message).await.map_err(shorten)?;
                 lock(&self.0).insert(key, Arc::new(line));
                 Ok(reply)

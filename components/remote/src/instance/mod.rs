@@ -2,7 +2,7 @@
 //!
 //! Many libraries hold one model a process, start MPI, or crash. The provider's own process loads none of them.
 
-mod face;
+mod adapter;
 mod native;
 mod worker;
 
@@ -12,7 +12,7 @@ use std::path::{Path, PathBuf};
 use std::time::Duration;
 
 use bytes::Bytes;
-use component_api::guest::Foreign;
+use component_api::external::ExternalModel;
 use component_api::{Error, Log, Model};
 use mapping::input::FileOptions;
 use mapping::{Comm, GridSpec};
@@ -24,7 +24,7 @@ use worker::Worker;
 /// A model as the provider's case has it.
 pub enum Served {
     /// One that brings its own grids, with its `model`.
-    Foreign(Box<dyn Foreign>, String),
+    Foreign(Box<dyn ExternalModel>, String),
     /// One on a grid of the case, with its `model`.
     Native(Box<dyn Model>, GridSpec, String),
 }
@@ -50,7 +50,7 @@ type MakeWith<'a> = &'a dyn Fn(Option<Schedule>) -> Result<(Served, Schedule, Fi
 /// The provider's first message.
 #[derive(Serialize, Deserialize)]
 pub struct Brief {
-    pub shelf: PathBuf,
+    pub cache: PathBuf,
     pub number: u16,
     pub site: String,
     pub wants_progress: bool,

@@ -1,15 +1,19 @@
-//! A model on a grid of the provider's case, as a guest.
+//! A model on a grid of the provider's case, as an instance.
 //!
 //! Its variables are its imports, its exports, its state, and the three that tell a model in a slot about its cells.
 //! It starts at the first call that needs it, since those three come first.
 
+use std::ops::Range;
 use std::rc::Rc;
 
-use component_api::guest::{Agenda, Description, Guest, Opening, Outline, Saving, Variable};
-use component_api::{Bundle, Component, Error, Field, Interval, Kind, Model, Setup};
+use component_api::external::{
+    CouplingConfiguration, Description, ExternalInstance, InitialisationContext, MeshDescription, Saving,
+    Variable,
+};
+use component_api::{Bundle, Component, Error, Field, Interval, Kind, Model, Setup, field};
 use mapping::grid::Shape;
 use mapping::input::FileOptions;
-use mapping::{Grid, GridSpec, LonLat, Mesh};
+use mapping::{Decomposition, Grid, GridSpec, LonLat, Mesh};
 use timemgr::Instant;
 
 /// The places of the bundles, in the order of the variables.
@@ -20,10 +24,12 @@ const DOMAIN: usize = 3;
 
 pub struct Native {
     model: Box<dyn Model>,
-    opening: Opening,
+    context: InitialisationContext,
     grid: Rc<Grid>,
     description: Description,
     bundles: [Bundle; 4],
+    /// Each variable's bundle and columns.
+    places: Vec<(usize, Range<usize>)>,
     component: Option<Box<dyn Component>>,
     /// The model's area of each cell over the coupler's; `None` where they all agree.
     area_ratios: Option<Vec<f64>>,
@@ -39,18 +45,23 @@ impl Native {
         model: Box<dyn Model>,
         (spec, options): (&GridSpec, &FileOptions),
         title: String,
-        opening: Opening,
+        context: InitialisationContext,
     ) -> Result<Self, Error> {
-        let grid = Grid::load_with(spec, options, &opening.comm)?;
+        let grid = Grid::load_with(spec, options, &context.comm)?;
         grid.notes().iter().for_each(|note| note.log("the provider's grid"));
         let domain = [("active", "1"), ("land", "1"), ("area", "sr")]
             .map(|(name, units)| Field::new(&format!("driver::{name}"), units, name, Kind::State));
         let lists = [model.imports(), model.exports(), model.state().unwrap_or_default(), domain.into()];
         let mut description = Description::default();
+        let (mut places, mut levels) = (Vec::new(), vec![None]);
         for (list, fields) in lists.iter().enumerate() {
+            places.extend(field::columns(fields).map(|(_, columns)| (list, columns)));
             let first = description.variables.len();
             description.variables.extend(fields.iter().map(|field| {
-                let mut variable = Variable::new(field.clone(), 0);
+                let own = field.dimension.as_ref().map(|dimension| dimension.size);
+                levels.extend((!levels.contains(&own)).then_some(own));
+                let mesh = levels.iter().position(|known| *known == own).expect("it has been added");
+                let mut variable = Variable::new(field.clone(), mesh);
                 (variable.is_input, variable.is_output) = (list == IMPORTS, list == EXPORTS);
                 variable
             }));
@@ -58,20 +69,24 @@ impl Native {
                 description.saving = Saving::Variables((first..first + fields.len()).collect());
             }
         }
-        let summary = "a grid of the provider's case".to_owned();
-        description.meshes.push(Outline { name: "grid".to_owned(), cells: grid.len() as u64, summary });
+        description.meshes.extend(levels.iter().map(|levels| MeshDescription {
+            name: levels.map_or("grid".to_owned(), |levels| format!("grid_by{levels}")),
+            cells: (grid.len() * levels.unwrap_or(1)) as u64,
+            summary: "a grid of the provider's case".to_owned(),
+        }));
         description.title = title;
 
-        let mut bundles = lists.map(|fields| Bundle::zeros(grid.len(), fields.len()));
+        let mut bundles = lists.map(|fields| Bundle::zeros(grid.len(), field::width(&fields)));
         for ((cell, &counts), &area) in bundles[DOMAIN].rows_mut().zip(&grid.mask).zip(&grid.areas) {
             cell.copy_from_slice(&[counts.into(), (!counts).into(), area]);
         }
         Ok(Self {
             model,
-            opening,
+            context,
             grid: Rc::new(grid),
             description,
             bundles,
+            places,
             component: None,
             area_ratios: None,
             has_exports: false,
@@ -80,17 +95,9 @@ impl Native {
         })
     }
 
-    /// A variable's bundle and column.
-    fn place(&self, mut variable: usize) -> (usize, usize) {
-        let mut bundle = 0;
-        while variable >= self.bundles[bundle].width() {
-            (variable, bundle) = (variable - self.bundles[bundle].width(), bundle + 1);
-        }
-        (bundle, variable)
-    }
-
     fn start(&mut self) -> Result<Box<dyn Component>, Error> {
-        let (domain, Opening { comm, calendar, start, .. }) = (&self.bundles[DOMAIN], self.opening.clone());
+        let (domain, InitialisationContext { comm, calendar, start, .. }) =
+            (&self.bundles[DOMAIN], self.context.clone());
         Rc::make_mut(&mut self.grid).mask = domain.column(0).map(|active| active > 0.0).collect();
         let mut setup = Setup::new(comm, Rc::clone(&self.grid), calendar, start);
         setup.land_fraction = domain.column(1).collect();
@@ -132,7 +139,7 @@ impl Native {
 
     /// Does to a cell's value what the driver does at the border of a model in its own process.
     fn border(&self, variable: usize, correct: fn(f64, f64) -> f64) -> impl Fn((usize, f64)) -> f64 {
-        let is_crossing = self.place(variable).0 <= EXPORTS;
+        let is_crossing = self.places[variable].0 <= EXPORTS;
         let is_corrected = is_crossing && self.description.variables[variable].field.kind != Kind::State;
         move |(cell, value)| match &self.area_ratios {
             _ if is_crossing && !self.grid.mask[cell] => 0.0,
@@ -142,12 +149,19 @@ impl Native {
     }
 }
 
-impl Guest for Native {
+impl ExternalInstance for Native {
     fn description(&self) -> &Description {
         &self.description
     }
 
-    fn mesh(&mut self, _: usize) -> Result<Mesh, Error> {
+    fn mesh(&mut self, mesh: usize) -> Result<Mesh, Error> {
+        if mesh == 0 {
+            return self.level_mesh(mesh, 1);
+        }
+        Ok(Mesh::list(Decomposition::block(self.description.meshes[mesh].cells, &self.context.comm)))
+    }
+
+    fn level_mesh(&mut self, _: usize, _: usize) -> Result<Mesh, Error> {
         let (grid, pair) = (&self.grid, |point: &LonLat| [point.lon, point.lat]);
         let rows_and_columns = match &grid.shape {
             Shape::LonLat(axes) => Some([axes.lat.len(), axes.lon.len()]),
@@ -163,12 +177,12 @@ impl Guest for Native {
         })
     }
 
-    fn prepare(&mut self, _: &Agenda) -> Result<(), Error> {
+    fn prepare(&mut self, _: &CouplingConfiguration) -> Result<(), Error> {
         Ok(())
     }
 
     fn set(&mut self, variable: usize, values: &[f64]) -> Result<(), Error> {
-        let (bundle, column) = self.place(variable);
+        let (bundle, columns) = self.places[variable].clone();
         match bundle {
             IMPORTS => _ = self.running()?,
             STATE => {
@@ -182,26 +196,28 @@ impl Guest for Native {
                 );
             }
         }
-        let values: Vec<f64> = (0..)
+        let cells = (0..self.grid.len()).cycle();
+        let values: Vec<f64> = cells
             .zip(values.iter().copied())
             .map(self.border(variable, |value, ratio| value / ratio))
             .collect();
-        self.bundles[bundle].rows_mut().zip(values).for_each(|(row, value)| row[column] = value);
-        Ok(())
-    }
-
-    fn get(&mut self, variable: usize, values: &mut [f64]) -> Result<(), Error> {
-        let (bundle, column) = self.place(variable);
-        self.refresh(bundle)?;
-        let border = self.border(variable, |value, ratio| value * ratio);
-        for (cell, (value, own)) in values.iter_mut().zip(self.bundles[bundle].column(column)).enumerate() {
-            *value = border((cell, own));
+        for (column, level) in columns.zip(values.chunks(self.grid.len())) {
+            self.bundles[bundle].rows_mut().zip(level).for_each(|(row, value)| row[column] = *value);
         }
         Ok(())
     }
 
+    fn get(&mut self, variable: usize, values: &mut [f64]) -> Result<(), Error> {
+        let (bundle, columns) = self.places[variable].clone();
+        self.refresh(bundle)?;
+        let border = self.border(variable, |value, ratio| value * ratio);
+        let own = columns.flat_map(|column| self.bundles[bundle].column(column).enumerate());
+        values.iter_mut().zip(own).for_each(|(value, own)| *value = border(own));
+        Ok(())
+    }
+
     fn advance(&mut self, interval: Option<Interval>) -> Result<(), Error> {
-        let start = self.opening.start;
+        let start = self.context.start;
         let second = Interval { from: start, to: start + timemgr::Duration::from_seconds(1) };
         let (component, [imports, exports, ..]) = self.running()?;
         component.advance(interval.unwrap_or(second), imports, exports)?;

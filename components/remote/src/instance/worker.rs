@@ -4,26 +4,28 @@ use std::collections::BTreeSet;
 
 use bmi_models::calls::{Callee, Cause, Function, open_bare};
 use bytes::Bytes;
-use component_api::guest::{Agenda, Guest, Opening, Outcome, Site};
+use component_api::external::{
+    CouplingConfiguration, ExternalInstance, InitialisationContext, Outcome, Server,
+};
 use component_api::{Error, Interval, Log};
 use mapping::Comm;
 use mapping::input::FileOptions;
 use timemgr::{ComponentClock, Instant, Span};
 use tonic::{Code, Status};
 
-use super::face::Face;
+use super::adapter::BmiAdapter;
 use super::native::Native;
 use super::{Brief, MakeWith, Schedule, Served};
 use crate::batch::{Answer, Op, Reader, Writer, garbled, interval};
+use crate::cache::{self, Cache};
 use crate::grpc4bmi::Method;
-use crate::shelf::{self, Shelf};
 
 pub struct Worker<'a> {
     make: MakeWith<'a>,
     comm: &'a Comm,
     log: Log,
     site: String,
-    shelf: Shelf,
+    cache: Cache,
     /// Where progress goes, if the client has subscribed.
     tell: Option<&'a dyn Fn(String)>,
     /// The model, as our own clients or as grpc4bmi's have opened it.
@@ -33,9 +35,9 @@ pub struct Worker<'a> {
 }
 
 struct Open {
-    guest: Box<dyn Guest>,
+    instance: Box<dyn ExternalInstance>,
     schedule: Schedule,
-    agenda: Option<Agenda>,
+    coupling: Option<CouplingConfiguration>,
     /// Whether the last advance was rejected, so that its values mean nothing.
     is_rejected: bool,
     values: Vec<f64>,
@@ -58,20 +60,24 @@ fn failure(error: &Error) -> Answer {
     Answer::Failed { code: Code::Internal.into(), key, message }
 }
 
-fn open_guest(served: Served, options: &FileOptions, opening: Opening) -> Result<Box<dyn Guest>, Error> {
+fn open_instance(
+    served: Served,
+    options: &FileOptions,
+    context: InitialisationContext,
+) -> Result<Box<dyn ExternalInstance>, Error> {
     match served {
-        Served::Foreign(model, _) => model.open(opening),
+        Served::Foreign(model, _) => model.open(context),
         Served::Native(model, grid, title) => {
-            Ok(Box::new(Native::open(model, (&grid, options), title, opening)?))
+            Ok(Box::new(Native::open(model, (&grid, options), title, context)?))
         }
     }
 }
 
 impl<'a> Worker<'a> {
     pub fn new(make: MakeWith<'a>, comm: &'a Comm, brief: Brief, log: Log, tell: &'a dyn Fn(String)) -> Self {
-        let Brief { shelf, number, site, wants_progress } = brief;
-        let (shelf, tell) = (Shelf::new(shelf, number), wants_progress.then_some(tell));
-        Self { make, comm, log, site, shelf, tell, open: None, callee: None, is_finished: false }
+        let Brief { cache, number, site, wants_progress } = brief;
+        let (cache, tell) = (Cache::new(cache, number), wants_progress.then_some(tell));
+        Self { make, comm, log, site, cache, tell, open: None, callee: None, is_finished: false }
     }
 
     /// Gives the reply, and what it says of a failure.
@@ -95,7 +101,7 @@ impl<'a> Worker<'a> {
         let (ops, mut parts): (Vec<Op>, _) = Reader::open(request)?;
         self.check_counts(&ops)?;
         // All are looked for first, so that the client can repeat the request with values of its own.
-        let find = |op: &Op| if let Op::Take(_, label) = op { Some(self.shelf.find(label)) } else { None };
+        let find = |op: &Op| if let Op::Take(_, label) = op { Some(self.cache.find(label)) } else { None };
         let Some(taken) = ops.iter().filter_map(find).collect::<Option<Vec<_>>>() else {
             reply.answers.push(Answer::Missed);
             return Ok(());
@@ -124,35 +130,43 @@ impl<'a> Worker<'a> {
                 }
                 (Op::Close, Some(open)) => {
                     self.is_finished = true;
-                    open.guest.close()?;
+                    open.instance.close()?;
                 }
-                (Op::Mesh(mesh), Some(open)) if mesh < open.guest.description().meshes.len() => {
-                    reply.answers.push(Answer::Mesh(reply.parts.mesh(&open.guest.mesh(mesh)?)));
+                (Op::Mesh(mesh), Some(open)) if mesh < open.instance.description().meshes.len() => {
+                    reply.answers.push(Answer::Mesh(reply.parts.mesh(&open.instance.mesh(mesh)?)));
                 }
-                (Op::Prepare(programme), Some(open @ Open { agenda: None, .. })) => {
-                    open.prepare(programme.into())?
+                (Op::LevelMesh(mesh), Some(open)) => {
+                    let levels = open.instance.description().levels(mesh).ok_or_else(garbled)?;
+                    reply
+                        .answers
+                        .push(Answer::Mesh(reply.parts.mesh(&open.instance.level_mesh(mesh, levels)?)));
                 }
-                (_, None | Some(Open { agenda: None, .. })) => return Err(garbled()),
+                (Op::Prepare(configuration), Some(open @ Open { coupling: None, .. })) => {
+                    open.prepare(configuration.into())?
+                }
+                (_, None | Some(Open { coupling: None, .. })) => return Err(garbled()),
                 (Op::Set(variable), Some(open)) => open.set(variable, &parts.part()?)?,
                 (Op::Take(variable, _), Some(open)) => {
                     open.set(variable, &taken.next().ok_or_else(garbled)?)?
                 }
-                (Op::Get(variable), Some(open)) => open.get(variable, &mut self.shelf, reply)?,
+                (Op::Get(variable), Some(open)) => open.get(variable, &mut self.cache, reply)?,
                 (Op::Advance(times), Some(open)) => {
                     reply.answers.push(Answer::Advanced(open.advance(times.map(interval), self.tell)?));
                 }
                 (Op::Rewind, Some(open)) => {
                     open.is_rejected = false;
-                    open.guest.rewind()?;
+                    open.instance.rewind()?;
                 }
-                (Op::SuggestStep, Some(open)) => reply.answers.push(Answer::Step(open.guest.suggest_step()?)),
+                (Op::SuggestStep, Some(open)) => {
+                    reply.answers.push(Answer::Step(open.instance.suggest_step()?))
+                }
                 (Op::Save, Some(open)) => {
-                    reply.parts.part(&open.guest.save()?);
+                    reply.parts.part(&open.instance.save()?);
                     reply.answers.push(Answer::Bytes);
                 }
                 (Op::Restore(time), Some(open)) => {
                     open.is_rejected = false;
-                    open.guest.restore(&parts.part()?, Instant::from_micros(time))?;
+                    open.instance.restore(&parts.part()?, Instant::from_micros(time))?;
                 }
                 _ => return Err(garbled()),
             }
@@ -162,23 +176,23 @@ impl<'a> Worker<'a> {
 
     /// Sees that a small request cannot have the model's arrays held in memory many times over.
     fn check_counts(&self, ops: &[Op]) -> Result<(), Error> {
-        let variables = self.open.as_ref().map_or(0, |open| open.guest.description().variables.len());
+        let variables = self.open.as_ref().map_or(0, |open| open.instance.description().variables.len());
         let (mut seen, mut takes) = (BTreeSet::new(), 0..2 * variables);
         let is_first = |op: &Op| match *op {
             Op::Get(variable) => seen.insert((0, variable)),
             // A variable may be set as part of the state, and again as an input.
             Op::Take(..) => takes.next().is_some(),
             Op::Advance(_) => seen.insert((1, 0)),
-            Op::Mesh(_) | Op::Save | Op::Bmi(_) => seen.insert((2, 0)),
+            Op::Mesh(_) | Op::LevelMesh(_) | Op::Save | Op::Bmi(_) => seen.insert((2, 0)),
             _ => true,
         };
         ops.iter().all(is_first).then_some(()).ok_or_else(garbled)
     }
 
-    fn opening(&self, schedule: &Schedule) -> Opening {
-        let mut opening = Opening::new(self.comm.clone(), schedule.calendar, schedule.start);
-        opening.log = self.log.clone();
-        opening
+    fn context(&self, schedule: &Schedule) -> InitialisationContext {
+        let mut context = InitialisationContext::new(self.comm.clone(), schedule.calendar, schedule.start);
+        context.log = self.log.clone();
+        context
     }
 
     fn open(&mut self, schedule: Schedule, reply: &mut Reply) -> Result<(), Error> {
@@ -186,24 +200,27 @@ impl<'a> Worker<'a> {
         let (served, _, options) = (self.make)(Some(schedule))?;
         let kind = match &served {
             Served::Foreign(_, kind) => kind.clone(),
-            // The driver saves a guest in another form than a model on its own grid.
+            // The driver saves an instance in another form than a model on its own grid.
             Served::Native(_, _, kind) => format!("remote {kind}"),
         };
-        let mut guest = open_guest(served, &options, self.opening(&schedule))?;
-        let mut description = guest.description().clone();
+        let mut instance = open_instance(served, &options, self.context(&schedule))?;
+        let mut description = instance.description().clone();
         description.stands_for.get_or_insert(kind);
         let digest = |mesh| {
             let mut writer = Writer::default();
-            let head = writer.mesh(&guest.mesh(mesh).ok()?);
-            Some(shelf::digest(&writer.finish(&head)))
+            let mut head = writer.mesh(&instance.mesh(mesh).ok()?);
+            if let Some(levels) = description.levels(mesh) {
+                head = writer.mesh(&instance.level_mesh(mesh, levels).ok()?);
+            }
+            Some(cache::digest(&writer.finish(&head)))
         };
         let meshes = (0..description.meshes.len()).map(digest).collect();
-        description.site = Some(Box::new(Site { name: self.site.clone(), meshes }));
+        description.site = Some(Box::new(Server { name: self.site.clone(), meshes }));
         reply.answers.push(Answer::Opened(Box::new(description)));
         self.open = Some(Open {
-            guest,
+            instance,
             schedule,
-            agenda: None,
+            coupling: None,
             is_rejected: false,
             values: Vec::new(),
             usual_reply: 0,
@@ -217,14 +234,14 @@ impl<'a> Worker<'a> {
         let Some(callee) = &mut self.callee else {
             let start = || {
                 let (served, schedule, options) = (self.make)(None)?;
-                let opening = self.opening(&schedule);
+                let context = self.context(&schedule);
                 let bare = if let Served::Foreign(model, _) = &served {
-                    open_bare(&**model, &opening)
+                    open_bare(&**model, &context)
                 } else {
                     None
                 };
                 bare.unwrap_or_else(|| {
-                    Ok(Box::new(Face::new(open_guest(served, &options, opening)?, schedule)?))
+                    Ok(Box::new(BmiAdapter::new(open_instance(served, &options, context)?, schedule)?))
                 })
             };
             self.callee = Some(start().map_err(|error: Error| Status::internal(error.to_string()))?);
@@ -243,21 +260,21 @@ impl<'a> Worker<'a> {
 
 impl Open {
     fn cells(&self, variable: usize) -> Result<usize, Error> {
-        let description = self.guest.description();
+        let description = self.instance.description();
         Ok(description.meshes[description.variables.get(variable).ok_or_else(garbled)?.mesh].cells as usize)
     }
 
-    fn prepare(&mut self, agenda: Agenda) -> Result<(), Error> {
-        agenda
+    fn prepare(&mut self, coupling: CouplingConfiguration) -> Result<(), Error> {
+        coupling
             .inputs
             .iter()
-            .chain(&agenda.outputs)
+            .chain(&coupling.outputs)
             .try_for_each(|&variable| self.cells(variable).map(drop))?;
         // The model may itself be remote, and what is kept here is not to be kept there.
-        let mut own = agenda.clone();
+        let mut own = coupling.clone();
         own.kept.clear();
-        self.guest.prepare(&own)?;
-        self.agenda = Some(agenda);
+        self.instance.prepare(&own)?;
+        self.coupling = Some(coupling);
         Ok(())
     }
 
@@ -267,12 +284,12 @@ impl Open {
             return Err(garbled());
         }
         if let Ok(values) = bytemuck::try_cast_slice(bytes) {
-            return self.guest.set(variable, values);
+            return self.instance.set(variable, values);
         }
-        self.guest.set(variable, &bytemuck::pod_collect_to_vec(bytes))
+        self.instance.set(variable, &bytemuck::pod_collect_to_vec(bytes))
     }
 
-    fn get(&mut self, variable: usize, shelf: &mut Shelf, reply: &mut Reply) -> Result<(), Error> {
+    fn get(&mut self, variable: usize, cache: &mut Cache, reply: &mut Reply) -> Result<(), Error> {
         let cells = self.cells(variable)?;
         let has_advanced = matches!(reply.answers.first(), Some(Answer::Advanced(_)));
         if self.is_rejected && has_advanced {
@@ -280,10 +297,11 @@ impl Open {
         }
         self.values.resize(cells.max(self.values.len()), 0.0);
         let values = &mut self.values[..cells];
-        self.guest.get(variable, values)?;
-        let kept = self.agenda.iter().flat_map(|agenda| &agenda.kept).find(|kept| kept.variable == variable);
-        reply.answers.push(match kept.and_then(|kept| shelf.keep(kept, values)) {
-            Some(stand_in) => Answer::StandIn(variable, stand_in.value().to_bits()),
+        self.instance.get(variable, values)?;
+        let kept =
+            self.coupling.iter().flat_map(|coupling| &coupling.kept).find(|kept| kept.variable == variable);
+        reply.answers.push(match kept.and_then(|kept| cache.keep(kept, values)) {
+            Some(handle) => Answer::Handle(variable, handle.bits()),
             None => {
                 reply.parts.part(bytemuck::cast_slice(values));
                 Answer::Values(variable)
@@ -304,9 +322,9 @@ impl Open {
         let goal =
             || interval.map_or("a solution".to_owned(), |interval| calendar.date(interval.to).to_string());
         tell.inspect(|tell| tell(format!("working towards {}", goal())));
-        self.guest.advance(interval)?;
+        self.instance.advance(interval)?;
         tell.inspect(|tell| tell(format!("reached {} in {:.3} s", goal(), began.elapsed().as_secs_f64())));
-        self.is_rejected = self.guest.outcome() == Outcome::Rejected;
-        Ok(self.guest.outcome())
+        self.is_rejected = self.instance.outcome() == Outcome::Rejected;
+        Ok(self.instance.outcome())
     }
 }

@@ -17,13 +17,13 @@ use tokio::sync::{Semaphore, mpsc};
 use tokio::time::Instant;
 use tonic::Status;
 
-use crate::door::{Caller, Door, Limits};
+use crate::authenticator::{Authenticator, Caller, Limits};
 use crate::instance::Brief;
 use crate::net::dial::{Dialler, PATIENCE, within};
 use crate::net::frame::{Body, HELD, Hello, Offer, Welcome};
 use crate::net::{Endpoint, Listener, Wire};
 use crate::service;
-use crate::{accounts, lock, random_hex, shelf};
+use crate::{accounts, cache, lock, random_hex};
 use process::Process;
 use session::{Session, Visit};
 
@@ -39,7 +39,7 @@ pub struct Provider {
     longest_resume: Duration,
     /// New with every start of the program.
     identity: String,
-    seats: Arc<Semaphore>,
+    slots: Arc<Semaphore>,
     state: Mutex<State>,
     /// For sockets and kept values, and for its owner alone.
     folder: TempDir,
@@ -59,7 +59,7 @@ struct Entry {
     /// See [`Session::deadline`].
     deadline: Arc<Mutex<Option<Instant>>>,
     /// Its own folder of kept values, and then those of its run's instances that have ended, which it may yet take from.
-    shelves: Vec<Arc<TempDir>>,
+    caches: Vec<Arc<TempDir>>,
 }
 
 impl Provider {
@@ -92,8 +92,8 @@ impl Provider {
                 )
             },
         )?;
-        let (identity, seats) = (random_hex::<16>(), Arc::new(Semaphore::new(limits.instances)));
-        Ok(Self { offers, launch, limits, longest_resume, identity, seats, state: Mutex::default(), folder })
+        let (identity, slots) = (random_hex::<16>(), Arc::new(Semaphore::new(limits.instances)));
+        Ok(Self { offers, launch, limits, longest_resume, identity, slots, state: Mutex::default(), folder })
     }
 
     /// Serves those who connect, until `stop` is set.
@@ -117,14 +117,14 @@ impl Provider {
         accounts::digest(format!("{}/{account}", self.identity).as_bytes())[..32].to_owned()
     }
 
-    fn shelves(&self, account: &str) -> PathBuf {
+    fn caches(&self, account: &str) -> PathBuf {
         self.folder.path().join(self.site(account))
     }
 
     /// Gives a wire to its session, which is started if it is new.
     fn receive(self: Arc<Self>, hello: Hello, visit: Visit) {
         if !hello.fetch.is_empty() {
-            tokio::spawn(hand_over(self.shelves(&hello.account), hello, visit.wire));
+            tokio::spawn(hand_over(self.caches(&hello.account), hello, visit.wire));
             return;
         }
         match self.session(hello) {
@@ -147,20 +147,20 @@ impl Provider {
             }
         }
         self.check_offer(&hello)?;
-        let seat = Arc::clone(&self.seats).try_acquire_owned().map_err(|_| self.full(&state))?;
+        let slot = Arc::clone(&self.slots).try_acquire_owned().map_err(|_| self.full(&state))?;
         state.started += 1;
-        let (number, shelves) = (state.started, self.shelves(&hello.account));
+        let (number, caches) = (state.started, self.caches(&hello.account));
         let start = || {
-            std::fs::create_dir_all(&shelves)?;
-            let shelf = tempfile::tempdir_in(&shelves)?;
+            std::fs::create_dir_all(&caches)?;
+            let cache = tempfile::tempdir_in(&caches)?;
             let (site, wants_progress) = (self.site(&hello.account), hello.wants_progress);
-            let brief = Brief { shelf: shelf.path().to_owned(), number: number as u16, site, wants_progress };
+            let brief = Brief { cache: cache.path().to_owned(), number: number as u16, site, wants_progress };
             let socket = self.folder.path().join(number.to_string());
             let config = Some(&*hello.config).filter(|config| !config.is_empty());
-            let process = Process::start((self.launch)(&hello.model, config, &socket), socket, &brief, seat)?;
-            Ok::<_, std::io::Error>((process, Arc::new(shelf)))
+            let process = Process::start((self.launch)(&hello.model, config, &socket), socket, &brief, slot)?;
+            Ok::<_, std::io::Error>((process, Arc::new(cache)))
         };
-        let (process, shelf) = start()
+        let (process, cache) = start()
             .map_err(|cause| Status::aborted(format!("the provider cannot start a process: {cause}")))?;
         let (visits, arrivals) = mpsc::unbounded_channel();
         let resume = Duration::from_millis(hello.resume_ms).min(self.longest_resume);
@@ -170,7 +170,7 @@ impl Provider {
             run: hello.run,
             visits: visits.clone(),
             deadline: Arc::clone(&session.deadline),
-            shelves: vec![shelf],
+            caches: vec![cache],
         };
         state.sessions.insert(key.clone(), entry);
         drop(state);
@@ -220,18 +220,18 @@ impl Provider {
         let sessions = &mut lock(&self.state).sessions;
         let Some(ended) = sessions.remove(key) else { return };
         // An empty folder is of no use to anybody.
-        if std::fs::remove_dir(ended.shelves[0].path()).is_err() {
+        if std::fs::remove_dir(ended.caches[0].path()).is_err() {
             let others = sessions
                 .iter_mut()
                 .filter(|((account, _), other)| *account == key.0 && other.run == ended.run);
-            others.for_each(|(_, other)| other.shelves.push(Arc::clone(&ended.shelves[0])));
+            others.for_each(|(_, other)| other.caches.push(Arc::clone(&ended.caches[0])));
         }
     }
 }
 
 /// Sends kept values to a client that needs them for a restart.
-async fn hand_over(shelves: PathBuf, hello: Hello, mut wire: Wire) {
-    let Some(values) = shelf::find(&shelves, &hello.fetch) else {
+async fn hand_over(caches: PathBuf, hello: Hello, mut wire: Wire) {
+    let Some(values) = cache::find(&caches, &hello.fetch) else {
         return wire.finish(Status::not_found("the provider has lost the values of a link").into()).await;
     };
     wire.post(Body::Welcome(Welcome { resume_ms: hello.resume_ms, is_busy: false }));
@@ -241,7 +241,7 @@ async fn hand_over(shelves: PathBuf, hello: Hello, mut wire: Wire) {
     }
 }
 
-impl Door for Provider {
+impl Authenticator for Provider {
     fn limits(&self) -> Limits {
         self.limits
     }

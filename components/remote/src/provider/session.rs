@@ -10,7 +10,7 @@ use tokio::time::Instant;
 use tonic::Status;
 
 use super::process::Process;
-use crate::door::Limits;
+use crate::authenticator::Limits;
 use crate::instance::Said;
 use crate::lock;
 use crate::net::frame::{Body, PIECE, Piece, Welcome};

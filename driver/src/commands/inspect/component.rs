@@ -2,12 +2,13 @@
 
 use std::fmt::Write;
 
-use component_api::guest::{Description, Outline, Saving, Variable};
+use component_api::external::{Description, MeshDescription, Saving, Variable};
 use component_api::{Error, Registry};
 
 use super::Args;
 use crate::case::{Backing, Case, CaseArgs};
 use crate::failure::Failure;
+use crate::ids::ComponentId;
 use crate::job::Job;
 use crate::run::Opened;
 
@@ -15,7 +16,7 @@ pub fn execute(case: &CaseArgs, args: &Args, models: &Registry) -> Result<(), Fa
     Job::run(|job| {
         // Links and history are not read, so that a model can be looked at before they are right.
         let (source, draft) = job.read_case(case, models)?;
-        let case = &draft.outline;
+        let case = &draft.partial;
         let find = |typed: &String| case.component_named(typed).map_err(Failure::input);
         let chosen = args.subject.as_ref().map(find).transpose()?;
         let describe = || {
@@ -49,11 +50,11 @@ pub fn execute(case: &CaseArgs, args: &Args, models: &Registry) -> Result<(), Fa
     })
 }
 
-/// A built-in model in the words of a foreign one. Its grid is not loaded, so its size is left at 0.
-fn native(case: &Case, c: usize) -> Description {
+/// A built-in model in the words of an external one. Its grid is not loaded, so its size is left at 0.
+fn native(case: &Case, c: ComponentId) -> Description {
     let (entry, mut description) = (&case.components[c], Description::default());
     description.title.clone_from(&entry.model_name);
-    description.meshes.push(Outline {
+    description.meshes.push(MeshDescription {
         name: case.grids[entry.grid()].name.clone(),
         cells: 0,
         summary: "a grid of the case".to_owned(),
@@ -75,25 +76,19 @@ fn native(case: &Case, c: usize) -> Description {
     description
 }
 
-fn as_text(case: &Case, c: usize, description: &Description) -> String {
+fn as_text(case: &Case, c: ComponentId, description: &Description) -> String {
     let entry = &case.components[c];
     let mut text = format!("{}: {} ({})\n", entry.name, description.title, entry.model_name);
     let variable =
         |Variable { field, is_input, is_output, mesh, stored_as, standard_name, .. }: &Variable| {
             let role = [["", "output"], ["input", "both"]][usize::from(*is_input)][usize::from(*is_output)];
             let units = if field.units.is_empty() { "(no units)" } else { &field.units };
+            let levels = field.dimension.as_ref().map(|it| format!(", {} levels of {}", it.size, it.name));
+            let grid = description.meshes[*mesh].name.clone() + &levels.unwrap_or_default();
             let alias = if *standard_name == field.name { "" } else { standard_name };
-            [
-                &field.name,
-                role,
-                units,
-                &format!("{:?}", field.kind).to_lowercase(),
-                stored_as,
-                &description.meshes[*mesh].name,
-                alias,
-            ]
-            .map(str::to_owned)
-            .to_vec()
+            [&field.name, role, units, &format!("{:?}", field.kind).to_lowercase(), stored_as, &grid, alias]
+                .map(str::to_owned)
+                .to_vec()
         };
     section(&mut text, "Variables", description.variables.iter().map(variable).collect());
     let size =
@@ -133,7 +128,7 @@ fn as_text(case: &Case, c: usize, description: &Description) -> String {
     };
     section(&mut text, "Restart", vec![vec![saving]]);
     let none =
-        (entry.visitor().is_some() && description.findings.is_empty()).then(|| "none found".to_owned());
+        (entry.external().is_some() && description.findings.is_empty()).then(|| "none found".to_owned());
     section(
         &mut text,
         "Departures from the standard",

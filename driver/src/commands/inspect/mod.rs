@@ -34,7 +34,7 @@ pub struct Args {
     /// Print JSON
     #[arg(long)]
     json: bool,
-    /// For the commands that do without MPI: write the descriptions of all foreign models to this file
+    /// For the commands that do without MPI: write the descriptions of all external models to this file
     #[arg(long, hide = true, requires = "case")]
     describe_all: Option<PathBuf>,
 }

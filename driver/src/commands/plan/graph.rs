@@ -2,17 +2,18 @@
 
 use std::fmt::Write;
 
-use crate::case::{Case, Direction, WeightSource};
-use crate::layout::COUPLER;
+use crate::case::{Case, Direction, Levels, WeightSource};
+use crate::ids::LinkId;
+use crate::layout::{COUPLER, Group};
 use crate::plan::Plan;
 
 /// What a link does, as "average, delayed by 6 h, mean".
-fn describe(case: &Case, plan: &Plan, number: usize) -> String {
+fn describe(case: &Case, plan: &Plan, number: LinkId) -> String {
     let link = &case.links[number];
     let mut words = vec![link.time.name().to_owned()];
     words.push(match plan.links[number].timing.describe_delay() {
         Some(delay) => format!("delayed by {delay}"),
-        None if link.iteration.is_some() => "iterated".to_owned(),
+        None if link.scheme.is_some() => "iterated".to_owned(),
         None => if link.lag { "lagged" } else { "waited for" }.to_owned(),
     });
     words.extend(match &link.map {
@@ -23,19 +24,35 @@ fn describe(case: &Case, plan: &Plan, number: usize) -> String {
         WeightSource::Usual | WeightSource::Runoff => None,
     });
     let [from, to] = [(link.from, Direction::Out), (link.to, Direction::In)]
-        .map(|(socket, direction)| &case.field(socket, direction).units);
+        .map(|(end, direction)| &case.field(end, direction).units);
     words.extend((from != to).then(|| format!("{from} to {to}")));
     words.extend((link.adjustment.scale != 1.0).then(|| format!("times {}", link.adjustment.scale)));
     words.extend((link.adjustment.shift != 0.0).then(|| format!("plus {}", link.adjustment.shift)));
+    words.extend(link.vector.map(|part| {
+        if part.is_eastward { "eastward" } else { "northward" }.to_owned() + " part of a vector"
+    }));
+    words.extend(
+        link.fraction.map(|fraction| format!("weighted by {}", case.field(fraction, Direction::Out).name)),
+    );
+    let levels = case.field(link.from, Direction::Out).levels();
+    words.extend(match link.levels {
+        Levels::InOrder => (levels > 1).then(|| format!("{levels} levels")),
+        Levels::Reversed => Some(format!("{levels} levels reversed")),
+        Levels::AsList => Some("all levels as one list".to_owned()),
+    });
+    words.push(match link.group {
+        Group::Coupler => "through the coupler".to_owned(),
+        group => format!("direct, on the ranks of {}", case.name_of(group)),
+    });
     words.join(", ")
 }
 
 /// A line for each link.
 pub fn as_text(case: &Case, plan: &Plan) -> String {
-    let line = |(number, link): (usize, &crate::case::Link)| {
+    let line = |(number, link): (LinkId, &crate::case::Link)| {
         format!("  {} -> {}: {}\n", link.names[0], link.names[1], describe(case, plan, number))
     };
-    let lines: String = case.links.iter().enumerate().map(line).collect();
+    let lines: String = case.links.iter_enumerated().map(line).collect();
     if lines.is_empty() { lines } else { format!("\nLinks\n{lines}") }
 }
 
@@ -49,7 +66,7 @@ pub fn as_dot(case: &Case, plan: &Plan) -> String {
     };
     let mut dot =
         format!("digraph {} {{\n  rankdir = LR\n  node [shape = box, style = rounded]\n", quoted(&case.name));
-    for (c, component) in case.components.iter().enumerate() {
+    for component in &case.components {
         let period = if case.clock.is_steady {
             String::new()
         } else {
@@ -60,12 +77,12 @@ pub fn as_dot(case: &Case, plan: &Plan) -> String {
             quoted(&format!("{}\n{}{period}", component.name, component.model_name)),
         );
         let _ = writeln!(dot, "  {name} [label = {label}]");
-        if case.slot(c).is_some() {
+        if component.slot.is_some() {
             let _ = writeln!(dot, "  {} -> {name} [dir = both, color = gray]", quoted(COUPLER));
         }
     }
-    for (number, link) in case.links.iter().enumerate() {
-        let [from, to] = [link.from, link.to].map(|socket| quoted(&case.components[socket.component].name));
+    for (number, link) in case.links.iter_enumerated() {
+        let [from, to] = [link.from, link.to].map(|end| quoted(&case.components[end.component].name));
         let (output, input) =
             (&case.field(link.from, Direction::Out).name, &case.field(link.to, Direction::In).name);
         let fields = if output == input { output.clone() } else { format!("{output}\nas {input}") };

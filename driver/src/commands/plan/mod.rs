@@ -16,8 +16,9 @@ use super::{Input, InputArgs};
 use crate::case::Case;
 use crate::compile::compile;
 use crate::failure::Failure;
+use crate::ids::{ClockId, ComponentId};
 use crate::layout::{Layout, describe_ranks};
-use crate::plan::{Action, ClockId, Plan, When};
+use crate::plan::{Action, Plan, When};
 
 const USUAL_STEPS: u64 = 24;
 const MOST_STEPS: u64 = 1_000_000;
@@ -65,7 +66,8 @@ fn of_blocks(args: &Args, survey: &Survey) -> Result<String, Error> {
     let (mut texts, mut objects, mut first_layout) = (Vec::new(), Vec::new(), None);
     for (number, block) in survey.config.blocks.iter().enumerate() {
         let (span, is_known) = survey.span_of(number);
-        let (case, plan) = crate::dimr::compile(&survey.config, number, span, survey.ranks, None)?;
+        let crate::dimr::Compiled { case, plan, .. } =
+            crate::dimr::compile(&survey.config, number, span, survey.ranks, None)?;
         let (layout, master) =
             (case.layout.resolve(survey.ranks)?, &survey.config.components[block.master.1].name);
         let entries = steps::list(&case, &plan, if is_known || block.is_parallel { args.steps } else { 0 })?;
@@ -140,7 +142,7 @@ fn as_text(case: &Case, plan: &Plan, layout: &Layout, entries: &[Entry]) -> Stri
 fn condition(case: &Case, plan: &Plan, when: When) -> String {
     // The clock of an empty slot rings in every step.
     let of = |clock: ClockId, words: &str| {
-        case.components.get(clock.0).map(|c| format!("when a period of {} {words}", c.name))
+        case.components.get(ComponentId(clock.0)).map(|c| format!("when a period of {} {words}", c.name))
     };
     match when {
         When::Always | When::Samples(_) | When::Covers(_) => None,

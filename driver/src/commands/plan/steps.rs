@@ -5,7 +5,8 @@ use serde_json::{Map, Value, json};
 use timemgr::{Instant, Interval};
 
 use crate::case::Case;
-use crate::plan::{ClockId, Op, Plan, Step};
+use crate::layout::Group;
+use crate::plan::{Call, Op, Phase, Plan, Step, When};
 
 /// One step.
 pub struct Entry<'a> {
@@ -41,18 +42,22 @@ impl<'a> Entry<'a> {
         step.in_rounds(case, plan, |step| {
             for action in plan.step.iter().filter(|action| step.rings(action.when)) {
                 match action.op {
-                    Op::Run(c) => {
-                        periods[c].get_or_insert(step.period(ClockId(c))).to = step.period(ClockId(c)).to
+                    Op::Model(c, Call::Run(over)) => {
+                        let interval = step.over(over, case);
+                        periods[c.0].get_or_insert(interval).to = interval.to;
+                        collected[c.0] |= plan.timetable.is_some();
                     }
-                    Op::Call(c, _) => (periods[c], collected[c]) = (Some(step.since(action.when)), true),
-                    Op::Receive(route) => plan
-                        .ports
-                        .iter()
-                        .zip(&mut collected)
-                        .for_each(|(ports, seen)| *seen |= ports[0].exports == route),
-                    _ => couplers.extend(action.label.strip_prefix("couple ")),
+                    Op::Exchange(exchange, Phase::Receive) => {
+                        if let [Group::Component(c), Group::Coupler] = plan.ends(exchange) {
+                            collected[c.0] = true;
+                        }
+                    }
+                    _ => {}
                 }
             }
+            let groups = plan.timetable.iter().flat_map(|table| table.groups.iter().enumerate());
+            let due = groups.filter(|&(group, _)| step.rings(When::Due(group)));
+            couplers.extend(due.flat_map(|(_, group)| &group.couplers).map(String::as_str));
             Ok(())
         })?;
         let names = || case.components.iter().map(|component| component.name.as_str());

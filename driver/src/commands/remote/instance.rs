@@ -26,7 +26,7 @@ fn make(
     // The message about a case that cannot be read quotes the case, which is not the client's to see.
     let source = Source::read(args, text::read)
         .map_err(|_| Error::new("the provider's case can no longer be read"))?;
-    let case = Draft::read(&source, models)?.outline;
+    let case = Draft::read(&source, models)?.partial;
     let entry = case.components.iter().find(|component| component.name == name);
     let entry = entry.ok_or_else(|| format!("the provider's case no longer has {name}"))?;
     let schedule = wanted.unwrap_or(Schedule {
@@ -39,10 +39,10 @@ fn make(
     table.remove("fields");
     let config = Config::new(name, schedule.calendar, schedule.period, source.folder(), table);
     let (config, mut options) =
-        (config.with_grids(GridEntry::described(&case.grids)), FileOptions::default());
-    let served = match entry.visitor() {
+        (config.with_grids(GridEntry::described(&case.grids.raw)), FileOptions::default());
+    let served = match entry.external() {
         Some(_) => {
-            Served::Foreign(models.make_foreign(&entry.model_name, &config)?, entry.model_name.clone())
+            Served::Foreign(models.make_external(&entry.model_name, &config)?, entry.model_name.clone())
         }
         None => {
             let GridSource::Spec(grid, given) = &case.grids[entry.grid()].source else {

@@ -53,7 +53,7 @@ pub fn execute(args: &Args, models: &Registry) -> Result<(), Failure> {
     }
     let source = Source::read(&args.case, text::read).map_err(Failure::input)?;
     let wrong = |error| Failure::input(source.explain(&error));
-    let case = Draft::read(&source, models).map_err(wrong)?.outline;
+    let case = Draft::read(&source, models).map_err(wrong)?.partial;
     args.check_owners(&case)?;
     let mut offers: Vec<Offer> = Vec::new();
     for name in &args.components {
@@ -110,7 +110,7 @@ impl Args {
         let mut configs: Vec<String> = own.map(str::to_owned).into_iter().collect();
         for file in self.meant_for(name, &self.allow_config) {
             let path = expand_path(source.folder(), file).map_err(Failure::input)?;
-            if entry.visitor().is_none() {
+            if entry.external().is_none() {
                 let fault = format!("{name} takes no `config`; give --allow-config as COMPONENT=FILE");
                 return Err(Failure::input(
                     source.explain(&Error::at(Key::from("component").join(name), fault)),

@@ -8,9 +8,10 @@ use super::output::Confirmed;
 use crate::case::{Case, Segment, Trigger};
 use crate::commands::launcher::{Launcher, scratch_folder};
 use crate::failure::Failure;
+use crate::ids::ComponentId;
 use crate::layout::Layout;
 use crate::log::count;
-use crate::plan::{ClockId, Plan};
+use crate::plan::Plan;
 use crate::timing::Profile;
 use crate::tune::{Prediction, Space, Tuner};
 
@@ -140,10 +141,10 @@ impl<'a> Trials<'a> {
         settings.extend(is_late(&case.clock.restart).then(|| format!("clock.restart={half} steps")));
         settings.extend(matches!(case.clock.restart, Trigger::End).then(|| "clock.restart=never".to_owned()));
         // A branch must keep the periods of its restart set.
-        let too_rare = |&c: &usize| {
-            plan.runs_late(c) && plan.steps_in(case, ClockId(c)) > steps as f64 && segment.done == 0
+        let too_rare = |&c: &ComponentId| {
+            plan.runs_late(c) && plan.steps_in(case, c.clock()) > steps as f64 && segment.done == 0
         };
-        for name in (0..case.components.len()).filter(too_rare).map(|c| &case.components[c].name) {
+        for name in case.components.keys().filter(too_rare).map(|c| &case.components[c].name) {
             let period =
                 case.clock.step.times(steps as i64).map(|period| format!("component.{name}.period={period}"));
             settings.extend(period.into_iter().chain([format!("component.{name}.offset=0 s")]));

@@ -76,10 +76,10 @@ impl Schedule {
         let period = steps_in(slowest.period());
 
         let room = clock.end.map_or(u64::MAX, |end| clock.steps_between(done, end));
-        // A foreign model's own input may last no longer than the case.
-        let is_foreign = case.components.iter().any(|component| component.visitor().is_some());
+        // An external model's own input may last no longer than the case.
+        let is_external = case.components.iter().any(|component| component.external().is_some());
         let planned =
-            if is_foreign { clock.steps_between(done, clock.segment(done)?.last).max(3) } else { u64::MAX };
+            if is_external { clock.steps_between(done, clock.segment(done)?.last).max(3) } else { u64::MAX };
         let length = length.unwrap_or((PERIODS * period).max(12).min(planned)).min(room);
         if length < 3 {
             return Err(Error::new(

@@ -61,21 +61,21 @@ pub fn component(
         behaviour
             .insert(key.to_owned(), text.parse().map_or(toml::Value::String(text), toml::Value::Boolean));
     }
-    let habits = |table: toml::Table| {
+    let quirks = |table: toml::Table| {
         let Extras { behaviour, log_level } = read_table(table)?;
         Ok::<_, Error>((
-            behaviour.habits(&library.text()).map_err(|error| error.within(&"behaviour".into()))?,
+            behaviour.quirks(&library.text()).map_err(|error| error.within(&"behaviour".into()))?,
             log_level,
         ))
     };
     let mut table = toml::Table::from_iter([("behaviour".to_owned(), behaviour.clone().into())]);
-    habits(table.clone()).map_err(|error| own.unwrap_or(element).refuse(error))?;
+    quirks(table.clone()).map_err(|error| own.unwrap_or(element).refuse(error))?;
     table.extend(extras.get(&name).cloned().unwrap_or_default());
     if let Some(given) = table.get_mut("behaviour").and_then(toml::Value::as_table_mut) {
         *given = behaviour.into_iter().chain(std::mem::take(given)).collect();
     }
-    let ((kind, habits), log_level) =
-        habits(table).map_err(|error| error.within(&Key::from("component").join(&name)))?;
+    let ((kind, quirks), log_level) =
+        quirks(table).map_err(|error| error.within(&Key::from("component").join(&name)))?;
     Ok(Component {
         at: element.at(),
         library: library.value()?,
@@ -90,7 +90,7 @@ pub fn component(
         parameters: pairs("parameter")?,
         name,
         kind,
-        habits,
+        quirks,
         log_level,
     })
 }

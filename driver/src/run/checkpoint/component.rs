@@ -1,54 +1,68 @@
 //! A component's restart file: its model's state, and its last exports.
 
+use std::borrow::Cow;
 use std::path::Path;
 
 use component_api::Error;
-use restart::{Columns, StateFile};
+use restart::StateFile;
 
-use super::{columns, names, read_bundle, saved};
+use super::fields::{Reader, Section, names, read_bundle, write_file};
+use crate::ids::{BundleId, ComponentId};
 use crate::layout::Group;
 use crate::run::executor::{Executor, started};
 use crate::run::file_error;
-use crate::run::host::Sheet;
+use crate::run::host::FieldBundle;
+use crate::run::transfer::fetched;
 
 /// The start of the names of a model's own variables, and the name of a state in bytes.
 const STATE: &str = "state";
 
-pub fn write(executor: &mut Executor, c: usize, path: &Path) -> Result<(), Error> {
+/// `saved` are the component's bundles that belong in it.
+pub fn write(executor: &mut Executor, c: ComponentId, saved: &[BundleId], path: &Path) -> Result<(), Error> {
     let host = started(&mut executor.hosts[c]);
     let mut state = host.blank_state();
     host.save(&mut state)?;
-
-    let group = Group::Component(c);
-    let bundles: Vec<_> =
-        saved(executor.plan, group).map(|(id, spec)| (spec, executor.store.read(id))).collect();
-    let own = state.sheets.iter().map(|Sheet { grid_name, grid, fields, values }| Columns {
-        grid_name,
-        grid,
-        variables: super::variables(STATE, fields),
-        values,
-    });
-    let all: Vec<Columns> =
-        own.chain(bundles.iter().map(|(spec, values)| columns(executor, spec, &spec.name, values))).collect();
+    let (executor, group) = (&*executor, Group::Component(c));
+    let mut sections =
+        Vec::from_iter(state.bundles.iter().map(|FieldBundle { grid_name, grid, fields, values }| Section {
+            grid_name,
+            grid,
+            names: names(STATE, fields),
+            fields: fields.clone(),
+            values: Cow::Borrowed(values),
+        }));
+    for &id in saved {
+        let spec = &executor.plan.bundles[id];
+        let values = fetched(
+            executor.case,
+            &executor.store.read(id),
+            &spec.fields,
+            &executor.groups.cells(group, spec.support),
+        )?;
+        sections.push(Section::new(
+            executor,
+            (group, spec.grid()),
+            (spec.saved.clone(), &spec.fields),
+            Cow::Owned(values.into()),
+        ));
+    }
     let bytes: Vec<(&str, &[u8])> = state.bytes.iter().map(|bytes| (STATE, bytes.as_slice())).collect();
-    super::write_file(executor, group, path, &all, &[], &bytes)
+    write_file(executor, (group, path), &sections, &[], &bytes)
 }
 
-/// Makes the model stand where it did after `steps`. `exact` also brings back what it had exported.
+/// Makes the model stand where it did after `steps`, and brings back its `saved` bundles.
 pub fn read(
     executor: &mut Executor,
-    c: usize,
+    c: ComponentId,
+    saved: &[BundleId],
     file: &StateFile,
     steps: u64,
-    exact: bool,
 ) -> Result<(), Error> {
-    for (id, _) in saved(executor.plan, Group::Component(c)).filter(|_| exact) {
-        read_bundle(executor, file, id)?;
-    }
+    saved.iter().try_for_each(|&id| read_bundle(executor, file, id))?;
     let host = started(&mut executor.hosts[c]);
     let mut state = host.blank_state();
-    for Sheet { grid, fields, values, .. } in &mut state.sheets {
-        file.read(&names(STATE, fields), grid, values).map_err(file_error)?;
+    for FieldBundle { grid, fields, values, .. } in &mut state.bundles {
+        Reader { file, grid, place: None }.read(&names(STATE, fields), fields, values)?;
     }
     if let Some(bytes) = &mut state.bytes {
         *bytes = file.read_bytes(STATE).map_err(file_error)?;

@@ -2,15 +2,15 @@
 
 use std::rc::Rc;
 
-use component_api::{Component, Error, Field, Kind, Setup};
+use component_api::{Component, Error, Field, Kind, Setup, field};
 use mapping::{Bundle, Grid, Threads};
 use timemgr::{Instant, Interval};
 
 use super::screen::{place, screen};
-use super::{Ends, Host, Sheet, State};
+use super::{Ends, FieldBundle, Host, State};
 use crate::case::{Backing, Case, ComponentEntry, Part};
 use crate::plan::Domain;
-use crate::run::team::Team;
+use crate::run::group::GroupContext;
 
 pub struct NativeHost<'a> {
     part: &'a Part,
@@ -21,6 +21,8 @@ pub struct NativeHost<'a> {
     threads: Threads,
     /// The model's area of each cell over the coupler's; `None` where they all agree.
     area_ratios: Option<Vec<f64>>,
+    /// The imports after they have been corrected for those.
+    corrected: Bundle,
 }
 
 impl<'a> NativeHost<'a> {
@@ -28,22 +30,26 @@ impl<'a> NativeHost<'a> {
     pub fn start(
         case: &'a Case,
         entry: &'a ComponentEntry,
-        team: &mut Team,
+        group: &mut GroupContext,
         ends: Ends,
         planned: Interval,
     ) -> Result<Self, Error> {
         let Backing::Native(model, state) = &entry.backing else {
-            unreachable!("a foreign model has another host")
+            unreachable!("an external model has another host")
         };
         let domain = ends.domain(0);
         let domain: &[Domain] = domain.cells();
-        let grid = team.grids[entry.grid()].as_mut().expect("a component's team has its grid");
+        let grid = group.grids.get_mut(&entry.grid()).expect("a component's group has its grid");
         Rc::make_mut(grid).mask = domain.iter().map(|cell| cell.active > 0.0).collect();
         let grid = Rc::clone(grid);
-        let mut setup =
-            Setup::new(team.comm.clone(), Rc::clone(&grid), case.clock.calendar(), case.clock.master.start());
+        let mut setup = Setup::new(
+            group.comm.clone(),
+            Rc::clone(&grid),
+            case.clock.calendar(),
+            case.clock.master.start(),
+        );
         setup.planned = planned;
-        setup.threads = team.threads.clone();
+        setup.threads = group.threads.clone();
         setup.land_fraction = domain.iter().map(|cell| cell.land).collect();
         let component = model.start(setup)?;
 
@@ -65,6 +71,8 @@ impl<'a> NativeHost<'a> {
             )));
         }
         let area_ratios = ratios.iter().any(|&ratio| ratio != 1.0).then_some(ratios);
+        let corrected =
+            Bundle::zeros(area_ratios.as_ref().map_or(0, Vec::len), field::width(&entry.parts[0].imports));
         let (state, grid_name) = (state.as_deref().unwrap_or_default(), &case.grids[entry.grid()].name);
         Ok(Self {
             part: &entry.parts[0],
@@ -72,26 +80,30 @@ impl<'a> NativeHost<'a> {
             component,
             grid,
             grid_name,
-            threads: team.threads.clone(),
+            threads: group.threads.clone(),
             area_ratios,
+            corrected,
         })
     }
 
     fn release(&self, exports: &mut Bundle) -> Result<(), Error> {
         screen(exports, (&self.grid, &self.threads), &self.part.exports, |_| true, "exported")?;
-        self.correct_areas(exports, &self.part.exports, |value, ratio| value * ratio);
+        correct_areas(
+            exports,
+            &self.part.exports,
+            self.area_ratios.as_deref().unwrap_or_default(),
+            |value, ratio| value * ratio,
+        );
         Ok(())
     }
+}
 
-    fn correct_areas(&self, bundle: &mut Bundle, fields: &[Field], correct: impl Fn(f64, f64) -> f64) {
-        for (row, &ratio) in bundle.rows_mut().zip(self.area_ratios.iter().flatten()) {
-            for (value, _) in row
-                .iter_mut()
-                .zip(fields)
-                .filter(|(_, field)| matches!(field.kind, Kind::Flux | Kind::Amount))
-            {
-                *value = correct(*value, ratio);
-            }
+fn correct_areas(bundle: &mut Bundle, fields: &[Field], ratios: &[f64], correct: impl Fn(f64, f64) -> f64) {
+    for (row, &ratio) in bundle.rows_mut().zip(ratios) {
+        for (_, columns) in
+            field::columns(fields).filter(|(field, _)| matches!(field.kind, Kind::Flux | Kind::Amount))
+        {
+            row[columns].iter_mut().for_each(|value| *value = correct(*value, ratio));
         }
     }
 }
@@ -106,15 +118,23 @@ impl Host for NativeHost<'_> {
     fn run(&mut self, period: Interval, ends: Ends) -> Result<(), Error> {
         let (mut imports, mut exports) = (ends.imports(0), ends.exports(0));
         screen(&mut imports, (&self.grid, &self.threads), &self.part.imports, |_| true, "was given")?;
-        self.correct_areas(&mut imports, &self.part.imports, |value, ratio| value / ratio);
-        self.component.advance(period, &imports, &mut exports)?;
+        let imports = match &self.area_ratios {
+            Some(ratios) => {
+                self.corrected.values_mut().copy_from_slice(imports.values());
+                correct_areas(&mut self.corrected, &self.part.imports, ratios, |value, ratio| value / ratio);
+                &self.corrected
+            }
+            None => &imports,
+        };
+        self.component.advance(period, imports, &mut exports)?;
         self.release(&mut exports)
     }
 
     fn blank_state(&self) -> State {
-        let (grid, values) = (Rc::clone(&self.grid), Bundle::zeros(self.grid.len(), self.state.len()));
+        let (grid, values) =
+            (Rc::clone(&self.grid), Bundle::zeros(self.grid.len(), field::width(self.state)));
         State {
-            sheets: vec![Sheet {
+            bundles: vec![FieldBundle {
                 grid_name: self.grid_name.to_owned(),
                 grid,
                 fields: self.state.to_vec(),
@@ -125,10 +145,10 @@ impl Host for NativeHost<'_> {
     }
 
     fn save(&mut self, state: &mut State) -> Result<(), Error> {
-        self.component.save(&mut state.sheets[0].values)
+        self.component.save(&mut state.bundles[0].values)
     }
 
     fn restore(&mut self, state: &State, _: Instant) -> Result<(), Error> {
-        self.component.restore(&state.sheets[0].values)
+        self.component.restore(&state.bundles[0].values)
     }
 }

@@ -2,11 +2,11 @@
 
 use std::sync::atomic::{AtomicBool, Ordering};
 
-use component_api::{Error, Field};
+use component_api::{Error, Field, field};
 use mapping::grid::{Element, Shape, Surface};
 use mapping::{Bundle, Grid, Threads};
 
-/// Zeroes the masked cells, whatever they hold, and refuses a NaN or an infinity in any other, in the columns that
+/// Zeroes the masked cells, whatever they hold, and refuses a NaN or an infinity in any other, in the fields that
 /// count.
 pub fn screen(
     bundle: &mut Bundle,
@@ -30,16 +30,24 @@ pub fn screen(
     if !is_suspect.into_inner() {
         return Ok(());
     }
-    let mut values = bundle.values().iter().enumerate();
-    values.find(|(at, value)| !value.is_finite() && counts(at % fields.len())).map_or(
-        Ok(()),
-        |(at, value)| {
-            let (field, cell) = (&fields[at % fields.len()].name, place(grid, at / fields.len()));
-            Err(Error::new(format!(
-                "it {verb} {field} = {value} in {cell}; look at the model and its inputs there"
-            )))
-        },
-    )
+    let counting = field::columns(fields).enumerate().filter(|(place, _)| counts(*place));
+    let columns: Vec<(&Field, usize, usize)> = counting
+        .flat_map(|(_, (field, columns))| {
+            columns.enumerate().map(move |(level, column)| (field, level, column))
+        })
+        .collect();
+    for (cell, row) in bundle.rows().enumerate() {
+        if let Some(&(field, level, column)) = columns.iter().find(|(.., column)| !row[*column].is_finite()) {
+            let level =
+                field.dimension.as_ref().map(|dimension| format!(" at index {level} of {}", dimension.name));
+            let (name, value, cell, level) =
+                (&field.name, row[column], place(grid, cell), level.unwrap_or_default());
+            return Err(Error::new(format!(
+                "it {verb} {name} = {value} in {cell}{level}; look at the model and its inputs there"
+            )));
+        }
+    }
+    Ok(())
 }
 
 /// One of a rank's cells in words.

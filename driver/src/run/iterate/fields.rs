@@ -3,7 +3,8 @@
 use mapping::ExactSum;
 
 use super::accelerate::Accelerator;
-use crate::case::{Iteration, Watched};
+use crate::case::{Direction, ImplicitScheme, Watched};
+use crate::ids::SchemeId;
 use crate::run::executor::Executor;
 
 /// How far a field is from its guess or, if it has none, from what it was in the pass before.
@@ -44,28 +45,53 @@ impl Verdict {
 }
 
 impl Executor<'_> {
+    /// This rank's values of a watched field as they stand, cell by cell.
+    fn outputs(&self, field: &Watched) -> Vec<f64> {
+        let exports = self.store.read(self.plan.ports[field.output.component][field.output.part].collected);
+        let columns = self.case.columns(field.output, Direction::Out);
+        exports.rows().flat_map(|row| &row[columns.clone()]).copied().collect()
+    }
+
+    fn guess(&self, id: SchemeId, field: &Watched) -> Vec<f64> {
+        let (bundle, columns) = &self.plan.schemes[id].guesses[&field.output];
+        self.store.read(*bundle).rows().flat_map(|row| &row[columns.clone()]).copied().collect()
+    }
+
+    /// Takes as many of `values` as a field's guess has.
+    fn set_guess(&self, id: SchemeId, field: &Watched, values: &mut impl Iterator<Item = f64>) {
+        let (bundle, columns) = &self.plan.schemes[id].guesses[&field.output];
+        let mut guesses = self.store.write(*bundle);
+        guesses
+            .rows_mut()
+            .flat_map(|row| &mut row[columns.clone()])
+            .zip(values)
+            .for_each(|(guess, value)| *guess = value);
+    }
+
     /// Each watched field's values as they stand, which are the first guess of a step.
-    pub(super) fn first_guesses(&self, iteration: &Iteration, is_first_step: bool) -> Vec<Vec<f64>> {
+    pub(super) fn first_guesses(&self, scheme: &ImplicitScheme, is_first_step: bool) -> Vec<Vec<f64>> {
         let guess = |field: &Watched| {
             let given = field.first_guess.filter(|_| is_first_step);
-            self.exports(field.socket)
-                .column(field.socket.column)
-                .map(|value| given.unwrap_or(value))
-                .collect()
+            self.outputs(field).into_iter().map(|value| given.unwrap_or(value)).collect()
         };
-        iteration.watched.iter().map(guess).collect()
+        scheme.watched.iter().map(guess).collect()
+    }
+
+    pub(super) fn set_guesses(&self, id: SchemeId, guesses: &[Vec<f64>]) {
+        for (field, values) in self.case.schemes[id].watched.iter().zip(guesses) {
+            self.set_guess(id, field, &mut values.iter().copied());
+        }
     }
 
     /// For each watched field; `None` while there is nothing to compare it with. Collective over the coupler.
-    pub(super) fn residuals(&self, number: usize, pass: usize) -> Vec<Option<Residual>> {
+    pub(super) fn residuals(&self, id: SchemeId, iteration: usize) -> Vec<Option<Residual>> {
         let comm = &self.coupler().comm;
-        let residual = |(field, &guess): (&Watched, _)| {
-            let (exports, guess) = (self.exports(field.socket), self.store.read(guess));
+        let residual = |field: &Watched| {
             let (mut sums, mut largest) = (<[ExactSum; 3]>::default(), 0.0_f64);
-            for (output, guess) in exports.column(field.socket.column).zip(guess.values()) {
+            for (output, guess) in self.outputs(field).into_iter().zip(self.guess(id, field)) {
                 largest = largest.max((output - guess).abs());
                 sums.iter_mut()
-                    .zip([output - guess, output, *guess])
+                    .zip([output - guess, output, guess])
                     .for_each(|(sum, term)| sum.add(term * term));
             }
             let [change, output, guess] = [0, 1, 2].map(|sum| sums[sum].clone().total(comm).sqrt());
@@ -73,47 +99,35 @@ impl Executor<'_> {
             let relative = if change == 0.0 || has_diverged { change } else { change / output };
             let residual =
                 Residual { absolute: comm.max(largest), relative, size: output.max(guess), has_diverged };
-            (field.is_guessed || pass > 1).then_some(residual)
+            (field.is_guessed || iteration > 1).then_some(residual)
         };
-        self.case.iterations[number]
-            .watched
-            .iter()
-            .zip(&self.plan.iterations[number].guesses)
-            .map(residual)
-            .collect()
+        self.case.schemes[id].watched.iter().map(residual).collect()
     }
 
-    /// Makes the guesses for another pass. Collective over the coupler.
+    /// Makes the guesses for another iteration. Collective over the coupler.
     pub(super) fn guess_again(
         &self,
-        number: usize,
+        id: SchemeId,
         residuals: &[Option<Residual>],
         accelerator: &mut Accelerator,
     ) {
-        let fields =
-            || self.case.iterations[number].watched.iter().zip(&self.plan.iterations[number].guesses);
+        let fields = &self.case.schemes[id].watched;
         let (mut guesses, mut outputs, mut weights) = (Vec::new(), Vec::new(), Vec::new());
-        for ((field, &guess), residual) in fields().zip(residuals) {
-            let (exports, mut guess) = (self.exports(field.socket), self.store.write(guess));
-            let output = exports.column(field.socket.column);
+        for (field, residual) in fields.iter().zip(residuals) {
             match residual.filter(|_| field.is_guessed) {
                 Some(Residual { size, .. }) => {
-                    guesses.extend_from_slice(guess.values());
-                    outputs.extend(output);
+                    guesses.extend(self.guess(id, field));
+                    outputs.extend(self.outputs(field));
                     weights.resize(outputs.len(), if size.is_normal() { 1.0 / size } else { 1.0 });
                 }
-                None => guess.values_mut().iter_mut().zip(output).for_each(|(kept, value)| *kept = value),
+                None => self.set_guess(id, field, &mut self.outputs(field).into_iter()),
             }
         }
         accelerator.improve(&self.coupler().comm, &mut guesses, outputs, &weights);
         let mut guesses = guesses.into_iter();
-        for (_, &guess) in fields().filter(|(field, _)| field.is_guessed) {
-            self.store
-                .write(guess)
-                .values_mut()
-                .iter_mut()
-                .zip(&mut guesses)
-                .for_each(|(kept, value)| *kept = value);
-        }
+        fields
+            .iter()
+            .filter(|field| field.is_guessed)
+            .for_each(|field| self.set_guess(id, field, &mut guesses));
     }
 }

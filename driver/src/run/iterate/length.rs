@@ -4,8 +4,9 @@ use component_api::Error;
 use mapping::Comm;
 use timemgr::Duration;
 
+use crate::ids::SchemeId;
 use crate::layout::Group;
-use crate::plan::{ClockId, Step};
+use crate::plan::Step;
 use crate::run::executor::Executor;
 
 /// A step that would leave less than this share of itself is shortened, so that the last two are equal.
@@ -27,22 +28,21 @@ impl Executor<'_> {
     /// The next step of the time that is `left`. Collective over `comm`.
     pub(super) fn agree_on_length(
         &mut self,
-        number: usize,
+        id: SchemeId,
         comm: &Comm,
         left: Duration,
     ) -> Result<Duration, Error> {
-        let iteration = &self.case.iterations[number];
-        let Some((shortest, limit)) = iteration.shortest_step.zip(self.plan.iterations[number].longest_step)
-        else {
+        let scheme = &self.case.schemes[id];
+        let Some((shortest, limit)) = scheme.shortest_step.zip(self.plan.schemes[id].longest_step) else {
             return Ok(left);
         };
         // Only the coupler's ranks have the limit after a restart.
-        let limit = Some(self.store.numbers[limit.0].get())
-            .filter(|&limit| limit > 0.0 && self.team(Group::Coupler).is_some());
+        let limit = Some(self.store.numbers[limit].get())
+            .filter(|&limit| limit > 0.0 && self.group(Group::Coupler).is_some());
         let mut wish = limit.unwrap_or(f64::INFINITY);
-        for c in self.own_members(iteration) {
+        for c in self.own_members(scheme) {
             let seconds = self.ask(c, "suggest a step", |host| {
-                match host.guest().map_or(Ok(None), |guest| guest.suggest_step())? {
+                match host.instance().map_or(Ok(None), |instance| instance.suggest_step())? {
                     Some(seconds) if seconds.is_nan() || seconds <= 0.0 => Err(Error::new(format!(
                         "it suggests a step of {seconds} s; a step must be longer than zero"
                     ))),
@@ -55,17 +55,15 @@ impl Executor<'_> {
     }
 
     /// Holds the next step to that length.
-    pub(super) fn limit_length(&self, number: usize, length: Duration) {
-        let limit = self.plan.iterations[number].longest_step.expect("steps that vary");
-        self.store.numbers[limit.0].set(length.micros().max(1) as f64);
+    pub(super) fn limit_length(&self, id: SchemeId, length: Duration) {
+        let limit = self.plan.schemes[id].longest_step.expect("steps that vary");
+        self.store.numbers[limit].set(length.micros().max(1) as f64);
     }
 
     /// Doubles the limit after a step that stands, and lifts it once it is beyond the period.
-    pub(super) fn relax_length(&self, number: usize, step: &Step) {
-        if let Some(limit) =
-            self.plan.iterations[number].longest_step.map(|limit| &self.store.numbers[limit.0])
-        {
-            let period = step.period(ClockId(self.case.iterations[number].members[0])).length();
+    pub(super) fn relax_length(&self, id: SchemeId, step: &Step) {
+        if let Some(limit) = self.plan.schemes[id].longest_step.map(|limit| &self.store.numbers[limit]) {
+            let period = step.period(self.case.schemes[id].members[0].clock()).length();
             limit.set(Some(2.0 * limit.get()).filter(|&limit| limit < period.micros() as f64).unwrap_or(0.0));
         }
     }

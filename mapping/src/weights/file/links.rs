@@ -128,3 +128,12 @@ impl LinkList {
         Ok(Weights::new(merged))
     }
 }
+
+impl LinkList {
+    /// The number of source cells that a file's weights are for, if it can be read and tells that. Not collective.
+    pub fn source_cells_in(path: &Path) -> Option<u64> {
+        let file = input::open(path).ok()?;
+        let [source, _] = format_of(&file).ok()?.sides();
+        file.dimension(&source.cells).map(|cells| cells.len() as u64)
+    }
+}

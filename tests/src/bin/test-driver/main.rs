@@ -15,7 +15,7 @@ fn main() -> std::process::ExitCode {
     models.add("probe", probe::Probe::new);
     models.add("faulty", faulty::Faulty::new);
     models.add("linear", linear::Linear::new);
-    models.add_foreign("picky", picky::Picky::new);
+    models.add_external("picky", picky::Picky::new);
     let status = driver::main(&models);
     if std::env::var_os("COUNT_ALLOCATIONS").is_some() {
         // One write, so that lines of different ranks do not mix.

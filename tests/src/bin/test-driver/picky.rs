@@ -1,7 +1,8 @@
-//! A foreign model with opinions about its steps. Its output `y` is the time integral of its input `x`.
+//! An external model with opinions about its steps. Its output `y` is the time integral of its input `x`.
 
-use component_api::guest::{
-    Agenda, Description, Foreign, Guest, Opening, Outcome, Outline, Saving, Variable,
+use component_api::external::{
+    CouplingConfiguration, Description, ExternalInstance, ExternalModel, InitialisationContext,
+    MeshDescription, Outcome, Saving, Variable,
 };
 use component_api::{Config, Error, Field, Interval, Kind};
 use mapping::grid::{Element, Geometry};
@@ -25,17 +26,18 @@ impl Picky {
     }
 }
 
-impl Foreign for Picky {
+impl ExternalModel for Picky {
     fn is_parallel(&self) -> bool {
         false
     }
 
-    fn open(&self, _: Opening) -> Result<Box<dyn Guest>, Error> {
+    fn open(&self, _: InitialisationContext) -> Result<Box<dyn ExternalInstance>, Error> {
         let mut description = Description::default();
         description.variables =
             ["x", "y"].map(|name| Variable::new(Field::new(name, "1", name, Kind::State), 0)).into();
         (description.variables[0].is_input, description.variables[1].is_output) = (true, true);
-        description.meshes = vec![Outline { name: "scalar".to_owned(), cells: 1, summary: String::new() }];
+        description.meshes =
+            vec![MeshDescription { name: "scalar".to_owned(), cells: 1, summary: String::new() }];
         description.saving = Saving::Bytes;
         Ok(Box::new(Running {
             params: *self,
@@ -55,7 +57,7 @@ struct Running {
     outcome: Outcome,
 }
 
-impl Guest for Running {
+impl ExternalInstance for Running {
     fn description(&self) -> &Description {
         &self.description
     }
@@ -70,7 +72,7 @@ impl Guest for Running {
         })
     }
 
-    fn prepare(&mut self, _: &Agenda) -> Result<(), Error> {
+    fn prepare(&mut self, _: &CouplingConfiguration) -> Result<(), Error> {
         Ok(())
     }
 

@@ -12,8 +12,8 @@ use std::sync::{Mutex, PoisonError};
 use component_api::{Error, Log};
 
 use super::Code;
-use super::habits::{Delivery, Habits, Logging};
 use super::logger::{self, Callback, Level, Listener};
+use super::quirks::{Delivery, Logging, Quirks};
 use crate::abi::library::{self, Library, Symbol};
 
 /// The most dimensions that a variable has.
@@ -41,7 +41,7 @@ pub struct Setup {
     /// Its working folder in `initialize`, `update` and `finalize`.
     pub folder: PathBuf,
     /// How it is called.
-    pub habits: Habits,
+    pub habits: Quirks,
     /// Where its messages go; without one, to standard error.
     pub log: Option<Log>,
     /// The least level of those that are kept, if it is not `info`.
@@ -86,7 +86,7 @@ impl Engine {
     /// Loads a library, by its path or from the loader's search path.
     ///
     /// # Errors
-    /// If it cannot be loaded, or lacks a function that its habits need.
+    /// If it cannot be loaded, or lacks a function that its quirks need.
     pub fn load(path: &Path, setup: Setup) -> Result<Self, Error> {
         let library =
             Library::open_lazily(path).map_err(|error| Error::at("library", Code::System.mark(error)))?;
@@ -99,16 +99,16 @@ impl Engine {
             library,
             setup,
         };
-        if engine.habits().deliver != Delivery::Pointer {
+        if engine.quirks().deliver != Delivery::Pointer {
             required(&engine.library, "set_var")?;
         }
         let set_logger =
-            engine.library.symbol("set_logger").filter(|_| engine.habits().logger != Logging::None);
+            engine.library.symbol("set_logger").filter(|_| engine.quirks().logger != Logging::None);
         if let Some((set_logger, callback)) = set_logger.and_then(|symbol| Some((symbol, engine.listen()?))) {
             // SAFETY: `set_logger` takes a function of a level and a string.
             unsafe { run!(set_logger, callback => Callback) };
         }
-        if engine.habits().logger == Logging::CallbackAndLevel {
+        if engine.quirks().logger == Logging::CallbackAndLevel {
             let level = f64::from(engine.setup.level.unwrap_or(Level::Warning) as u8);
             // SAFETY: `debugLevel` is one double.
             unsafe { engine.set_var(c"debugLevel", (&raw const level).cast()) }?;
@@ -117,8 +117,14 @@ impl Engine {
     }
 
     /// How it is called.
-    pub fn habits(&self) -> Habits {
+    pub fn quirks(&self) -> Quirks {
         self.setup.habits
+    }
+
+    /// Another name of [`Engine::quirks`].
+    #[deprecated(note = "use `quirks`")]
+    pub fn habits(&self) -> Quirks {
+        self.quirks()
     }
 
     /// Its attribute `version`; empty if it has none.
@@ -166,7 +172,7 @@ impl Engine {
         drop(running);
         self.is_running.set(true);
         // An earlier block may have had the library under another name.
-        if self.habits().logger != Logging::None {
+        if self.quirks().logger != Logging::None {
             self.listen();
         }
         let set = |(key, value): &(String, String)| {

@@ -9,7 +9,7 @@ use std::rc::Rc;
 use component_api::Error;
 
 use super::Engine;
-use super::habits::{Delivery, Reading};
+use super::quirks::{Delivery, Reading};
 
 /// What DIMR leaves where an engine that writes numbers has written none.
 const UNSET: f64 = -999_000.0;
@@ -27,7 +27,7 @@ impl End {
     }
 
     fn probe(&self) -> bool {
-        if self.engine.habits().read == Reading::Value {
+        if self.engine.quirks().read == Reading::Value {
             return self.engine.get_var(&self.name, UNSET) != UNSET;
         }
         self.address.set(self.engine.address(&self.name));
@@ -57,7 +57,7 @@ impl Outlet {
     /// Its value, if this rank has it.
     pub fn read(&self) -> Option<f64> {
         let End { engine, name, address } = &self.0;
-        match engine.habits().read {
+        match engine.quirks().read {
             Reading::Value => return Some(engine.get_var(name, UNSET)).filter(|&value| value != UNSET),
             Reading::Keep if address.get().is_some() => {}
             // An engine that leaves the address alone means the one that it gave before.
@@ -95,7 +95,7 @@ impl Inlet {
     /// If the library lacks `set_var`.
     pub fn write(&self, value: f64) -> Result<bool, Error> {
         let End { engine, name, address } = &self.end;
-        let names = match engine.habits().deliver {
+        let names = match engine.quirks().deliver {
             Delivery::SetVar => &[name][..],
             Delivery::SetVarTwice => &[name, &self.next],
             Delivery::Pointer => {

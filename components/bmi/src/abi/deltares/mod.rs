@@ -5,14 +5,18 @@
 
 mod code;
 mod engine;
-mod habits;
 mod item;
 mod logger;
 mod model;
+mod quirks;
 
 pub use code::Code;
 pub use engine::{Engine, Setup, Time};
-pub use habits::{Behaviour, Habits, Update};
 pub use item::{Inlet, Outlet};
 pub use logger::Level;
 pub(crate) use model::{Entry, Model};
+pub use quirks::{Behaviour, Quirks, Update};
+
+/// Another name of [`Quirks`].
+#[deprecated(note = "use `Quirks`")]
+pub type Habits = Quirks;

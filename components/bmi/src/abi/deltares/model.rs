@@ -8,8 +8,8 @@ use std::ptr::NonNull;
 use component_api::{Error, Log};
 use serde::{Deserialize, Serialize};
 
-use super::habits::{Delivery, Reading};
-use super::{Engine, Habits, Level, Setup, Time, Update};
+use super::quirks::{Delivery, Reading};
+use super::{Engine, Level, Quirks, Setup, Time, Update};
 use crate::interface::{About, Answer, Array, Bmi, Fault, Function, Route};
 use crate::number::Number;
 
@@ -18,7 +18,7 @@ use crate::number::Number;
 pub(crate) struct Entry {
     pub name: String,
     pub folder: PathBuf,
-    pub habits: Habits,
+    pub quirks: Quirks,
     pub level: Option<Level>,
     /// Strings that are set before `initialize`, and those that are set after it.
     pub texts: [Vec<(String, String)>; 2],
@@ -35,15 +35,15 @@ fn answer(function: Function, about: About, result: Result<(), Error>) -> Answer
 
 impl Model {
     pub fn load(library: &Path, entry: Entry, log: Option<&Log>) -> Result<Self, Error> {
-        let Entry { name, folder, habits, level, texts } = entry;
+        let Entry { name, folder, quirks, level, texts } = entry;
         Ok(Self {
-            engine: Engine::load(library, Setup { name, folder, habits, log: log.cloned(), level })?,
+            engine: Engine::load(library, Setup { name, folder, habits: quirks, log: log.cloned(), level })?,
             texts,
         })
     }
 
     fn reads_values(&self) -> bool {
-        self.engine.habits().read == Reading::Value
+        self.engine.quirks().read == Reading::Value
     }
 
     fn address(&self, function: Function, name: &CStr) -> Answer<NonNull<u8>> {
@@ -53,7 +53,7 @@ impl Model {
 
     /// Names such as those of structures have an address and no type. They are single doubles.
     fn stored_as(&self, name: &CStr) -> Answer<String> {
-        if !self.reads_values() && self.engine.habits().probe {
+        if !self.reads_values() && self.engine.quirks().probe {
             self.address(Function::VarType, name)?;
         }
         let spelling =
@@ -74,7 +74,7 @@ impl Model {
 
 impl Bmi for Model {
     fn initialize(&mut self, config: &CStr) -> Answer<()> {
-        let mode = if self.engine.habits().mode { self.engine.set_integer("mode", 1) } else { Ok(()) };
+        let mode = if self.engine.quirks().mode { self.engine.set_integer("mode", 1) } else { Ok(()) };
         let started =
             mode.and_then(|()| self.engine.initialize(config, self.texts.each_ref().map(Vec::as_slice)));
         answer(Function::Initialize, About::Model, started)
@@ -82,7 +82,7 @@ impl Bmi for Model {
 
     fn update(&mut self) -> Answer<()> {
         let step =
-            if self.engine.habits().update == Update::MinusOne { -1.0 } else { self.engine.time(Time::Step) };
+            if self.engine.quirks().update == Update::MinusOne { -1.0 } else { self.engine.time(Time::Step) };
         answer(Function::Update, About::Model, self.engine.update(step))
     }
 
@@ -163,7 +163,7 @@ impl Bmi for Model {
             let result = unsafe { self.engine.set_var(name, bytes.as_ptr().cast()) };
             answer(Function::SetValue, array.about(), result)
         };
-        match self.engine.habits().deliver {
+        match self.engine.quirks().deliver {
             Delivery::SetVar => set(&array.name),
             Delivery::SetVarTwice => {
                 set(&array.name)?;

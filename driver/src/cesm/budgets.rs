@@ -1,0 +1,351 @@
+//! The budgets of heat and water.
+//!
+//! A component's period is counted when it is collected: what it was sent and what it gave, cell by cell. What is in
+//! flight is measured in the coupler's own bundles, never inferred from those counts, so a loss anywhere between
+//! two components shows in the residual.
+
+use component_api::cesm::{self, Discharge, Downward, OcnImports, RofImports, Slot, SurfaceFluxes, UnderIce};
+use component_api::constants::{EARTH_RADIUS, LATENT_FUSION};
+use component_api::{FieldSet, fields};
+use mapping::ExactSum;
+
+use super::Coupling;
+use super::fractions::rest;
+use super::slot::CouplerSlot;
+use crate::budget::{Budget, Budgets, Column};
+use crate::ids::{ClockId, GridId};
+use crate::plan::Context;
+
+fields! {
+    /// The terms of the heat budget.
+    pub struct Heat {
+        /// Net shortwave.
+        swnet: f64 = amount("swnet", "J m-2"),
+        /// Longwave down.
+        lwdn: f64 = amount("lwdn", "J m-2"),
+        /// Longwave up.
+        lwup: f64 = amount("lwup", "J m-2"),
+        /// Latent.
+        latent: f64 = amount("latent", "J m-2"),
+        /// Sensible.
+        sensible: f64 = amount("sensible", "J m-2"),
+        /// Snow and ice.
+        fusion: f64 = amount("fusion", "J m-2"),
+        /// Sea freezing.
+        freeze: f64 = amount("freeze", "J m-2"),
+        /// Sea-ice melt.
+        melt: f64 = amount("melt", "J m-2"),
+    }
+
+    /// The terms of the water budget.
+    pub struct Water {
+        /// Rain.
+        rain: f64 = amount("rain", "kg m-2"),
+        /// Snow.
+        snow: f64 = amount("snow", "kg m-2"),
+        /// Evaporation.
+        evap: f64 = amount("evap", "kg m-2"),
+        /// Runoff.
+        runoff: f64 = amount("runoff", "kg m-2"),
+        /// Ice from land.
+        ice: f64 = amount("ice", "kg m-2"),
+        /// Sea freezing.
+        freeze: f64 = amount("freeze", "kg m-2"),
+        /// Sea-ice melt.
+        melt: f64 = amount("melt", "kg m-2"),
+    }
+
+    /// What a cell gains from other components.
+    pub struct Gains {
+        /// Heat.
+        heat: Heat = group("heat_"),
+        /// Water.
+        water: Water = group("water_"),
+    }
+
+    /// One number for each quantity.
+    pub struct Both {
+        /// Heat.
+        heat: f64 = amount("heat", "J m-2"),
+        /// Water.
+        water: f64 = amount("water", "kg m-2"),
+    }
+
+    /// A cell's budget since the case's start.
+    pub struct CellBudget {
+        /// From other components.
+        gains: Gains = group(""),
+        /// The same without regard to sign.
+        gross: Both = group("gross_"),
+        /// From outside.
+        outside: Both = group("outside_"),
+    }
+}
+
+/// Each of these is what the receiver of some downward fluxes gains.
+impl Gains {
+    fn with(set: impl FnOnce(&mut Heat, &mut Water)) -> Self {
+        let mut gains = Self::default();
+        set(&mut gains.heat, &mut gains.water);
+        gains.heat.fusion = -LATENT_FUSION * (gains.water.snow + gains.water.ice);
+        gains
+    }
+
+    fn falling(down: &Downward) -> Self {
+        Self::with(|heat, water| {
+            (heat.swnet, heat.lwdn, water.rain, water.snow) = (down.swnet, down.lwdn, down.rain, down.snow)
+        })
+    }
+
+    fn surface(f: &SurfaceFluxes) -> Self {
+        Self::with(|heat, water| {
+            (heat.lwup, heat.latent, heat.sensible, water.evap) = (f.lwup, f.lat, f.sen, f.evap)
+        })
+    }
+
+    fn under_ice(under: &UnderIce) -> Self {
+        Self::with(|heat, water| {
+            (heat.swnet, heat.melt, water.melt) = (under.swpen, under.melth, under.meltw)
+        })
+    }
+
+    /// The ocean's gain when it turns water to ice.
+    fn freezing(q: f64) -> Self {
+        Self::with(|heat, water| (heat.freeze, water.freeze) = (q.max(0.0), -q.max(0.0) / LATENT_FUSION))
+    }
+
+    fn from_land(liquid: f64, frozen: f64) -> Self {
+        Self::with(|_, water| (water.runoff, water.ice) = (liquid, frozen))
+    }
+
+    fn runoff(imports: &RofImports) -> Self {
+        Self::from_land(imports.runoff.rofsur + imports.runoff.rofsub, imports.runoff.rofi)
+    }
+
+    fn discharge(discharge: &Discharge) -> Self {
+        Self::from_land(discharge.rofl, discharge.rofi)
+    }
+
+    fn ocean(o: &OcnImports) -> Self {
+        let falling = Self::falling(&Downward {
+            swnet: o.swnet,
+            lwdn: o.lwdn,
+            rain: o.rain,
+            snow: o.snow,
+            ..Downward::default()
+        });
+        let melt = Self::under_ice(&UnderIce { melth: o.melth, meltw: o.meltw, ..UnderIce::default() });
+        falling.plus(Self::surface(&o.fluxes)).plus(melt).plus(Self::discharge(&o.runoff))
+    }
+
+    fn less(self, other: Self) -> Self {
+        self.plus(other.times(-1.0))
+    }
+
+    fn sum(&self, term: impl Fn(f64) -> f64) -> Both {
+        let sum = |terms: &[f64]| terms.iter().map(|&value| term(value)).sum();
+        Both { heat: sum(self.heat.values()), water: sum(self.water.values()) }
+    }
+
+    fn net(&self) -> Both {
+        self.sum(|value| value)
+    }
+}
+
+fn sources(budget: &cesm::Budget) -> Both {
+    Both { heat: budget.heat_source, water: budget.water_source }
+}
+
+/// Counts the period that has just been collected. `entry` gives a cell's gains and its model's sources, as rates
+/// per unit area of the cell. What a model that reports no store gains counts as leaving the system.
+fn count<I, E>(slot: &CouplerSlot<I, E>, x: &Context, entry: impl Fn(usize, &I, &E) -> (Gains, Both) + Sync)
+where
+    I: FieldSet + Sync,
+    E: FieldSet + Sync,
+{
+    let seconds = x.step.period(slot.clock).length().seconds();
+    let (domain, imports, exports) = (&*x.read(slot.domain), &*x.read(slot.imports), &*x.read(slot.exports));
+    let (keeps_heat, keeps_water) = (slot.gives("heat_store"), slot.gives("water_store"));
+    x.threads.for_each(&mut x.write(slot.budget), |i, budget| {
+        if domain[i].active > 0.0 {
+            let (gains, own) = entry(i, &imports[i], &exports[i]);
+            let net = gains.net();
+            let outside = Both {
+                heat: if keeps_heat { own.heat } else { -net.heat },
+                water: if keeps_water { own.water } else { -net.water },
+            };
+            *budget = budget.plus(CellBudget { gains, gross: gains.sum(f64::abs), outside }.times(seconds));
+        }
+    });
+}
+
+pub fn count_atmosphere(c: &Coupling, x: &Context) {
+    let down = &*x.read(c.down.atm);
+    count(&c.atm, x, |i, imports, atm| {
+        (Gains::falling(&down[i]).plus(Gains::surface(&imports.fluxes)).times(-1.0), sources(&atm.budget))
+    });
+}
+
+pub fn count_land(c: &Coupling, x: &Context) {
+    let share = &*x.read(c.land.lnd);
+    count(&c.lnd, x, |i, imports, land| {
+        let lost = Gains::from_land(land.runoff.rofsur + land.runoff.rofsub, land.runoff.rofi + land.qice);
+        let gains = Gains::falling(&imports.down).plus(Gains::surface(&land.fluxes)).less(lost);
+        (gains.times(share[i].value), sources(&land.budget).times(share[i].value))
+    });
+}
+
+/// To be done before the fractions change.
+pub fn count_ice(c: &Coupling, x: &Context) {
+    let cover = &*x.read(c.cover);
+    count(&c.ice, x, |i, imports, ice| {
+        let on_ice = Gains::falling(&imports.down)
+            .plus(Gains::surface(&ice.fluxes))
+            .less(Gains::under_ice(&ice.under));
+        (on_ice.times(cover[i].ice).less(Gains::freezing(imports.q)), sources(&ice.budget))
+    });
+}
+
+pub fn count_ocean(c: &Coupling, x: &Context) {
+    count(&c.ocn, x, |_, imports, ocean| {
+        (Gains::ocean(imports).plus(Gains::freezing(ocean.q)), sources(&ocean.budget))
+    });
+}
+
+/// With no sea to take it, the rivers' water leaves the system.
+pub fn count_rivers(c: &Coupling, x: &Context) {
+    let has_sea = c.has_sea;
+    count(&c.rof, x, |_, imports, rivers| {
+        let (gains, lost, own) =
+            (Gains::runoff(imports), Gains::discharge(&rivers.discharge), sources(&rivers.budget));
+        if has_sea { (gains.less(lost), own) } else { (gains, own.plus(lost.net().times(-1.0))) }
+    });
+}
+
+pub fn count_land_ice(c: &Coupling, x: &Context) {
+    count(&c.glc, x, |_, imports, ice| (Gains::from_land(0.0, imports.qice), sources(&ice.budget)));
+}
+
+/// The integral of each of a cell's values over the Earth's surface.
+fn integral<T: FieldSet>(x: &Context, grid: GridId, value: impl Fn(usize) -> T) -> T {
+    let mut sums = vec![ExactSum::default(); size_of::<T>() / size_of::<f64>()];
+    for (i, area) in x.grid(grid).areas.iter().enumerate() {
+        sums.iter_mut().zip(value(i).values()).for_each(|(sum, value)| sum.add(area * value));
+    }
+    let mut total = T::zeroed();
+    total.values_mut().copy_from_slice(&ExactSum::totals(x.comm, &mut sums));
+    total.times(EARTH_RADIUS * EARTH_RADIUS)
+}
+
+/// What each slot held when it was last collected.
+fn stores(c: &Coupling, x: &Context) -> [Both; 6] {
+    fn store<I, E: FieldSet>(slot: &CouplerSlot<I, E>, x: &Context, budget: fn(&E) -> cesm::Budget) -> Both {
+        let (domain, exports) = (x.read(slot.domain), x.read(slot.exports));
+        integral(x, slot.grid, |i| {
+            let share = if slot.kind == Slot::Lnd { domain[i].land } else { 1.0 };
+            Both { heat: budget(&exports[i]).heat_store, water: budget(&exports[i]).water_store }.times(share)
+        })
+    }
+    [
+        store(&c.atm, x, |e| e.budget),
+        store(&c.lnd, x, |e| e.budget),
+        store(&c.ice, x, |e| e.budget),
+        store(&c.ocn, x, |e| e.budget),
+        store(&c.rof, x, |e| e.budget),
+        store(&c.glc, x, |e| e.budget),
+    ]
+}
+
+/// All that has left one component's budget and not yet entered another's.
+fn in_flight(c: &Coupling, x: &Context, at_start: bool) -> Both {
+    let step = x.step.interval.length().seconds();
+    // The seconds of a slow component's running period: all of it, and what is still to come.
+    let running = |clock: ClockId| match x.step.period(clock) {
+        period if !at_start && period.to > x.step.interval.to => {
+            (period.length().seconds(), (period.to - x.step.interval.to).seconds())
+        }
+        _ => (0.0, 0.0),
+    };
+    let ((ocean_period, ocean_left), (river_period, river_left)) =
+        (running(c.ocn.clock), running(c.rof.clock));
+
+    let down = x.read(c.down.atm);
+    let in_air = integral(x, c.atm.grid, |i| Gains::falling(&down[i]).net().times(step));
+
+    let (under_ice, waiting, sent) = (x.read(c.under_ice), c.to_ocean.sum(x), x.read(c.ocn.imports));
+    let (frozen, freezing, rivers) =
+        (c.freezing.sum(x), x.read(c.freezing.output), x.read(c.discharge_at_sea));
+    let at_sea = integral(x, c.ocn.grid, |i| {
+        let for_ocean = Gains::ocean(&waiting[i]).plus(Gains::ocean(&sent[i]).times(ocean_period));
+        let arriving =
+            Gains::under_ice(&under_ice[i]).times(step).plus(Gains::discharge(&rivers[i]).times(river_left));
+        for_ocean.plus(arriving).less(Gains::freezing(frozen[i].q + freezing[i].q * ocean_left)).net()
+    });
+
+    let (runoff, ice) = (c.to_rivers.sum(x), c.to_land_ice.sum(x));
+    let (land, under_glc) = (x.read(c.land.lnd), x.read(c.under_glc));
+    let on_land = integral(x, c.lnd.grid, |i| {
+        let for_glc = ice[i].qice * land[i].value * (1.0 - rest(under_glc[i].value));
+        Gains::runoff(&runoff[i]).plus(Gains::from_land(0.0, for_glc)).net()
+    });
+
+    let (sent, discharged) = (x.read(c.rof.imports), c.discharge.sum(x));
+    let in_rivers = integral(x, c.rof.grid, |i| {
+        Gains::runoff(&sent[i]).times(river_period).plus(Gains::discharge(&discharged[i])).net()
+    });
+    in_air.plus(at_sea).plus(on_land).plus(in_rivers)
+}
+
+/// Notes what there is at the case's start.
+pub fn note_initial_stores(c: &Coupling, x: &Context) {
+    for (&[heat, water], held) in
+        c.initial_stores.iter().zip(stores(c, x).into_iter().chain([in_flight(c, x, true)]))
+    {
+        x.number(heat).set(held.heat);
+        x.number(water).set(held.water);
+    }
+}
+
+/// The budgets at the end of the context's step.
+pub fn budgets(c: &Coupling, x: &Context) -> Budgets {
+    let totals = [
+        (c.atm.budget, c.atm.grid),
+        (c.lnd.budget, c.lnd.grid),
+        (c.ice.budget, c.ice.grid),
+        (c.ocn.budget, c.ocn.grid),
+        (c.rof.budget, c.rof.grid),
+        (c.glc.budget, c.glc.grid),
+    ];
+    let totals = totals.map(|(budget, grid)| {
+        let budget = x.read(budget);
+        integral(x, grid, |i| budget[i])
+    });
+    let held: Vec<Both> = stores(c, x).into_iter().chain([in_flight(c, x, false)]).collect();
+    let area = 4.0 * std::f64::consts::PI * EARTH_RADIUS * EARTH_RADIUS;
+    let budget =
+        |quantity: usize, name, units, terms: Vec<component_api::Field>, gains: fn(&Gains) -> &[f64]| {
+            let change = |place: usize| {
+                held[place].values()[quantity] - x.number(c.initial_stores[place][quantity]).get()
+            };
+            let column = |(place, (slot, budget)): (usize, (Slot, &CellBudget))| Column {
+                name: slot.name().to_owned(),
+                gains: gains(&budget.gains).to_vec(),
+                outside: budget.outside.values()[quantity],
+                stored: change(place),
+            };
+            Budget {
+                name,
+                units,
+                terms: terms.iter().map(|term| term.long_name.to_lowercase()).collect(),
+                columns: Slot::ALL.into_iter().zip(&totals).enumerate().map(column).collect(),
+                in_flight: change(Slot::ALL.len()),
+                // Every exchange is in two components' budgets.
+                gross: totals.iter().map(|budget| budget.gross.values()[quantity]).sum::<f64>() / 2.0,
+                area_time: area * (x.step.interval.to - x.master.start()).seconds(),
+            }
+        };
+    Budgets(vec![
+        budget(0, "heat", ("W m-2", 1.0), Heat::fields(), |gains| gains.heat.values()),
+        budget(1, "water", ("1e-6 kg m-2 s-1", 1e6), Water::fields(), |gains| gains.water.values()),
+    ])
+}

@@ -1,0 +1,148 @@
+//! Makes this rank's part of a plan's exchanges, and calls them.
+
+use std::cell::{Cell, RefCell};
+use std::rc::Rc;
+
+use component_api::Error;
+use exchange::{Accumulator, Exchange, Payload, Queue, Reducer, Remap, Route, Stages};
+use mapping::Comm;
+
+use super::executor::Executor;
+use super::group::Groups;
+use super::mappers::Mappers;
+use crate::case::Case;
+use crate::ids::ExchangeId;
+use crate::layout::Layout;
+use crate::plan::{BundleSpec, ExchangeSpec, Over, Phase, Plan, ReducerSpec, Reducing, Step, Store, scaling};
+
+/// Makes the weights, the exchanges and the bundles. Collective.
+pub fn set_up(
+    world: &Comm,
+    case: &Case,
+    plan: &Plan,
+    layout: &Layout,
+    groups: &mut Groups,
+) -> Result<Store, Error> {
+    let mut mappers = Mappers::new(world, case, plan, layout, groups)?;
+    let _span = tracing::debug_span!("set up exchanges").entered();
+    let (groups, start) = (&*groups, case.clock.master.start());
+    let cells = |bundle: &BundleSpec| groups.cells(bundle.group, bundle.support).len();
+    let exchange = |(id, spec): (ExchangeId, &ExchangeSpec)| -> Result<_, Error> {
+        let [from, to] = [spec.from, spec.to].map(|bundle| &plan.bundles[bundle]);
+        let map = spec.map.as_ref().map(|map| {
+            let as_list = [plan.maps[map.map].from, plan.maps[map.map].to].map(|end| end.as_list);
+            let target_levels = (as_list != [None; 2]).then(|| as_list[1].unwrap_or(1));
+            let mapper = mappers.mapper(world, plan, groups, map.map, from.group)?;
+            Ok::<_, Error>(mapper.map(|mapper| Remap { mapper, vectors: map.vectors.clone(), target_levels }))
+        });
+        let route = plan.is_routed(id).then(|| {
+            let route = Route::new(
+                world,
+                &groups.cells(from.group, to.support.as_source()),
+                groups.cells(to.group, to.support).cells(),
+            )?;
+            match spec.has_handles {
+                true => {
+                    route.with_handles(world, layout.of(from.group).rootpe, groups.get(to.group).is_some())
+                }
+                false => Ok(route),
+            }
+        });
+        let (map, route) = (map.transpose()?.flatten(), route.transpose()?);
+        let reducer = |ReducerSpec { is_flux, kind, .. }: &ReducerSpec| match kind {
+            Reducing::Mean { .. } => {
+                Reducer::Accumulator(Accumulator::new(cells(from), is_flux.clone(), start))
+            }
+            Reducing::Window { timing, .. } => {
+                Reducer::Window(Rc::clone(timing), Queue::new(cells(from), is_flux.clone()))
+            }
+            Reducing::Ended { .. } => Reducer::Ended(Queue::new(cells(from), is_flux.clone())),
+        };
+        Ok([from, to].iter().any(|end| groups.get(end.group).is_some()).then(|| {
+            RefCell::new(Exchange::new(Stages {
+                picks: spec.picks.clone(),
+                is_weighted: spec.is_weighted,
+                reducer: spec.reducer.as_ref().map(reducer),
+                map,
+                route,
+                deliveries: spec.deliveries.clone(),
+            }))
+        }))
+    };
+    Ok(Store {
+        exchanges: plan.exchanges.iter_enumerated().map(exchange).collect::<Result<_, _>>()?,
+        bundles: plan
+            .bundles
+            .iter()
+            .map(|spec| RefCell::new(Payload::zeros(cells(spec), spec.width())))
+            .collect(),
+        numbers: plan.numbers.iter().map(|_| Cell::new(0.0)).collect(),
+    })
+}
+
+impl Executor<'_> {
+    pub(super) fn exchange(&mut self, id: ExchangeId, phase: Phase, step: &Step) -> Result<(), Error> {
+        let (spec, [from, to]) = (&self.plan.exchanges[id], self.plan.ends(id));
+        let (mut exchange, source) = (self.store.exchange(id), self.store.read(spec.from));
+        let (over, threads) = match (phase, self.groups.get(from)) {
+            (Phase::Receive, _) => {
+                exchange.receive(&source, &mut self.store.write(spec.to), &self.groups.own(to).threads);
+                return Ok(());
+            }
+            (_, None) => {
+                exchange.expect(&source);
+                return Ok(());
+            }
+            (Phase::Put(over) | Phase::Send(over), Some(group)) => (over, &group.threads),
+        };
+        let interval = self.interval(over, step);
+        for (picks, link) in &spec.monthly {
+            let link = &self.case.links[*link];
+            let units = scaling(link.months.during(link.units, self.case.clock.calendar(), interval));
+            exchange
+                .stages
+                .picks
+                .iter_mut()
+                .flat_map(|all| &mut all[picks.clone()])
+                .for_each(|pick| pick.scaling = units);
+        }
+        if phase == Phase::Put(over) {
+            exchange.put(&source, interval, threads);
+            return Ok(());
+        }
+        if let Some(scheme) = spec.shared_out {
+            let share =
+                self.interval(Over::Attempt(scheme), step).length().seconds() / interval.length().seconds();
+            exchange
+                .stages
+                .deliveries
+                .iter_mut()
+                .flatten()
+                .for_each(|delivery| delivery.scaling.scale = share);
+        }
+        if let Some(Reducing::Window { links, .. }) = spec.reducer.as_ref().map(|reducer| &reducer.kind)
+            && !self.case.links[links[0]].lag
+            && !exchange.stages.reducer.as_ref().is_some_and(|reducer| reducer.is_ready_for(interval))
+        {
+            return Err(crate::links::too_soon(self.case, links[0]));
+        }
+        let fraction = spec.map.as_ref().and_then(|map| Some(self.store.read(map.fraction?)));
+        exchange.send(
+            &source,
+            fraction.as_ref().map(|it| (&***it, 0)),
+            &mut self.store.write(spec.to),
+            interval,
+            threads,
+        );
+        if let Some(sends) = exchange.stages.route.as_ref().and_then(Route::sends) {
+            self.progress.watch(sends);
+        }
+        Ok(())
+    }
+
+    /// Waits for the messages that nobody is going to collect.
+    pub fn settle(&mut self) {
+        let exchanges = self.store.exchanges.iter_mut().flatten();
+        exchanges.filter_map(|exchange| exchange.get_mut().stages.route.as_mut()).for_each(Route::settle);
+    }
+}

@@ -1,0 +1,159 @@
+//! The stage that maps a bundle, with vectors through three dimensions and with normalisation by a fraction.
+
+use std::cell::RefCell;
+use std::rc::Rc;
+
+use mapping::{Bundle, LonLat, Map, Rearranger, Threads};
+
+use crate::Payload;
+
+/// The unit vectors that point east and north in a cell.
+type Basis = [[f64; 3]; 2];
+
+/// A bundle on the source's cells, and its column that has the fraction.
+pub type Fraction<'a> = (&'a Bundle, usize);
+
+enum Operator {
+    Weights(Map),
+    /// Between two decompositions of equal grids. It keeps every bit.
+    Copy(Rearranger),
+}
+
+/// Takes values from one grid to another, on one set of ranks. Any number of exchanges can share it.
+pub struct Mapper {
+    operator: Operator,
+    /// This rank's cells of the destination.
+    cells: usize,
+    /// Each source and each destination cell's basis, if vectors are to be turned.
+    bases: Option<[Vec<Basis>; 2]>,
+    /// Whether a cell only ever gets its own value, so that normalising would change nothing but the last bits.
+    only_copies: bool,
+    /// The fields on either side, widened by a third part for each vector and then by the fraction.
+    source: Vec<f64>,
+    result: Vec<f64>,
+}
+
+impl Mapper {
+    /// Applies weights that have a row for each of `cells` on this rank. It maps a vector part by part.
+    pub fn new(map: Map, cells: usize) -> Self {
+        Self::of(Operator::Weights(map), cells, false)
+    }
+
+    /// The same for weights that only copy the cells which are not masked.
+    pub fn masking(map: Map, cells: usize) -> Self {
+        Self::of(Operator::Weights(map), cells, true)
+    }
+
+    /// Copies between equal grids whose cells lie differently on the ranks.
+    pub fn copying(rearranger: Rearranger, cells: usize) -> Self {
+        Self::of(Operator::Copy(rearranger), cells, true)
+    }
+
+    fn of(operator: Operator, cells: usize, only_copies: bool) -> Self {
+        Self { operator, cells, bases: None, only_copies, source: Vec::new(), result: Vec::new() }
+    }
+
+    /// Has it map vectors in three dimensions, given the centres of this rank's source and destination cells on the
+    /// sphere. They then stay right near the poles.
+    #[must_use]
+    pub fn turning_vectors(self, centres: [&[LonLat]; 2]) -> Self {
+        let bases = centres.map(|centres| centres.iter().map(|centre| centre.east_and_north()).collect());
+        Self { bases: (!self.only_copies).then_some(bases), ..self }
+    }
+
+    /// Maps all columns in one pass over the weights. Collective.
+    ///
+    /// `vectors` are each the columns of an eastward and a northward part. With a `fraction` f the result
+    /// is `W(f x) / W(f)`, and zero where no fraction arrives.
+    pub fn apply(
+        &mut self,
+        from: &Bundle,
+        to: &mut Bundle,
+        vectors: &[[usize; 2]],
+        fraction: Option<Fraction>,
+        threads: &Threads,
+    ) {
+        let (vectors, fraction) =
+            (if self.bases.is_some() { vectors } else { &[] }, fraction.filter(|_| !self.only_copies));
+        let width = from.width();
+        let wide = width + vectors.len() + usize::from(fraction.is_some());
+        let (Operator::Weights(map), true) = (&mut self.operator, wide > width) else {
+            return self.apply_plainly(from.values(), to.values_mut(), width, threads);
+        };
+        let [source_bases, bases] = self.bases.as_ref().map_or([&[][..]; 2], |[from, to]| [from, to]);
+        self.source.resize(from.len() * wide, 0.0);
+        threads.for_each_share(&mut self.source, wide, |first, share| {
+            for (cell, row) in (first..).zip(share.chunks_exact_mut(wide)) {
+                row[..width].copy_from_slice(&from.values()[cell * width..][..width]);
+                for (third, &[x, y]) in (width..).zip(vectors) {
+                    let ([east, north], u, v) = (source_bases[cell], row[x], row[y]);
+                    [row[x], row[y], row[third]] = [0, 1, 2].map(|axis| u * east[axis] + v * north[axis]);
+                }
+                if let Some((fractions, column)) = fraction {
+                    let fraction = fractions.values()[cell * fractions.width() + column];
+                    row[wide - 1] = 1.0;
+                    row.iter_mut().for_each(|value| *value *= fraction);
+                }
+            }
+        });
+        self.result.resize(to.len() * wide, 0.0);
+        map.apply(&self.source, &mut self.result, wide, threads);
+        let result = &self.result;
+        threads.for_each_share(to.values_mut(), width, |first, share| {
+            for (cell, out) in (first..).zip(share.chunks_exact_mut(width)) {
+                let row = &result[cell * wide..][..wide];
+                out.copy_from_slice(&row[..width]);
+                for (third, &[x, y]) in (width..).zip(vectors) {
+                    let along = |axis: [f64; 3]| row[x] * axis[0] + row[y] * axis[1] + row[third] * axis[2];
+                    [out[x], out[y]] = bases[cell].map(along);
+                }
+                if fraction.is_some() {
+                    let arrived = row[wide - 1];
+                    out.iter_mut()
+                        .for_each(|value| *value = if arrived > 0.0 { *value / arrived } else { 0.0 });
+                }
+            }
+        });
+    }
+
+    fn apply_plainly(&mut self, from: &[f64], to: &mut [f64], width: usize, threads: &Threads) {
+        match &mut self.operator {
+            Operator::Weights(map) => map.apply(from, to, width, threads),
+            Operator::Copy(rearranger) => rearranger.apply(from, to, width),
+        }
+    }
+}
+
+/// One exchange's use of a [`Mapper`].
+pub struct Remap {
+    /// The mapper.
+    pub mapper: Rc<RefCell<Mapper>>,
+    /// As for [`Mapper::apply`].
+    pub vectors: Vec<[usize; 2]>,
+    /// Set if the mapper's cells are single values, and not cells with levels. The exchange then carries one field,
+    /// which has this many levels at the target, and has no route.
+    pub target_levels: Option<usize>,
+}
+
+impl Remap {
+    /// The cells and the columns that it makes of that many columns.
+    pub(crate) fn result_size(&self, width: usize) -> [usize; 2] {
+        let cells = self.mapper.borrow().cells;
+        self.target_levels.map_or([cells, width], |levels| [cells / levels, levels])
+    }
+
+    pub(crate) fn apply(
+        &self,
+        from: &Payload,
+        fraction: Option<Fraction>,
+        to: &mut Payload,
+        threads: &Threads,
+    ) {
+        let mut mapper = self.mapper.borrow_mut();
+        if self.target_levels.is_some() {
+            return mapper.apply_plainly(from.values(), to.values_mut(), 1, threads);
+        }
+        mapper.apply(from, to, &self.vectors, fraction, threads);
+        to.copy_handles(from);
+    }
+}
