@@ -4,11 +4,14 @@ use std::fmt::{Debug, Display, Write as _};
 use std::io::{ErrorKind, Write};
 use std::path::PathBuf;
 use std::sync::{LazyLock, Mutex, PoisonError};
+use std::time::Instant;
 
 use component_api::Log;
+use tracing::span::{Attributes, Id};
 use tracing::{Event, Level, Subscriber};
-use tracing_subscriber::filter::LevelFilter;
+use tracing_subscriber::filter::{LevelFilter, Targets};
 use tracing_subscriber::layer::{Context, Layer, SubscriberExt};
+use tracing_subscriber::registry::LookupSpan;
 
 use crate::failure::Failure;
 
@@ -38,35 +41,60 @@ pub fn conceal_tokens(text: &mut String) -> bool {
 
 struct Lines;
 
-impl<S: Subscriber> Layer<S> for Lines {
+impl<S: Subscriber + for<'a> LookupSpan<'a>> Layer<S> for Lines {
     fn on_event(&self, event: &Event<'_>, _: Context<'_, S>) {
         let mut line = String::from(match *event.metadata().level() {
             Level::ERROR => "error: ",
             Level::WARN => "warning: ",
             _ => "",
         });
-        event.record(&mut |field: &tracing::field::Field, value: &dyn Debug| {
-            let _ = if field.name() == "message" {
-                write!(line, "{value:?}")
-            } else {
-                write!(line, " {field}={value:?}")
-            };
-        });
-        conceal_tokens(&mut line);
-        line.push('\n');
-        match &*LISTENER.lock().unwrap_or_else(PoisonError::into_inner) {
-            Some(listener) => listener(*event.metadata().level(), line.trim_end()),
-            // One write, so that lines of different ranks do not mix.
-            None => drop(std::io::stderr().write_all(line.as_bytes())),
+        event.record(&mut add_to(&mut line));
+        say(*event.metadata().level(), line);
+    }
+
+    fn on_new_span(&self, attributes: &Attributes<'_>, id: &Id, context: Context<'_, S>) {
+        let mut text = attributes.metadata().name().to_owned();
+        attributes.record(&mut add_to(&mut text));
+        context.span(id).inspect(|span| span.extensions_mut().insert((text, Instant::now())));
+    }
+
+    fn on_close(&self, id: Id, context: Context<'_, S>) {
+        let Some(span) = context.span(&id) else { return };
+        if let Some((text, began)) = span.extensions().get::<(String, Instant)>() {
+            say(*span.metadata().level(), format!("{text}: {:.3} ms", 1e3 * began.elapsed().as_secs_f64()));
         }
-        LOG.append(line.as_bytes());
     }
 }
 
-/// Shows messages from `info` up, unless the program has set up logging of its own.
+fn add_to(line: &mut String) -> impl FnMut(&tracing::field::Field, &dyn Debug) {
+    move |field, value| {
+        let _ = if field.name() == "message" {
+            write!(line, "{value:?}")
+        } else {
+            write!(line, " {field}={value:?}")
+        };
+    }
+}
+
+fn say(level: Level, mut line: String) {
+    conceal_tokens(&mut line);
+    line.push('\n');
+    match &*LISTENER.lock().unwrap_or_else(PoisonError::into_inner) {
+        Some(listener) => listener(level, line.trim_end()),
+        // One write, so that lines of different ranks do not mix.
+        None => drop(std::io::stderr().write_all(line.as_bytes())),
+    }
+    LOG.append(line.as_bytes());
+}
+
+/// Shows messages from `info` up, unless the program has set up logging of its own. `DRIVER_LOG=debug` adds a line with the
+/// time of each part of the set-up, and `trace` one for each action.
 pub fn start() {
+    let asked = std::env::var("DRIVER_LOG").ok().and_then(|level| level.parse().ok());
+    let own = asked.map_or(LevelFilter::INFO, |asked: LevelFilter| asked.max(LevelFilter::INFO));
+    let shown = Targets::new().with_target(env!("CARGO_CRATE_NAME"), own).with_default(LevelFilter::INFO);
     let _ = tracing::subscriber::set_global_default(
-        tracing_subscriber::registry().with(Lines.with_filter(LevelFilter::INFO)),
+        tracing_subscriber::registry().with(Lines.with_filter(shown)),
     );
 }
 

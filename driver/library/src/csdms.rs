@@ -3,12 +3,14 @@
 //! Every function is unsafe for the same reason: pointers must be to what the standard says.
 #![allow(unsafe_code)]
 
+use std::collections::BTreeMap;
 use std::ffi::{c_char, c_int};
 use std::slice::{from_raw_parts, from_raw_parts_mut};
+use std::sync::{Mutex, MutexGuard, PoisonError};
 
 use driver::{Failure, Places, Variable};
 
-use crate::instance::{Instance, at, not_running};
+use crate::instance::{COMMUNICATOR, Instance, at, not_running};
 use crate::text;
 
 type Name = *const c_char;
@@ -18,6 +20,12 @@ type Name = *const c_char;
 struct Bmi {
     data: *mut Instance,
     functions: [*const (); 41],
+}
+
+/// The communicator that each struct has been given for its next `initialize`, by the struct's address.
+fn communicators() -> MutexGuard<'static, BTreeMap<usize, i32>> {
+    static GIVEN: Mutex<BTreeMap<usize, i32>> = Mutex::new(BTreeMap::new());
+    GIVEN.lock().unwrap_or_else(PoisonError::into_inner)
 }
 
 fn status(result: Result<(), Failure>) -> c_int {
@@ -130,7 +138,7 @@ functions! {
             *out = *at(&mut values, &name, index.into())?;
         }
     }
-    fn set_value(instance, name: Name, values: *const f64) {
+    fn set_variable(instance, name: Name, values: *const f64) {
         let Variable { name, places, .. } = named(instance, name)?;
         instance.set(&name, from_raw_parts(values, places.cells))?
     }
@@ -149,14 +157,26 @@ functions! {
     fn grid_y(instance, grid: c_int, out: *mut f64) { fill(out, &Grid::of(instance, grid)?.axes[1]) }
 }
 
+unsafe extern "C" fn set_value(bmi: *mut Bmi, name: Name, values: *const f64) -> c_int {
+    // SAFETY: the struct that was registered, a string, and the variable's doubles or the communicator's integer.
+    unsafe {
+        if !(*bmi).data.is_null() || text::read(name) != COMMUNICATOR {
+            return set_variable(bmi, name, values);
+        }
+        communicators().insert(bmi.addr(), values.cast::<c_int>().read());
+    }
+    0
+}
+
 unsafe extern "C" fn initialize(bmi: *mut Bmi, file: Name) -> c_int {
     // SAFETY: the struct that was registered, and a string.
     unsafe {
         if !(*bmi).data.is_null() {
             return status(Err(Failure::input("a case is running already; call `finalize` first")));
         }
+        let communicator = communicators().remove(&bmi.addr());
         status(
-            Instance::open(text::read(file).as_ref())
+            Instance::open(text::read(file).as_ref(), communicator)
                 .map(|instance| (*bmi).data = Box::into_raw(Box::new(instance))),
         )
     }
@@ -188,6 +208,7 @@ unsafe extern "C" fn register_bmi(bmi: *mut Bmi) -> *mut Bmi {
         grid_rank grid_size grid_type grid_shape lacking lacking grid_x grid_y lacking
         grid_size lacking lacking lacking lacking lacking lacking
     };
+    communicators().remove(&bmi.addr());
     // SAFETY: the caller has made room for the struct.
     unsafe { bmi.write(Bmi { data: std::ptr::null_mut(), functions }) };
     bmi

@@ -10,7 +10,7 @@ use std::sync::{Mutex, PoisonError};
 use bmi_models::deltares::{Code, Level};
 use driver::{Failure, Session, Variable};
 
-use crate::instance::{Instance, not_running};
+use crate::instance::{COMMUNICATOR, Instance, not_running};
 use crate::text;
 
 const DIMENSIONS: usize = 6;
@@ -23,6 +23,9 @@ struct Slot(Option<Instance>);
 unsafe impl Send for Slot {}
 
 static SLOT: Mutex<Slot> = Mutex::new(Slot(None));
+/// The communicator for the next `initialize`. No MPI has a handle like that which stands for none.
+static GIVEN: AtomicI32 = AtomicI32::new(NONE);
+const NONE: i32 = i32::MIN;
 static LEAST_LEVEL: AtomicI32 = AtomicI32::new(Level::Info as i32);
 
 /// Does `work`, and gives 0 or else logs the failure and gives DIMR's code for it.
@@ -65,7 +68,10 @@ unsafe extern "C" fn initialize(file: *const c_char) -> c_int {
     let file = unsafe { text::read(file) };
     with_slot(|slot| match slot {
         Some(_) => Err(Failure::input("a case is running already; call `finalize` first")),
-        None => Instance::open(file.as_ref()).map(|instance| *slot = Some(instance)),
+        None => {
+            let communicator = Some(GIVEN.swap(NONE, Ordering::Relaxed)).filter(|&given| given != NONE);
+            Instance::open(file.as_ref(), communicator).map(|instance| *slot = Some(instance))
+        }
     })
 }
 
@@ -95,6 +101,10 @@ times!(get_start_time start  get_end_time end  get_current_time now  get_time_st
 unsafe extern "C" fn get_var(name: *const c_char, out: *mut *mut c_void) {
     // SAFETY: a string, and room for a pointer.
     unsafe {
+        // DIMR hands a communicator over through its variable's address.
+        if text::read(name) == COMMUNICATOR {
+            return out.write(GIVEN.as_ptr().cast());
+        }
         out.write(std::ptr::null_mut());
         with(|instance| {
             instance.address(&text::read(name).to_string_lossy()).map(|address| out.write(address.cast()))
@@ -104,10 +114,11 @@ unsafe extern "C" fn get_var(name: *const c_char, out: *mut *mut c_void) {
 
 #[unsafe(no_mangle)]
 unsafe extern "C" fn set_var(name: *const c_char, values: *const c_void) {
-    // SAFETY: a string, and the variable's doubles or, for `debugLevel`, an integer.
+    // SAFETY: a string, and the variable's doubles or, for `debugLevel` and the communicator, an integer.
     unsafe {
         match &*text::read(name).to_string_lossy() {
             "debugLevel" => LEAST_LEVEL.store(values.cast::<c_int>().read(), Ordering::Relaxed),
+            COMMUNICATOR => GIVEN.store(values.cast::<c_int>().read(), Ordering::Relaxed),
             name if PASSED_OVER.contains(&name) => {}
             name => {
                 with(|instance| {

@@ -20,14 +20,21 @@ pub struct Instance {
     owed: f64,
 }
 
+/// The variable that takes a communicator's Fortran handle before `initialize`, as in NextGen's parallel models.
+pub const COMMUNICATOR: &str = "bmi_mpi_comm_handle";
+
 impl Instance {
-    pub fn open(file: &Path) -> Result<Self, Failure> {
+    /// With no communicator it takes all of the program's ranks.
+    pub fn open(file: &Path, communicator: Option<i32>) -> Result<Self, Failure> {
         let options = std::env::var("DRIVER_OPTIONS").unwrap_or_default();
         let options = shlex::split(&options)
             .ok_or_else(|| Failure::input("DRIVER_OPTIONS has a quote that is never closed"))?;
         bmi_models::serve_with(std::env::var_os("DRIVER_PROGRAM").unwrap_or_else(|| "driver".into()).into());
         Ok(Self {
-            session: Session::open(file, &options, &driver::models())?,
+            session: match communicator {
+                Some(communicator) => Session::open_on(communicator, file, &options, &driver::models())?,
+                None => Session::open(file, &options, &driver::models())?,
+            },
             mirrors: BTreeMap::new(),
             owed: 0.0,
         })

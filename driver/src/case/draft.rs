@@ -27,6 +27,7 @@ pub struct Draft {
 
 impl Draft {
     pub fn read(source: &Source, registry: &Registry) -> Result<Self, Error> {
+        let _span = tracing::debug_span!("read the case").entered();
         let file: schema::CaseFile = read_table(source.table().clone())?;
         check_counts(&file)?;
         let folder = source.folder();
@@ -99,6 +100,7 @@ impl Draft {
 
     /// The whole case. `descriptions` are those of the external models, in the order of the components.
     pub fn complete(self, descriptions: Vec<Description>) -> Result<Case, Error> {
+        let _span = tracing::debug_span!("read the links and the history").entered();
         let (mut case, mut descriptions) = (self.partial, descriptions.into_iter());
         for c in case.components.keys() {
             let (slot, key) = (case.components[c].slot, case.components[c].key());

@@ -79,7 +79,7 @@ impl Job {
 
     /// From now on, reports long waits and ends the job if one passes the case's limit.
     pub fn watch_waits(&self, options: &RunOptions, layout: &Layout) {
-        watchdog::start(Rc::clone(&self.alerts), options.wait_report, options.wait_limit, layout.clone());
+        watchdog::start(Rc::downgrade(&self.alerts), options.wait_report, options.wait_limit, layout.clone());
     }
 
     /// A fault as the user is to see it: wrong input during set-up, and a failed run after that.

@@ -1,7 +1,7 @@
 //! Reports who waits for whom when a wait goes on too long.
 
 use std::collections::BTreeMap;
-use std::rc::Rc;
+use std::rc::Weak;
 use std::time::{Duration, Instant};
 
 use mapping::comm::{Wait, watch_waits};
@@ -14,10 +14,11 @@ use crate::layout::{Layout, describe_ranks};
 const DEFERENCE: Duration = Duration::from_secs(5);
 const MOST_LINES: usize = 20;
 
-/// Warns after each `report` of waiting, and ends the job after `limit`.
-pub fn start(alerts: Rc<Alerts>, report: Option<Duration>, limit: Option<Duration>, layout: Layout) {
+/// Warns after each `report` of waiting, and ends the job after `limit`, for as long as there are `alerts`.
+pub fn start(alerts: Weak<Alerts>, report: Option<Duration>, limit: Option<Duration>, layout: Layout) {
     let mut reported: Option<Instant> = None;
     watch_waits(move |wait: &Wait| {
+        let Some(alerts) = alerts.upgrade() else { return };
         alerts.read(Some(wait));
         let quiet =
             |since: Option<Instant>, length: Duration| since.is_none_or(|since| since.elapsed() >= length);

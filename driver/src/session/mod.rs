@@ -81,8 +81,26 @@ impl Session {
     /// # Errors
     /// As a run's set-up.
     pub fn open(file: &Path, options: &[String], models: &Registry) -> Result<Self, Failure> {
+        Self::open_with(&Mpi::join(), file, options, models)
+    }
+
+    /// As [`Session::open`], on only the ranks of a communicator of the program's, given as `MPI_Comm_c2f` makes it. The
+    /// layout counts within it. The session works on copies, which it frees when it ends.
+    ///
+    /// # Errors
+    /// As [`Session::open`], or if it is no communicator.
+    pub fn open_on(
+        communicator: i32,
+        file: &Path,
+        options: &[String],
+        models: &Registry,
+    ) -> Result<Self, Failure> {
+        Self::open_with(&Mpi::on(communicator).map_err(Failure::input)?, file, options, models)
+    }
+
+    fn open_with(mpi: &Mpi, file: &Path, options: &[String], models: &Registry) -> Result<Self, Failure> {
         crate::log::start();
-        let (began, job) = (Instant::now(), Job::new(&Mpi::join()));
+        let (began, job) = (Instant::now(), Job::new(mpi));
         let (source, setup, pending, dimr_run, step) = job.guard(|| {
             let Options { run, layout, set } = Options::try_parse_from(options)
                 .map_err(|usage| Failure::input(usage.to_string().trim_start_matches("error: ")))?;

@@ -23,7 +23,7 @@ pub use progress::Progress;
 pub use raw::Pending;
 use raw::{Handle, Operation};
 pub(crate) use raw::{Parcel, Peer, receive_into};
-pub use watch::{Wait, stop_watching, until, watch_waits};
+pub use watch::{Wait, until, watch_waits};
 
 /// The tag of messages that are sent and received in one call.
 const PLAIN: i32 = 0;

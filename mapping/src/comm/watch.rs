@@ -31,12 +31,6 @@ pub fn watch_waits(watcher: impl FnMut(&Wait) + 'static) {
     WATCHER.set(Some(Box::new(watcher)));
 }
 
-/// Drops this thread's watcher, and all that it holds.
-pub fn stop_watching() {
-    // At the end of the process the thread's variables may have gone before the caller's.
-    let _ = WATCHER.try_with(RefCell::take);
-}
-
 /// Returns once `done` does. `awaited` lists the world ranks that hold it up.
 pub fn until(mut done: impl FnMut() -> bool, awaited: impl Fn() -> Vec<usize>) {
     if done() {

@@ -139,3 +139,26 @@ fn a_solvers_input_reads_as_it_was_set_and_a_steady_case_is_solved_once() {
                  assert model.get_var('a/t').sum() == 300 and model.update(-1) != 0";
     with_wrapper(&sandbox, "case.toml", lines).succeeds_saying(&["a steady case is solved once"]);
 }
+
+#[test]
+fn two_cases_run_on_halves_of_a_programs_ranks_and_free_their_communicators() {
+    let sandbox = with_case(Sandbox::new(""));
+    let more = "[component.r]\nmodel = 'bmi-c'\nlibrary = 'libring_c.so'\nperiod = '1 s'\nparallel.cells = ['cell']\nstate = ['heat']\n\
+        [history]\nevery = '2 s'\n[[iterate]]\ncomponents = ['s']\n";
+    sandbox.write("case.toml", CASE.replace("own_process = true\n", "") + more);
+    test_models::install("ring.c", &sandbox.path(""));
+    sandbox.write("halves.c", include_str!("halves.c"));
+    sandbox.shell(&format!(
+        "mpicc halves.c -rdynamic -I {:?} {:?} -o halves",
+        test_models::source(""),
+        library()
+    ));
+    let outcome = host(&sandbox, mpi_test::mpirun(5, sandbox.path("halves")), "");
+    outcome.succeeds_saying(&["is no communicator of this rank"]);
+    assert_eq!(outcome.out.lines().collect::<Vec<_>>(), ["none left"; 5]);
+    assert_eq!(["even", "odd"].map(|out| sandbox.summary(out)["ranks"].clone()), [3, 2]);
+    sandbox.run(0, "alone", &["clock.stop=4 s"]).succeeds();
+    for half in ["even", "odd"] {
+        system_tests::assert_same_run(&sandbox.path("alone"), &sandbox.path(half));
+    }
+}

@@ -2,10 +2,14 @@
 
 mod bad_input;
 mod cases;
+mod direct;
 mod external;
 mod iteration;
+mod levels;
 mod order;
+mod released;
 mod sequence;
+mod space;
 mod steps;
 mod values;
 

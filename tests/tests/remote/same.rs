@@ -104,3 +104,32 @@ fn a_deltares_engine_gives_the_same_bits_when_served() {
     });
     assert!(local.contains("20 with 120") && local == served, "{local}\n{served}");
 }
+
+#[test]
+fn a_served_model_keeps_its_levels() {
+    let model = |name: &str| {
+        format!(
+            "[component.{name}]\nmodel = 'bmi-python'\nclass = 'grids.Grids'\nconfig = '{name}.json'\nperiod = '1 h'\nstate = ['t']\n"
+        )
+    };
+    let case = "clock.stop = '3 h'\nhistory = { every = '3 h', fields = ['b'] }\nlink = [{ from = 'a.t', to = 'b.t' }]\n";
+    let sandbox = sandbox(&(case.to_owned() + &model("a") + &model("b")), &["grids.py"]);
+    // The two have as many values, in other places.
+    for (name, x) in [("a", [0, 1, 2]), ("b", [2, 1, 0])] {
+        let grid = serde_json::json!({ "type": "rectilinear", "rank": 3, "shape": [2, 2, 3], "z": [1, 2], "y": [0, 1], "x": x });
+        sandbox.write(
+            &format!("{name}.json"),
+            serde_json::json!({ "grids": [grid], "variables": { "t": { "grid": 0, "count": 12 } } })
+                .to_string(),
+        );
+    }
+    sandbox.run(0, "local", &[]).succeeds();
+    assert_eq!(
+        sandbox.history("local", "b", "t")[0],
+        [2, 1, 0, 5, 4, 3, 8, 7, 6, 11, 10, 9].map(|index| f64::from(index) + 2.0)
+    );
+    let (_server, url) = serve(&sandbox, "a b");
+    use_remotely(&sandbox, &["a", "b"], &url, "");
+    sandbox.run(2, "served", &[]).succeeds();
+    assert_same_run(&sandbox.path("local"), &sandbox.path("served"));
+}

@@ -3,7 +3,9 @@
 use std::collections::BTreeMap;
 
 use component_api::cesm::Slot;
-use component_api::{Bundle, Component, Config, Error, Field, Interval, Kind, Model, Setup};
+use component_api::{
+    Bundle, Component, Config, Dimension, Error, Field, Interval, Kind, Model, Positive, Setup,
+};
 use mapping::LonLat;
 use serde::Deserialize;
 use timemgr::Instant;
@@ -52,6 +54,8 @@ struct Params {
     units: Option<String>,
     /// Its cells' areas over the grid's.
     area_factor: Option<f64>,
+    /// Gives these depths to every field whose name ends in `3d`. A level's value is the signal's times its depth.
+    depths: Vec<f64>,
 }
 
 pub struct Probe {
@@ -65,7 +69,11 @@ impl Probe {
     }
 }
 
-fn described(name: &str, known: &[Field]) -> Field {
+fn described(name: &str, known: &[Field], depths: &[f64]) -> Field {
+    if name.ends_with("3d") {
+        let dimension = Dimension::vertical("depth", depths.to_vec(), "m", Positive::Down);
+        return Field::new(name, "1", name, Kind::State).with_dimension(dimension);
+    }
     known
         .iter()
         .find(|field| field.name == name)
@@ -77,7 +85,7 @@ impl Model for Probe {
     fn imports(&self) -> Vec<Field> {
         let import = |name: &String| match &self.params.units {
             Some(units) => Field::new(name, units, name, Kind::State),
-            None => described(name, &self.slot.map(Slot::imports).unwrap_or_default()),
+            None => described(name, &self.slot.map(Slot::imports).unwrap_or_default(), &self.params.depths),
         };
         self.params.takes.iter().map(import).collect()
     }
@@ -86,7 +94,11 @@ impl Model for Probe {
         let echoes = self.params.takes.iter().map(|name| format!("got_{name}"));
         let names =
             self.params.gives.keys().cloned().chain(echoes).chain(["from_hour", "to_hour"].map(String::from));
-        names.map(|name| described(&name, &self.slot.map(Slot::exports).unwrap_or_default())).collect()
+        names
+            .map(|name| {
+                described(&name, &self.slot.map(Slot::exports).unwrap_or_default(), &self.params.depths)
+            })
+            .collect()
     }
 
     fn state(&self) -> Option<Vec<Field>> {
@@ -108,18 +120,19 @@ struct Running {
 
 impl Component for Running {
     fn initial_exports(&mut self, exports: &mut Bundle) -> Result<(), Error> {
-        let nothing = Bundle::zeros(exports.len(), self.params.takes.len());
+        let levels = |name: &String| if name.ends_with("3d") { self.params.depths.len() } else { 1 };
+        let nothing = Bundle::zeros(exports.len(), self.params.takes.iter().map(levels).sum());
         self.advance(Interval { from: self.setup.start, to: self.setup.start }, &nothing, exports)
     }
 
     fn advance(&mut self, interval: Interval, imports: &Bundle, exports: &mut Bundle) -> Result<(), Error> {
         let hours = |time: Instant| (time - self.setup.start).seconds() / 3600.0;
         for (i, row) in exports.rows_mut().enumerate() {
-            let given = self
-                .params
-                .gives
-                .values()
-                .map(|signal| signal.at(hours(interval.to), self.setup.grid.centres[i]));
+            let given = self.params.gives.iter().flat_map(|(name, signal)| {
+                let value = signal.at(hours(interval.to), self.setup.grid.centres[i]);
+                let factors = if name.ends_with("3d") { &self.params.depths[..] } else { &[1.0] };
+                factors.iter().map(move |factor| factor * value)
+            });
             let echoes = imports.values()[i * imports.width()..][..imports.width()].iter().copied();
             let values = given.chain(echoes).chain([hours(interval.from), hours(interval.to)]);
             row.iter_mut().zip(values).for_each(|(out, value)| *out = value);
