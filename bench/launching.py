@@ -20,8 +20,8 @@ def call(command: list[str]) -> str:
     return done.stdout
 
 
-def summary(options: list[str], out: Path, ranks: int = 1) -> dict[str, Any]:
+def summary(options: list[str], out: Path, ranks: int = 1, driver: str = DRIVER) -> dict[str, Any]:
     """Runs a case, and gives its summary.json."""
     launcher = ["mpirun", "--oversubscribe", "--bind-to", "none", "-n", str(ranks)]
-    call([*launcher, DRIVER, *options, "--overwrite", f"--out={out}"])
+    call([*launcher, driver, *options, "--overwrite", f"--out={out}"])
     return dict(json.loads((out / "summary.json").read_text()))

@@ -1,6 +1,6 @@
 //! Time integrals of values, from which means are taken.
 
-use mapping::{Bundle, Threads};
+use mapping::{Bundle, Simd, Threads};
 use timemgr::{Duration, Instant, Interval};
 
 /// The time integral of what has been put in and not yet taken out, so that nothing is delivered twice or dropped.
@@ -30,10 +30,13 @@ impl Accumulator {
 
     /// Puts in values that hold for `length`.
     pub fn add(&mut self, values: &Bundle, length: Duration, threads: &Threads) {
-        let (seconds, width) = (length.seconds(), values.width());
+        let (seconds, width, simd) = (length.seconds(), values.width(), Simd::widest());
         threads.for_each_share(self.sum.values_mut(), width, |first, sums| {
-            let pairs = sums.iter_mut().zip(&values.values()[first * width..]);
-            pairs.for_each(|(sum, value)| *sum += value * seconds);
+            let values = &values.values()[first * width..][..sums.len()];
+            simd.run(
+                #[inline(always)]
+                || sums.iter_mut().zip(values).for_each(|(sum, value)| *sum += value * seconds),
+            );
         });
         self.covered += length;
     }

@@ -7,8 +7,34 @@ use mapping::{Bundle, LonLat, Map, Rearranger, Threads};
 
 use crate::Payload;
 
-/// The unit vectors that point east and north in a cell.
-type Basis = [[f64; 3]; 2];
+/// With this many columns for each vector, the vectors are mapped apart from the rest.
+const APART: usize = 6;
+
+/// The sine and cosine of a cell's longitude and latitude, from which its directions follow.
+#[derive(Clone, Copy)]
+struct Basis {
+    lon: [f64; 2],
+    lat: [f64; 2],
+}
+
+impl Basis {
+    fn at(centre: &LonLat) -> Self {
+        let [east, north] = centre.east_and_north();
+        Self { lon: [-east[0], east[1]], lat: [centre.unit_vector()[2], north[2]] }
+    }
+
+    #[inline]
+    fn in_space(self, [east, north]: [f64; 2]) -> [f64; 3] {
+        let (Self { lon: [sin, cos], lat }, outward) = (self, -north * self.lat[0]);
+        [outward * cos - east * sin, outward * sin + east * cos, north * lat[1]]
+    }
+
+    #[inline]
+    fn on_surface(self, &[x, y, z]: &[f64; 3]) -> [f64; 2] {
+        let Self { lon: [sin, cos], lat } = self;
+        [y * cos - x * sin, z * lat[1] - (x * cos + y * sin) * lat[0]]
+    }
+}
 
 /// A bundle on the source's cells, and its column that has the fraction.
 pub type Fraction<'a> = (&'a Bundle, usize);
@@ -28,9 +54,8 @@ pub struct Mapper {
     bases: Option<[Vec<Basis>; 2]>,
     /// Whether a cell only ever gets its own value, so that normalising would change nothing but the last bits.
     only_copies: bool,
-    /// The fields on either side, widened by a third part for each vector and then by the fraction.
+    /// The source's fields unless they are mapped apart, then each vector in three dimensions, then the fraction.
     source: Vec<f64>,
-    result: Vec<f64>,
 }
 
 impl Mapper {
@@ -50,18 +75,18 @@ impl Mapper {
     }
 
     fn of(operator: Operator, cells: usize, only_copies: bool) -> Self {
-        Self { operator, cells, bases: None, only_copies, source: Vec::new(), result: Vec::new() }
+        Self { operator, cells, bases: None, only_copies, source: Vec::new() }
     }
 
     /// Has it map vectors in three dimensions, given the centres of this rank's source and destination cells on the
     /// sphere. They then stay right near the poles.
     #[must_use]
     pub fn turning_vectors(self, centres: [&[LonLat]; 2]) -> Self {
-        let bases = centres.map(|centres| centres.iter().map(|centre| centre.east_and_north()).collect());
+        let bases = centres.map(|centres| centres.iter().map(Basis::at).collect());
         Self { bases: (!self.only_copies).then_some(bases), ..self }
     }
 
-    /// Maps all columns in one pass over the weights. Collective.
+    /// Maps all columns together. Collective.
     ///
     /// `vectors` are each the columns of an eastward and a northward part. With a `fraction` f the result
     /// is `W(f x) / W(f)`, and zero where no fraction arrives.
@@ -76,18 +101,25 @@ impl Mapper {
         let (vectors, fraction) =
             (if self.bases.is_some() { vectors } else { &[] }, fraction.filter(|_| !self.only_copies));
         let width = from.width();
-        let wide = width + vectors.len() + usize::from(fraction.is_some());
-        let (Operator::Weights(map), true) = (&mut self.operator, wide > width) else {
-            return self.apply_plainly(from.values(), to.values_mut(), width, threads);
-        };
+        // A few vectors among many fields are mapped once more on their own, which is quicker than copying all.
+        let are_apart = fraction.is_none() && width >= APART * vectors.len();
+        if are_apart {
+            self.apply_plainly(from.values(), to.values_mut(), width, threads);
+        }
+        let copied = if are_apart { 0 } else { width };
+        let wide = copied + 3 * vectors.len() + usize::from(fraction.is_some());
+        let (Operator::Weights(map), 1..) = (&mut self.operator, wide) else { return };
         let [source_bases, bases] = self.bases.as_ref().map_or([&[][..]; 2], |[from, to]| [from, to]);
         self.source.resize(from.len() * wide, 0.0);
         threads.for_each_share(&mut self.source, wide, |first, share| {
-            for (cell, row) in (first..).zip(share.chunks_exact_mut(wide)) {
-                row[..width].copy_from_slice(&from.values()[cell * width..][..width]);
-                for (third, &[x, y]) in (width..).zip(vectors) {
-                    let ([east, north], u, v) = (source_bases[cell], row[x], row[y]);
-                    [row[x], row[y], row[third]] = [0, 1, 2].map(|axis| u * east[axis] + v * north[axis]);
+            for ((cell, row), own) in (first..).zip(share.chunks_exact_mut(wide)).zip(from.rows().skip(first))
+            {
+                let (fields, rest) = row.split_at_mut(copied);
+                if !are_apart {
+                    fields.copy_from_slice(own);
+                }
+                for (in_space, &[x, y]) in rest.as_chunks_mut().0.iter_mut().zip(vectors) {
+                    *in_space = source_bases[cell].in_space([own[x], own[y]]);
                 }
                 if let Some((fractions, column)) = fraction {
                     let fraction = fractions.values()[cell * fractions.width() + column];
@@ -96,16 +128,16 @@ impl Mapper {
                 }
             }
         });
-        self.result.resize(to.len() * wide, 0.0);
-        map.apply(&self.source, &mut self.result, wide, threads);
-        let result = &self.result;
-        threads.for_each_share(to.values_mut(), width, |first, share| {
-            for (cell, out) in (first..).zip(share.chunks_exact_mut(width)) {
-                let row = &result[cell * wide..][..wide];
-                out.copy_from_slice(&row[..width]);
-                for (third, &[x, y]) in (width..).zip(vectors) {
-                    let along = |axis: [f64; 3]| row[x] * axis[0] + row[y] * axis[1] + row[third] * axis[2];
-                    [out[x], out[y]] = bases[cell].map(along);
+        map.apply_in_blocks(&self.source, wide, to.values_mut(), width, threads, |first, mapped, share| {
+            for ((cell, row), out) in
+                (first..).zip(mapped.chunks_exact(wide)).zip(share.chunks_exact_mut(width))
+            {
+                let (fields, rest) = row.split_at(copied);
+                if !are_apart {
+                    out.copy_from_slice(fields);
+                }
+                for (in_space, &[x, y]) in rest.as_chunks().0.iter().zip(vectors) {
+                    [out[x], out[y]] = bases[cell].on_surface(in_space);
                 }
                 if fraction.is_some() {
                     let arrived = row[wide - 1];

@@ -65,7 +65,7 @@ impl Threads {
     }
 
     /// Has each thread take the next of `items` until there are none.
-    fn drain<I: Iterator + Send>(&self, items: I, work: impl Fn(I::Item) + Sync) {
+    pub fn drain<I: Iterator + Send>(&self, items: I, work: impl Fn(I::Item) + Sync) {
         let items = Mutex::new(items);
         let next = || items.lock().unwrap_or_else(PoisonError::into_inner).next();
         self.each(&|| std::iter::from_fn(next).for_each(&work));

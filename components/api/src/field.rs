@@ -89,17 +89,20 @@ pub trait FieldSet: Pod {
     fn fields() -> Vec<Field>;
 
     /// Its values, in the order of the struct.
+    #[inline(always)]
     fn values(&self) -> &[f64] {
         bytemuck::cast_slice(std::slice::from_ref(self))
     }
 
     /// Its values, to change.
+    #[inline(always)]
     fn values_mut(&mut self) -> &mut [f64] {
         bytemuck::cast_slice_mut(std::slice::from_mut(self))
     }
 
     /// Every value multiplied by `factor`.
     #[must_use]
+    #[inline(always)]
     fn times(mut self, factor: f64) -> Self {
         self.values_mut().iter_mut().for_each(|value| *value *= factor);
         self
@@ -107,6 +110,7 @@ pub trait FieldSet: Pod {
 
     /// The sum, value by value.
     #[must_use]
+    #[inline(always)]
     fn plus(mut self, other: Self) -> Self {
         self.values_mut().iter_mut().zip(other.values()).for_each(|(value, other)| *value += other);
         self

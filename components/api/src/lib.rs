@@ -19,6 +19,7 @@ pub mod external;
 pub mod field;
 pub mod guest;
 mod log;
+pub mod maths;
 mod registry;
 mod serial;
 mod sun;

@@ -24,14 +24,14 @@ impl Sun {
     pub fn at(calendar: Calendar, instant: Instant) -> Self {
         let perihelion = PERIHELION.to_radians();
         // Kepler's equation to first order in the eccentricity.
-        let lead = |mean: f64| 2.0 * ECCENTRICITY * (mean - perihelion).sin();
+        let lead = |mean: f64| 2.0 * ECCENTRICITY * libm::sin(mean - perihelion);
         let mean = TAU * (calendar.year_fraction(instant) - EQUINOX) - lead(0.0);
         let longitude = mean + lead(mean);
-        let declination = (OBLIQUITY.to_radians().sin() * longitude.sin()).asin();
+        let declination = libm::asin(libm::sin(OBLIQUITY.to_radians()) * libm::sin(longitude));
         let overhead =
             mapping::LonLat { lon: 360.0 * (0.5 - instant.day_fraction()), lat: declination.to_degrees() };
         let nearness =
-            (1.0 + ECCENTRICITY * (longitude - perihelion).cos()) / (1.0 - ECCENTRICITY * ECCENTRICITY);
+            (1.0 + ECCENTRICITY * libm::cos(longitude - perihelion)) / (1.0 - ECCENTRICITY * ECCENTRICITY);
         Self { direction: overhead.unit_vector(), strength: nearness * nearness }
     }
 

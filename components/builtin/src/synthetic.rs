@@ -162,7 +162,7 @@ struct Running {
 
 impl Running {
     fn export(&self, seconds_since_start: f64, exports: &mut Bundle) {
-        let (sin, cos) = (TAU * seconds_since_start / WAVE_PERIOD).sin_cos();
+        let (sin, cos) = libm::sincos(TAU * seconds_since_start / WAVE_PERIOD);
         let Self { points, memory, profiles, .. } = self;
         self.threads.for_each_share(exports.values_mut(), profiles.len(), |first, share| {
             for (cell, row) in (first..).zip(share.chunks_exact_mut(profiles.len())) {

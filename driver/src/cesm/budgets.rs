@@ -4,7 +4,10 @@
 //! flight is measured in the coupler's own bundles, never inferred from those counts, so a loss anywhere between
 //! two components shows in the residual.
 
-use component_api::cesm::{self, Discharge, Downward, OcnImports, RofImports, Slot, SurfaceFluxes, UnderIce};
+use component_api::cesm::{
+    self, AtmExports, AtmImports, Discharge, Downward, GlcExports, GlcImports, IceExports, IceImports,
+    LndExports, LndImports, OcnExports, OcnImports, RofExports, RofImports, Slot, SurfaceFluxes, UnderIce,
+};
 use component_api::constants::{EARTH_RADIUS, LATENT_FUSION};
 use component_api::{FieldSet, fields};
 use mapping::ExactSum;
@@ -84,6 +87,7 @@ fields! {
 
 /// Each of these is what the receiver of some downward fluxes gains.
 impl Gains {
+    #[inline(always)]
     fn with(set: impl FnOnce(&mut Heat, &mut Water)) -> Self {
         let mut gains = Self::default();
         set(&mut gains.heat, &mut gains.water);
@@ -91,18 +95,21 @@ impl Gains {
         gains
     }
 
+    #[inline(always)]
     fn falling(down: &Downward) -> Self {
         Self::with(|heat, water| {
             (heat.swnet, heat.lwdn, water.rain, water.snow) = (down.swnet, down.lwdn, down.rain, down.snow)
         })
     }
 
+    #[inline(always)]
     fn surface(f: &SurfaceFluxes) -> Self {
         Self::with(|heat, water| {
             (heat.lwup, heat.latent, heat.sensible, water.evap) = (f.lwup, f.lat, f.sen, f.evap)
         })
     }
 
+    #[inline(always)]
     fn under_ice(under: &UnderIce) -> Self {
         Self::with(|heat, water| {
             (heat.swnet, heat.melt, water.melt) = (under.swpen, under.melth, under.meltw)
@@ -110,22 +117,27 @@ impl Gains {
     }
 
     /// The ocean's gain when it turns water to ice.
+    #[inline(always)]
     fn freezing(q: f64) -> Self {
         Self::with(|heat, water| (heat.freeze, water.freeze) = (q.max(0.0), -q.max(0.0) / LATENT_FUSION))
     }
 
+    #[inline(always)]
     fn from_land(liquid: f64, frozen: f64) -> Self {
         Self::with(|_, water| (water.runoff, water.ice) = (liquid, frozen))
     }
 
+    #[inline(always)]
     fn runoff(imports: &RofImports) -> Self {
         Self::from_land(imports.runoff.rofsur + imports.runoff.rofsub, imports.runoff.rofi)
     }
 
+    #[inline(always)]
     fn discharge(discharge: &Discharge) -> Self {
         Self::from_land(discharge.rofl, discharge.rofi)
     }
 
+    #[inline(always)]
     fn ocean(o: &OcnImports) -> Self {
         let falling = Self::falling(&Downward {
             swnet: o.swnet,
@@ -138,92 +150,106 @@ impl Gains {
         falling.plus(Self::surface(&o.fluxes)).plus(melt).plus(Self::discharge(&o.runoff))
     }
 
+    #[inline(always)]
     fn less(self, other: Self) -> Self {
         self.plus(other.times(-1.0))
     }
 
+    #[inline(always)]
     fn sum(&self, term: impl Fn(f64) -> f64) -> Both {
         let sum = |terms: &[f64]| terms.iter().map(|&value| term(value)).sum();
         Both { heat: sum(self.heat.values()), water: sum(self.water.values()) }
     }
 
+    #[inline(always)]
     fn net(&self) -> Both {
         self.sum(|value| value)
     }
 }
 
+#[inline(always)]
 fn sources(budget: &cesm::Budget) -> Both {
     Both { heat: budget.heat_source, water: budget.water_source }
 }
 
-/// Counts the period that has just been collected. `entry` gives a cell's gains and its model's sources, as rates
-/// per unit area of the cell. What a model that reports no store gains counts as leaving the system.
-fn count<I, E>(slot: &CouplerSlot<I, E>, x: &Context, entry: impl Fn(usize, &I, &E) -> (Gains, Both) + Sync)
-where
-    I: FieldSet + Sync,
-    E: FieldSet + Sync,
-{
-    let seconds = x.step.period(slot.clock).length().seconds();
-    let (domain, imports, exports) = (&*x.read(slot.domain), &*x.read(slot.imports), &*x.read(slot.exports));
-    let (keeps_heat, keeps_water) = (slot.gives("heat_store"), slot.gives("water_store"));
-    x.threads.for_each(&mut x.write(slot.budget), |i, budget| {
-        if domain[i].active > 0.0 {
-            let (gains, own) = entry(i, &imports[i], &exports[i]);
-            let net = gains.net();
-            let outside = Both {
-                heat: if keeps_heat { own.heat } else { -net.heat },
-                water: if keeps_water { own.water } else { -net.water },
-            };
-            *budget = budget.plus(CellBudget { gains, gross: gains.sum(f64::abs), outside }.times(seconds));
+/// A cell's gains and its model's sources, as rates per unit area of the cell.
+type Entry = (Gains, Both);
+
+/// Adds the period that has just been collected to a slot's budget.
+#[derive(Clone, Copy)]
+pub struct Counter {
+    /// `None` for the initial state, which counts for nothing.
+    seconds: Option<f64>,
+    keeps_heat: bool,
+    keeps_water: bool,
+}
+
+impl Counter {
+    pub fn new<I: FieldSet, E: FieldSet>(slot: &CouplerSlot<I, E>, x: &Context, counts: bool) -> Self {
+        Self {
+            seconds: counts.then(|| x.step.period(slot.clock).length().seconds()),
+            keeps_heat: slot.gives("heat_store"),
+            keeps_water: slot.gives("water_store"),
         }
-    });
+    }
+
+    /// What a model that reports no store gains counts as leaving the system.
+    #[inline(always)]
+    pub fn add(self, budget: &mut CellBudget, (gains, own): Entry) {
+        let (net, gross) = (gains.net(), gains.sum(f64::abs));
+        let outside = Both {
+            heat: if self.keeps_heat { own.heat } else { -net.heat },
+            water: if self.keeps_water { own.water } else { -net.water },
+        };
+        // Most cells of the sea ice and of the rivers have nothing, and their budgets then stay out of the cache.
+        if let Some(seconds) = self.seconds
+            && (gross != Both::default() || outside != Both::default())
+        {
+            *budget = budget.plus(CellBudget { gains, gross, outside }.times(seconds));
+        }
+    }
 }
 
-pub fn count_atmosphere(c: &Coupling, x: &Context) {
-    let down = &*x.read(c.down.atm);
-    count(&c.atm, x, |i, imports, atm| {
-        (Gains::falling(&down[i]).plus(Gains::surface(&imports.fluxes)).times(-1.0), sources(&atm.budget))
-    });
+/// `down` is what it has just released.
+#[inline(always)]
+pub fn of_atmosphere(imports: &AtmImports, atm: &AtmExports, down: &Downward) -> Entry {
+    (Gains::falling(down).plus(Gains::surface(&imports.fluxes)).times(-1.0), sources(&atm.budget))
 }
 
-pub fn count_land(c: &Coupling, x: &Context) {
-    let share = &*x.read(c.land.lnd);
-    count(&c.lnd, x, |i, imports, land| {
-        let lost = Gains::from_land(land.runoff.rofsur + land.runoff.rofsub, land.runoff.rofi + land.qice);
-        let gains = Gains::falling(&imports.down).plus(Gains::surface(&land.fluxes)).less(lost);
-        (gains.times(share[i].value), sources(&land.budget).times(share[i].value))
-    });
+#[inline(always)]
+pub fn of_land(imports: &LndImports, land: &LndExports, share: f64) -> Entry {
+    let lost = Gains::from_land(land.runoff.rofsur + land.runoff.rofsub, land.runoff.rofi + land.qice);
+    let gains = Gains::falling(&imports.down).plus(Gains::surface(&land.fluxes)).less(lost);
+    (gains.times(share), sources(&land.budget).times(share))
 }
 
-/// To be done before the fractions change.
-pub fn count_ice(c: &Coupling, x: &Context) {
-    let cover = &*x.read(c.cover);
-    count(&c.ice, x, |i, imports, ice| {
-        let on_ice = Gains::falling(&imports.down)
-            .plus(Gains::surface(&ice.fluxes))
-            .less(Gains::under_ice(&ice.under));
-        (on_ice.times(cover[i].ice).less(Gains::freezing(imports.q)), sources(&ice.budget))
-    });
+/// `ifrac` is the fraction at the step's start.
+#[inline(always)]
+pub fn of_ice(imports: &IceImports, ice: &IceExports, ifrac: f64) -> Entry {
+    let mut on_ice = Gains::default();
+    if ifrac > 0.0 {
+        let above = Gains::falling(&imports.down).plus(Gains::surface(&ice.fluxes));
+        on_ice = above.less(Gains::under_ice(&ice.under)).times(ifrac);
+    }
+    (on_ice.less(Gains::freezing(imports.q)), sources(&ice.budget))
 }
 
-pub fn count_ocean(c: &Coupling, x: &Context) {
-    count(&c.ocn, x, |_, imports, ocean| {
-        (Gains::ocean(imports).plus(Gains::freezing(ocean.q)), sources(&ocean.budget))
-    });
+#[inline(always)]
+pub fn of_ocean(imports: &OcnImports, ocean: &OcnExports) -> Entry {
+    (Gains::ocean(imports).plus(Gains::freezing(ocean.q)), sources(&ocean.budget))
 }
 
 /// With no sea to take it, the rivers' water leaves the system.
-pub fn count_rivers(c: &Coupling, x: &Context) {
-    let has_sea = c.has_sea;
-    count(&c.rof, x, |_, imports, rivers| {
-        let (gains, lost, own) =
-            (Gains::runoff(imports), Gains::discharge(&rivers.discharge), sources(&rivers.budget));
-        if has_sea { (gains.less(lost), own) } else { (gains, own.plus(lost.net().times(-1.0))) }
-    });
+#[inline(always)]
+pub fn of_rivers(imports: &RofImports, rivers: &RofExports, has_sea: bool) -> Entry {
+    let (gains, lost, own) =
+        (Gains::runoff(imports), Gains::discharge(&rivers.discharge), sources(&rivers.budget));
+    if has_sea { (gains.less(lost), own) } else { (gains, own.plus(lost.net().times(-1.0))) }
 }
 
-pub fn count_land_ice(c: &Coupling, x: &Context) {
-    count(&c.glc, x, |_, imports, ice| (Gains::from_land(0.0, imports.qice), sources(&ice.budget)));
+#[inline(always)]
+pub fn of_land_ice(imports: &GlcImports, ice: &GlcExports) -> Entry {
+    (Gains::from_land(0.0, imports.qice), sources(&ice.budget))
 }
 
 /// The integral of each of a cell's values over the Earth's surface.
@@ -341,7 +367,7 @@ pub fn budgets(c: &Coupling, x: &Context) -> Budgets {
                 in_flight: change(Slot::ALL.len()),
                 // Every exchange is in two components' budgets.
                 gross: totals.iter().map(|budget| budget.gross.values()[quantity]).sum::<f64>() / 2.0,
-                area_time: area * (x.step.interval.to - x.master.start()).seconds(),
+                area_time: area * (x.step.interval.to - x.case.clock.master.start()).seconds(),
             }
         };
     Budgets(vec![

@@ -9,8 +9,8 @@ use component_api::{Error, FieldSet, fields};
 use super::exchanges::Averaged;
 use super::maps::{Ends, Maps};
 use super::slot::CouplerSlot;
-use crate::ids::NumberId;
-use crate::plan::{Builder, MapEnd, Typed};
+use crate::ids::{MapId, NumberId};
+use crate::plan::{Builder, Domain, MapEnd, Typed};
 
 fields! {
     /// A part of each cell.
@@ -52,9 +52,12 @@ pub struct OnEach<T> {
 }
 
 impl<T: FieldSet> OnEach<T> {
-    fn new(b: &mut Builder, name: &str, ends: &Ends) -> Self {
+    /// The land has the atmosphere's bundle if the map between them only copies.
+    fn new(b: &mut Builder, name: &str, ends: &Ends, map: MapId) -> Self {
+        let is_copy = b.plan.maps[map].weights.is_none();
         let mut on = |place: &str, end: MapEnd| b.scratch(&format!("{name}@{place}"), end.grid);
-        Self { atm: on("atm", ends.atm), lnd: on("lnd", ends.lnd), sea: on("ocn", ends.sea) }
+        let atm = on("atm", ends.atm);
+        Self { atm, lnd: if is_copy { atm } else { on("lnd", ends.lnd) }, sea: on("ocn", ends.sea) }
     }
 }
 
@@ -71,6 +74,8 @@ pub struct Coupling {
 
     /// The land's share of each cell. It never changes.
     pub land: OnEach<Share>,
+    /// The atmosphere's cells, of which those with land are active.
+    pub over_land: Typed<Domain>,
     pub land_on_rof: Typed<Share>,
     pub land_on_glc: Typed<Share>,
     /// The share of each land cell that the land-ice grid covers.
@@ -90,6 +95,7 @@ pub struct Coupling {
     /// What the ice released in its last step, per unit area of the cell.
     pub under_ice: Typed<UnderIce>,
 
+    /// Its input is never filled, as the merge adds to its sum in place.
     pub to_ocean: Averaged<OcnImports>,
     pub freezing: Averaged<Freezing>,
     /// From the land's grid, per unit area of the cell.
@@ -132,8 +138,12 @@ impl Coupling {
             rof: whole(rof.grid),
             glc: whole(glc.grid),
         };
-        let (maps, land) =
-            (Maps::new(b, &ends, has_sea && rof.filled.is_some())?, OnEach::new(b, "lfrac", &ends));
+        let maps = Maps::new(b, &ends, has_sea && rof.filled.is_some())?;
+        let land = OnEach {
+            atm: b.scratch("lfrac@atm", atm.grid),
+            lnd: b.scratch("lfrac@lnd", lnd.grid),
+            sea: b.scratch("lfrac@ocn", ocn.grid),
+        };
         let to_ocean = [b.scratch("x2ocn.new", ocn.grid), ocn.imports];
         let freezing = ["new", "mean"].map(|what| b.scratch(&format!("freezing.{what}"), ocn.grid));
         let runoff = [b.scratch("runoff.new", lnd.grid), rof.imports];
@@ -150,6 +160,7 @@ impl Coupling {
 
         let this = Self {
             has_sea,
+            over_land: b.scratch("land@atm", atm.grid),
             land_on_rof: b.scratch("lfrac@rof", rof.grid),
             land_on_glc: b.scratch("lfrac@glc", glc.grid),
             under_glc: b.scratch("gfrac@lnd", lnd.grid),
@@ -157,10 +168,10 @@ impl Coupling {
             sea_points: b.scratch("points@ocn", ocn.grid),
             cover: b.saved("cover", ocn.grid),
             sea_albedo: b.saved("sea_albedo", ocn.grid),
-            air: OnEach::new(b, "air", &ends),
-            down: OnEach::new(b, "down", &ends),
+            air: OnEach::new(b, "air", &ends, maps.atm2lnd_fmap),
+            down: OnEach::new(b, "down", &ends, maps.atm2lnd_fmap),
             air_sea: b.scratch("air_sea", ocn.grid),
-            up: OnEach::new(b, "up", &ends),
+            up: OnEach::new(b, "up", &ends, maps.lnd2atm_fmap),
             under_ice: b.saved("under_ice", ocn.grid),
             to_ocean: Averaged::new(b, "x2ocn", to_ocean, None, ocn.clock),
             freezing: Averaged::new(b, "freezing", freezing, None, ocn.clock),

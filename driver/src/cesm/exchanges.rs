@@ -24,14 +24,17 @@ fn map_use<T>(b: &Builder, from: Typed<T>, (map, share): Mapping) -> MapUse {
     }
 }
 
-/// The action of an exchange that only maps.
-pub fn mapped<T>(b: &mut Builder, from: Typed<T>, mapping: Mapping, to: Typed<T>) -> Action {
+/// The action of an exchange that only maps, unless both bundles are one.
+pub fn mapped<T>(b: &mut Builder, from: Typed<T>, mapping: Mapping, to: Typed<T>) -> Vec<Action> {
+    if from.id == to.id {
+        return Vec::new();
+    }
     let name = format!("{} to {}", b.plan.bundles[from.id].name, b.plan.bundles[to.id].name);
     let exchange = b.exchange(ExchangeSpec {
         map: Some(map_use(b, from, mapping)),
         ..ExchangeSpec::plain(name, from.id, to.id)
     });
-    b.send("map", exchange)
+    vec![b.send("map", exchange)]
 }
 
 /// An exchange that accumulates its input, and gives the mean for each period of a clock.
@@ -66,6 +69,13 @@ impl<T: Pod> Averaged<T> {
 
     pub fn accumulate(&self, b: &Builder, over: Over) -> Action {
         b.phase("accumulate", self.exchange, Phase::Put(over))
+    }
+
+    /// In place of [`Averaged::accumulate`]: the sum, to which the caller adds its values times the seconds.
+    pub fn add_in_place<'a>(&self, x: &'a Context, over: Over) -> (RefMut<'a, [T]>, f64) {
+        let length = x.step.over(over, x.case).length();
+        x.store.accumulator(self.exchange).covered += length;
+        (self.sum(x), length.seconds())
     }
 
     pub fn average(&self, b: &Builder) -> Action {

@@ -45,7 +45,7 @@ pub fn land_from_sea(c: &Coupling, x: &Context) {
 pub fn domains(c: &Coupling, x: &Context) -> Result<(), Error> {
     let fill = |domain: Typed<Domain>, grid: GridId, land: Typed<Share>, active: fn(f64) -> bool| {
         let (areas, land) = (&x.grid(grid).areas, &*x.read(land));
-        x.fill(domain, |i| Domain {
+        x.set_domain(domain, |i| Domain {
             active: indicator(areas[i] > 0.0 && active(land[i].value)),
             land: land[i].value,
             area: areas[i],
@@ -61,6 +61,7 @@ pub fn domains(c: &Coupling, x: &Context) -> Result<(), Error> {
     fill(c.ocn.domain, c.ocn.grid, c.land.sea, at_sea);
     fill(c.ice.domain, c.ice.grid, c.land.sea, at_sea);
     fill(c.glc.domain, c.glc.grid, c.land_on_glc, on_land);
+    fill(c.over_land, c.atm.grid, c.land.atm, on_land);
     let all_land = fill(c.atm.domain, c.atm.grid, c.land.atm, everywhere);
     let lnd = fill(c.lnd.domain, c.lnd.grid, c.land.lnd, on_land);
     let rof = fill(c.rof.domain, c.rof.grid, c.land_on_rof, everywhere);
@@ -89,11 +90,19 @@ pub fn domains(c: &Coupling, x: &Context) -> Result<(), Error> {
     }
 }
 
-/// Takes over the ice's new extent.
-pub fn update(c: &Coupling, x: &Context) {
-    let (sea, ice) = (&*x.read(c.ocn.domain), &*x.read(c.ice.exports));
-    x.fill(c.cover, |i| {
-        let ice = sea[i].active * ice[i].ifrac.clamp(0.0, 1.0);
-        Cover { ice, open: sea[i].active - ice }
+impl Cover {
+    /// That of a sea cell in which the ice model has this fraction.
+    #[inline(always)]
+    pub fn of(ifrac: f64) -> Self {
+        let ice = ifrac.clamp(0.0, 1.0);
+        Self { ice, open: 1.0 - ice }
+    }
+}
+
+/// Takes over the ice's initial extent.
+pub fn initial(c: &Coupling, x: &Context) {
+    let inputs = (&*x.read(c.ice.exports),);
+    x.for_each_active(c.ice.domain, inputs, &mut *x.write(c.cover), |_, (ice,), cover| {
+        *cover = Cover::of(ice.ifrac)
     });
 }

@@ -49,31 +49,34 @@ impl Mapped {
         let Coupling { maps, land, air, down, up, .. } = c;
         let over_land = (maps.atm2lnd_fmap, Some(land.atm));
         Self {
-            masks: vec![
+            masks: [
                 mapped(b, c.land_on_glc, (maps.glc2lnd_fmap, None), c.under_glc),
                 mapped(b, land.sea, (maps.ocn2atm_fmap, None), land.atm),
                 mapped(b, c.land_reach[0], (maps.lnd2atm_fmap, None), c.land_reach[1]),
-            ],
-            land_share: vec![
+            ]
+            .concat(),
+            land_share: [
                 mapped(b, land.atm, (maps.atm2lnd_fmap, None), land.lnd),
                 mapped(b, land.lnd, (maps.lnd2rof_fmap, None), c.land_on_rof),
                 mapped(b, land.lnd, (maps.lnd2glc_fmap, None), c.land_on_glc),
-            ],
-            first_discharge: Vec::from_iter(
-                maps.rof2ocn_rmap.map(|map| mapped(b, c.discharge.input, (map, None), c.discharge_at_sea)),
-            ),
-            air_to_land: vec![
-                mapped(b, air.atm, over_land, air.lnd),
-                mapped(b, down.atm, over_land, down.lnd),
-            ],
-            air_to_sea: vec![
+            ]
+            .concat(),
+            first_discharge: maps
+                .rof2ocn_rmap
+                .map(|map| mapped(b, c.discharge.input, (map, None), c.discharge_at_sea))
+                .unwrap_or_default(),
+            air_to_land: [mapped(b, air.atm, over_land, air.lnd), mapped(b, down.atm, over_land, down.lnd)]
+                .concat(),
+            air_to_sea: [
                 mapped(b, air.atm, (maps.atm2ocn_smap, None), air.sea),
                 mapped(b, down.atm, (maps.atm2ocn_fmap, None), down.sea),
-            ],
-            surfaces_to_air: vec![
+            ]
+            .concat(),
+            surfaces_to_air: [
                 mapped(b, up.sea, (maps.ocn2atm_fmap, None), c.atm.imports),
                 mapped(b, up.lnd, (maps.lnd2atm_fmap, None), up.atm),
-            ],
+            ]
+            .concat(),
         }
     }
 }
@@ -113,7 +116,7 @@ impl Sequence<'_> {
             ocn.runs().then([vec![c.to_ocean.average(b)], ocn.send(b), vec![c.freezing.average(b)]].concat()),
             only(uneven, self.task("fit fluxes to the step", merge::fit_to_step)),
             self.maps.air_to_land.clone(),
-            self.task("land inputs", merge::land_inputs),
+            self.task("lnd inputs", merge::land_inputs),
             lnd.send(b),
             self.maps.air_to_sea.clone(),
             self.task("ice inputs", merge::ice_inputs),
@@ -127,37 +130,31 @@ impl Sequence<'_> {
             ocn.runs().then(ocn.run(b)),
             only(tight, self.collect_ocean()),
             // Meanwhile the coupler finds what the ocean is to get in its next period.
-            self.ocean_inputs(),
-            vec![c.to_ocean.accumulate(b, Over::Step)],
+            self.ocean_inputs(Over::Step),
             // Land, rivers and ice come back.
             lnd.receive(b),
-            self.task("budget of lnd", budgets::count_land),
-            self.task("runoff and land ice", merge::land_outputs),
+            self.outputs("lnd", merge::land_outputs, true),
             vec![c.to_rivers.accumulate(b, Over::Step), c.to_land_ice.accumulate(b, Over::Step)],
             glc.collects().then(
                 [
                     vec![c.to_land_ice.average(b)],
-                    self.task("land-ice inputs", merge::land_ice_inputs),
+                    self.task("glc inputs", merge::land_ice_inputs),
                     glc.send(b),
                 ]
                 .concat(),
             ),
             self.collect_rivers(),
             ice.receive(b),
-            self.task("budget of ice", budgets::count_ice),
-            // Fluxes are weighted with the fractions that the ocean's were, and states with the new ones.
-            self.task("weight sea fluxes", merge::sea_fluxes),
-            self.task("fractions", fractions::update),
+            self.outputs("ice", merge::ice_outputs, true),
             self.atmosphere_inputs(),
             atm.send(b),
             // The atmosphere and land ice run, and all that is due comes back.
             atm.run(b),
             glc.collects().then(
-                [glc.run(b), glc.receive(b), self.task("budget of glc", budgets::count_land_ice)].concat(),
+                [glc.run(b), glc.receive(b), self.outputs("glc", merge::land_ice_outputs, true)].concat(),
             ),
             atm.receive(b),
-            self.task("atmosphere outputs", merge::atmosphere_outputs),
-            self.task("budget of atm", budgets::count_atmosphere),
+            self.outputs("atm", merge::atmosphere_outputs, true),
             only(!tight, self.collect_ocean()),
         ]
         .concat()
@@ -183,17 +180,17 @@ impl Sequence<'_> {
         let Self { b, c, .. } = self;
         [
             every_slot!(self, initial),
-            self.task("fractions", fractions::update),
-            self.task("weight sea fluxes", merge::sea_fluxes),
+            self.task("fractions", fractions::initial),
+            self.outputs("lnd", merge::land_outputs, false),
+            self.outputs("ice", merge::ice_outputs, false),
             self.atmosphere_inputs(),
-            self.task("atmosphere outputs", merge::atmosphere_outputs),
-            self.task("runoff and land ice", merge::land_outputs),
-            self.task("river outputs", merge::river_outputs),
-            self.task("ocean outputs", merge::ocean_outputs),
+            self.outputs("atm", merge::atmosphere_outputs, false),
+            self.outputs("rof", merge::river_outputs, false),
+            self.outputs("ocn", merge::ocean_outputs, false),
             self.maps.first_discharge.clone(),
             self.maps.air_to_sea.clone(),
-            self.ocean_inputs(),
-            vec![c.to_ocean.prime(b), c.freezing.prime(b), c.to_rivers.prime(b), c.discharge.prime(b)],
+            self.ocean_inputs(Over::PeriodBeforeStart(c.ocn.clock)),
+            vec![c.freezing.prime(b), c.to_rivers.prime(b), c.discharge.prime(b)],
             self.task("initial stores", budgets::note_initial_stores),
         ]
         .concat()
@@ -204,39 +201,36 @@ impl Sequence<'_> {
         [every_slot!(self, unpack), c.ocn.resend(b), c.rof.resend(b)].concat()
     }
 
-    fn ocean_inputs(&self) -> Vec<Action> {
-        let fluxes = self.c.atm.filled.map(|_| self.task("air-sea fluxes", air_sea::fluxes));
-        [fluxes.unwrap_or_default(), self.task("merge for ocn", merge::ocean_inputs)].concat()
+    fn ocean_inputs(&self, over: Over) -> Vec<Action> {
+        let coupling = Rc::clone(self.c);
+        vec![Action::compute("air-sea fluxes and ocn inputs", move |x| {
+            merge::ocean_inputs(&coupling, x, over)
+        })]
     }
 
     fn atmosphere_inputs(&self) -> Vec<Action> {
-        [
-            self.task("ocean albedo", air_sea::albedo),
-            self.task("weight surface states", merge::surface_states),
-            self.maps.surfaces_to_air.clone(),
-            self.task("merge for atm", merge::atmosphere_inputs),
-        ]
-        .concat()
+        [self.maps.surfaces_to_air.clone(), self.task("atm inputs", merge::atmosphere_inputs)].concat()
     }
 
     fn collect_rivers(&self) -> Vec<Action> {
         let Self { b, c, .. } = self;
-        let outputs = [
-            self.task("budget of rof", budgets::count_rivers),
-            self.task("river outputs", merge::river_outputs),
-        ];
+        let outputs = self.outputs("rof", merge::river_outputs, true);
         let hold = vec![c.discharge.accumulate(b, Over::Period(c.rof.clock))];
-        c.rof.collects().then([c.rof.receive(b), outputs.concat(), hold].concat())
+        c.rof.collects().then([c.rof.receive(b), outputs, hold].concat())
     }
 
     fn collect_ocean(&self) -> Vec<Action> {
         let Self { b, c, .. } = self;
-        let outputs = [
-            self.task("budget of ocn", budgets::count_ocean),
-            self.task("ocean outputs", merge::ocean_outputs),
-        ];
+        let outputs = self.outputs("ocn", merge::ocean_outputs, true);
         let hold = vec![c.freezing.accumulate(b, Over::Period(c.ocn.clock))];
-        c.ocn.collects().then([c.ocn.receive(b), outputs.concat(), hold].concat())
+        c.ocn.collects().then([c.ocn.receive(b), outputs, hold].concat())
+    }
+
+    /// The pass over a slot's new exports. Those of a period count in its budget, and those of the initial state do not.
+    fn outputs(&self, slot: &str, kernel: fn(&Coupling, &Context, bool), counts: bool) -> Vec<Action> {
+        let coupling = Rc::clone(self.c);
+        let label = format!("{slot} outputs{}", if counts { " and budget" } else { "" });
+        vec![Action::compute(&label, move |context| kernel(&coupling, context, counts))]
     }
 
     fn task(&self, label: &str, kernel: fn(&Coupling, &Context)) -> Vec<Action> {

@@ -34,6 +34,10 @@ impl<I: FieldSet, E: FieldSet> CouplerSlot<I, E> {
         let imports = builder.scratch(&format!("x2{name}"), grid);
         let mut exports = builder.scratch(&format!("{name}2x"), grid);
         let port = filled.map(|_| builder.connect(Some([domain.id, imports.id, exports.id])));
+        // The ocean and the rivers run while the coupler goes on with their last exports.
+        if let Some(c) = filled.filter(|_| !matches!(kind, Slot::Ocn | Slot::Rof)) {
+            builder.share_bundles(c);
+        }
         // Exports that start with the slot's are read where they arrive.
         let collected = port.map(|port| port.collected);
         if let Some(id) = collected

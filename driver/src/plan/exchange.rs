@@ -28,6 +28,9 @@ pub struct ExchangeSpec {
     pub shared_out: Option<SchemeId>,
     /// Whether a column may have a remote handle in place of values.
     pub has_handles: bool,
+    /// Whether nothing reads the target between a change of the source and its arrival, nor changes what is read of
+    /// either. It has no stage but its route, so on the same ranks and cells both ends can be one bundle.
+    pub may_share: bool,
 }
 
 pub struct ReducerSpec {
@@ -71,6 +74,7 @@ impl ExchangeSpec {
             monthly: Vec::new(),
             shared_out: None,
             has_handles: false,
+            may_share: false,
         }
     }
 }

@@ -8,19 +8,22 @@ use std::rc::Rc;
 
 use bytemuck::{Pod, TransparentWrapper};
 use exchange::{Accumulator, Exchange, Payload, Reducer};
-use mapping::{Bundle, Comm, Grid, Threads};
-use timemgr::MasterClock;
+use mapping::{Bundle, Comm, Grid, Simd, Threads};
 
-use super::{Step, Typed};
+use super::sweep::{Block, Inputs, Outputs, for_each_block};
+use super::{Domain, Step, Typed};
+use crate::case::Case;
 use crate::ids::{BundleId, ExchangeId, GridId, NumberId, TiVec};
 
 /// All values that a plan names.
 pub struct Store {
-    /// A bundle has no cells on ranks outside its group.
-    pub bundles: TiVec<BundleId, RefCell<Payload>>,
-    /// Those that this rank is at an end of.
+    /// A bundle has no cells on ranks outside its group. The two ends of an exchange may be one.
+    pub bundles: TiVec<BundleId, Rc<RefCell<Payload>>>,
+    /// Those that this rank is at an end of, unless both ends are one bundle.
     pub exchanges: TiVec<ExchangeId, Option<RefCell<Exchange>>>,
     pub numbers: TiVec<NumberId, Cell<f64>>,
+    /// The positions of the active cells of the sequence's domains.
+    pub active: RefCell<BTreeMap<BundleId, Vec<usize>>>,
 }
 
 impl Store {
@@ -59,7 +62,7 @@ pub struct Rows<T>(Bundle, PhantomData<T>);
 impl<T: Pod> Index<usize> for Rows<T> {
     type Output = T;
 
-    #[inline]
+    #[inline(always)]
     fn index(&self, cell: usize) -> &T {
         &bytemuck::cast_slice(&self.0.values()[cell * self.0.width()..][..size_of::<T>() / size_of::<f64>()])
             [0]
@@ -67,6 +70,11 @@ impl<T: Pod> Index<usize> for Rows<T> {
 }
 
 impl<T: Pod> Rows<T> {
+    #[inline(always)]
+    pub(super) fn prefetch(&self, cell: usize) {
+        Simd::prefetch(self.0.values().as_ptr().wrapping_add(cell * self.0.width()).cast::<T>());
+    }
+
     pub fn iter(&self) -> impl Iterator<Item = &T> {
         (0..self.0.len()).map(|cell| &self[cell])
     }
@@ -76,7 +84,7 @@ impl<T: Pod> Rows<T> {
 pub struct Context<'a> {
     pub store: &'a Store,
     pub step: &'a Step,
-    pub master: &'a MasterClock,
+    pub case: &'a Case,
     pub comm: &'a Comm,
     pub threads: &'a Threads,
     /// The coupler's part of each grid that the plan uses.
@@ -100,6 +108,46 @@ impl Context<'_> {
     /// Sets each cell of a bundle from its position, on the coupler's threads.
     pub fn fill<T: Pod + Send>(&self, bundle: Typed<T>, value: impl Fn(usize) -> T + Sync) {
         self.threads.for_each(&mut self.write(bundle), |i, cell| *cell = value(i));
+    }
+
+    /// Fills a domain.
+    pub fn set_domain(&self, domain: Typed<Domain>, value: impl Fn(usize) -> Domain + Sync) {
+        self.fill(domain, value);
+        let cells = self.read(domain);
+        let active = cells.iter().enumerate().filter(|(_, cell)| cell.active > 0.0);
+        self.store.active.borrow_mut().insert(domain.id, active.map(|(i, _)| i).collect());
+    }
+
+    /// Goes through the active cells of a domain a block at a time, on the coupler's threads.
+    pub fn for_each_block<I: Inputs + Send, O: Outputs>(
+        &self,
+        domain: Typed<Domain>,
+        inputs: I,
+        outputs: O,
+        work: impl Fn(Block<I, O>) + Sync,
+    ) {
+        for_each_block(self.threads, &self.store.active.borrow()[&domain.id], (inputs, outputs), work);
+    }
+
+    /// The same a cell at a time.
+    pub fn for_each_active<I: Inputs + Send, O: Outputs>(
+        &self,
+        domain: Typed<Domain>,
+        inputs: I,
+        outputs: O,
+        work: impl Fn(usize, I::Cell, O::Cell) + Sync,
+    ) {
+        self.for_each_block(
+            domain,
+            inputs,
+            outputs,
+            #[inline(always)]
+            |block| {
+                for (i, inputs, outputs) in block {
+                    work(i, inputs, outputs);
+                }
+            },
+        );
     }
 
     pub fn number(&self, number: NumberId) -> &Cell<f64> {

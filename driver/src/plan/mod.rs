@@ -15,6 +15,7 @@ pub mod proof;
 mod rhythm;
 mod rounds;
 mod step;
+mod sweep;
 pub mod timetable;
 
 use std::marker::PhantomData;
@@ -32,6 +33,7 @@ pub use links::{LinkSpec, scaling};
 pub use port::Port;
 pub use rounds::Order;
 pub use step::Step;
+pub use sweep::Seldom;
 
 use crate::budget::Budgets;
 pub use crate::case::Domain;

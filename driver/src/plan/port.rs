@@ -107,6 +107,21 @@ impl Builder<'_> {
         }
     }
 
+    /// Lets a component work on the coupler's own bundles where the two have the same ranks. The sequence must leave
+    /// its imports and exports alone from [`Builder::supply`] until [`Builder::collect`].
+    pub fn share_bundles(&mut self, c: ComponentId) {
+        let (component, port) = (&self.case.components[c], self.plan.ports[c][0]);
+        // An external model has cells of its own choice, and an iterated one runs more than once for one set of imports.
+        if component.external().is_none() && component.scheme.is_none() {
+            for exchange in [port.send_imports, port.send_exports].into_iter().flatten() {
+                let spec = &mut self.plan.exchanges[exchange];
+                spec.may_share = spec.picks.is_none()
+                    && spec.deliveries.is_none()
+                    && self.plan.bundles[spec.from].support != Support::FirstRank;
+            }
+        }
+    }
+
     /// Tells a component its cells, and starts it.
     pub fn start(&self, c: ComponentId) -> Vec<Action> {
         let domains = || self.plan.ports[c].iter().map(|port| port.send_domain);

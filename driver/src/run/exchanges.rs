@@ -11,7 +11,7 @@ use super::executor::Executor;
 use super::group::Groups;
 use super::mappers::Mappers;
 use crate::case::Case;
-use crate::ids::ExchangeId;
+use crate::ids::{BundleId, ExchangeId, TiVec};
 use crate::layout::Layout;
 use crate::plan::{BundleSpec, ExchangeSpec, Over, Phase, Plan, ReducerSpec, Reducing, Step, Store, scaling};
 
@@ -27,8 +27,14 @@ pub fn set_up(
     let _span = tracing::debug_span!("set up exchanges").entered();
     let (groups, start) = (&*groups, case.clock.master.start());
     let cells = |bundle: &BundleSpec| groups.cells(bundle.group, bundle.support).len();
+    let zeros = |spec| Rc::new(RefCell::new(Payload::zeros(cells(spec), spec.width())));
+    let mut bundles: TiVec<BundleId, _> = plan.bundles.iter().map(zeros).collect();
     let exchange = |(id, spec): (ExchangeId, &ExchangeSpec)| -> Result<_, Error> {
         let [from, to] = [spec.from, spec.to].map(|bundle| &plan.bundles[bundle]);
+        if spec.may_share && layout.of(from.group).has_ranks_of(layout.of(to.group)) {
+            bundles[spec.to] = Rc::clone(&bundles[spec.from]);
+            return Ok(None);
+        }
         let map = spec.map.as_ref().map(|map| {
             let as_list = [plan.maps[map.map].from, plan.maps[map.map].to].map(|end| end.as_list);
             let target_levels = (as_list != [None; 2]).then(|| as_list[1].unwrap_or(1));
@@ -71,11 +77,8 @@ pub fn set_up(
     };
     Ok(Store {
         exchanges: plan.exchanges.iter_enumerated().map(exchange).collect::<Result<_, _>>()?,
-        bundles: plan
-            .bundles
-            .iter()
-            .map(|spec| RefCell::new(Payload::zeros(cells(spec), spec.width())))
-            .collect(),
+        bundles,
+        active: RefCell::default(),
         numbers: plan.numbers.iter().map(|_| Cell::new(0.0)).collect(),
     })
 }
@@ -83,6 +86,9 @@ pub fn set_up(
 impl Executor<'_> {
     pub(super) fn exchange(&mut self, id: ExchangeId, phase: Phase, step: &Step) -> Result<(), Error> {
         let (spec, [from, to]) = (&self.plan.exchanges[id], self.plan.ends(id));
+        if Rc::ptr_eq(&self.store.bundles[spec.from], &self.store.bundles[spec.to]) {
+            return Ok(());
+        }
         let (mut exchange, source) = (self.store.exchange(id), self.store.read(spec.from));
         let (over, threads) = match (phase, self.groups.get(from)) {
             (Phase::Receive, _) => {

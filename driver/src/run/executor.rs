@@ -178,7 +178,7 @@ impl<'a> Executor<'a> {
 
     fn context<'s>(&'s self, step: &'s Step) -> Context<'s> {
         let GroupContext { comm, threads, grids, .. } = self.coupler();
-        Context { store: &self.store, step, master: &self.case.clock.master, comm, threads, grids }
+        Context { store: &self.store, step, case: self.case, comm, threads, grids }
     }
 
     fn call(&mut self, c: ComponentId, call: Call, step: &Step) -> Result<(), Error> {

@@ -15,6 +15,7 @@ mod layers;
 mod layouts;
 mod manual;
 mod maps;
+mod maths;
 mod report;
 mod restarts;
 mod run_types;

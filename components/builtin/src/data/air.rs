@@ -144,7 +144,7 @@ impl Rule {
         match *self {
             Self::Humidity { limit, tbot, shum } => row[shum] = row[shum].min(limit * saturation(row[tbot])),
             Self::Wind { speed, u, v } => {
-                let length = row[u].hypot(row[v]);
+                let length = libm::hypot(row[u], row[v]);
                 let [east, north] =
                     if length > 0.0 { [row[u] / length, row[v] / length] } else { [1.0, 0.0] };
                 (row[u], row[v]) = (east * row[speed], north * row[speed]);
@@ -169,7 +169,7 @@ impl Rule {
 
 /// The specific humidity of saturated air at standard pressure, by the formula of the coupler's fluxes.
 fn saturation(temperature: f64) -> f64 {
-    640_380.0 * (-5107.4 / temperature).exp() * AIR_GAS_CONSTANT * temperature / STANDARD_PRESSURE
+    640_380.0 * libm::exp(-5107.4 / temperature) * AIR_GAS_CONSTANT * temperature / STANDARD_PRESSURE
 }
 
 /// At standard pressure, hPa.
@@ -192,6 +192,6 @@ fn clear_sky(cos_zenith: f64, vapour: f64) -> f64 {
 
 /// The share of a clear sky's sunlight that clouds let through, after Reed.
 fn transmission(cloud: f64, latitude: f64, sun: &Sun) -> f64 {
-    let noon_height = 90.0 - (latitude - sun.sin_declination().asin().to_degrees()).abs();
+    let noon_height = 90.0 - (latitude - libm::asin(sun.sin_declination()).to_degrees()).abs();
     (1.0 - 0.62 * cloud.clamp(0.0, 1.0) + 0.0019 * noon_height.max(0.0)).min(1.0)
 }

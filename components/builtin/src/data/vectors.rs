@@ -72,8 +72,8 @@ impl Axes {
         };
         let most =
             |angle: fn(&[[f64; 2]; 2]) -> f64| comm.max(cells().map(angle).fold(0.0, f64::max)).to_degrees();
-        let turn = most(|[x, _]| x[1].atan2(x[0]).abs());
-        let skew = most(|[x, y]| (x[0] * y[0] + x[1] * y[1]).clamp(-1.0, 1.0).asin().abs());
+        let turn = most(|[x, _]| libm::atan2(x[1], x[0]).abs());
+        let skew = most(|[x, y]| libm::asin((x[0] * y[0] + x[1] * y[1]).clamp(-1.0, 1.0)).abs());
         Ok(Self { directions, turn, skew })
     }
 

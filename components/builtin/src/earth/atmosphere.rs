@@ -117,7 +117,7 @@ struct Server {
 }
 
 fn belt_phase(latitude: f64) -> (f64, f64) {
-    (std::f64::consts::TAU * latitude / BETWEEN_RAIN_BELTS).sin_cos()
+    libm::sincos(std::f64::consts::TAU * latitude / BETWEEN_RAIN_BELTS)
 }
 
 impl Server {
@@ -126,12 +126,12 @@ impl Server {
         let polar = if latitude > 0.0 { POLAR_REFLECTED.0 } else { POLAR_REFLECTED.1 };
         // Trades, westerlies and polar easterlies. The wind turns between them and never drops, for it also
         // stands for the storms that drive the fluxes.
-        let (sin, cos) = (4.0 * latitude.to_radians()).sin_cos();
+        let (sin, cos) = libm::sincos(4.0 * latitude.to_radians());
         Self {
             land_fraction,
             chill: LAPSE_RATE * height,
-            pressure: STANDARD_PRESSURE * (-height / PRESSURE_HEIGHT).exp(),
-            admitted: 1.0 - REFLECTED - polar * latitude.to_radians().sin().powi(4),
+            pressure: STANDARD_PRESSURE * libm::exp(-height / PRESSURE_HEIGHT),
+            admitted: 1.0 - REFLECTED - polar * libm::sin(latitude.to_radians()).powi(4),
             wind: (-WIND.0 * cos, -WIND.1 * sin),
             belt: belt_phase(latitude),
         }
@@ -237,7 +237,7 @@ impl Physics for Atmosphere {
         let column = Column {
             heat_capacity: HEAT_CAPACITY.max(LEAST_INERTIA.0 * period),
             vapour_height: VAPOUR_HEIGHT.max(LEAST_INERTIA.1 * period),
-            co2_forcing: CO2_FORCING * (params.co2 / REFERENCE_CO2).ln(),
+            co2_forcing: CO2_FORCING * libm::log(params.co2 / REFERENCE_CO2),
         };
         // A gradient drives the same transport whatever the inertia.
         let diffusivities = [

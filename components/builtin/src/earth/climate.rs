@@ -41,7 +41,7 @@ fn at_latitude(table: &[f64; 19], latitude: f64) -> f64 {
 
 /// From -1 to 1 over the year, at the case's start.
 fn season(setup: &Setup, warmest: f64) -> f64 {
-    (TAU * (setup.calendar.year_fraction(setup.start) - warmest)).cos()
+    libm::cos(TAU * (setup.calendar.year_fraction(setup.start) - warmest))
 }
 
 /// The air's temperature at sea level at the case's start, K.

@@ -45,7 +45,7 @@ impl Insolation {
             self.threads.for_each(&mut self.flux, |cell, flux| {
                 *flux += share * sun.cos_zenith(points[cell]).max(0.0)
             });
-            self.declination += sun.sin_declination().asin().to_degrees() / samples;
+            self.declination += libm::asin(sun.sin_declination()).to_degrees() / samples;
         }
     }
 }

@@ -103,7 +103,7 @@ impl Physics for LandIce {
     fn advance(&mut self, interval: Interval, imports: &[GlcImports], cells: &mut Cells<Self>) {
         let seconds = interval.length().seconds();
         let calving_time = self.params.calving_years * YEAR;
-        let approach = -(-seconds / calving_time).exp_m1();
+        let approach = -libm::expm1(-seconds / calving_time);
         cells.update(|cell, state| {
             let (site, GlcImports { tsrf, qice }) = (&self.sites[cell], imports[cell]);
             let melt = self.params.melt_factor / DAY * tsrf.max(0.0) * site.land_fraction;

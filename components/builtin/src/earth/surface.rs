@@ -13,7 +13,7 @@ const MOST_ITERATIONS: usize = 30;
 
 /// The vapour in saturated air, kg m⁻³.
 pub(super) fn saturation(temperature: f64) -> f64 {
-    SATURATION.0 * (-SATURATION.1 / temperature).exp()
+    SATURATION.0 * component_api::maths::exp(-SATURATION.1 / temperature)
 }
 
 /// The share by which [`saturation`] grows with temperature, K⁻¹.

@@ -1,0 +1,7 @@
+//! The physics of the open sea's surface.
+
+mod albedo;
+mod bulk;
+
+pub use albedo::sea_albedo;
+pub use bulk::{BATCH, Batch, VIRTUAL};
