@@ -1,5 +1,5 @@
 #!/usr/bin/env python3
-"""Times set-up, a step and a restart against the number of components and links, up to the limits of both.
+"""Times set-up, a step and output against the number of components and links, up to the limits of both.
 
 Run it with nothing else running, after scripts/run has built the driver. DRIVER names another program.
 """
@@ -28,7 +28,7 @@ def chain(count: int) -> list[tuple[int, int]]:
 
 
 def into_one(count: int) -> list[tuple[int, int]]:
-    return [(i, 0) for i in range(1, count) for _ in range(LINKS_A_COMPONENT)]
+    return [(i, 0) for i in range(1, count)]
 
 
 SHAPES: list[tuple[str, Links, str]] = [
@@ -48,20 +48,25 @@ def case(count: int, links: Links, keys: str) -> str:
     return "\n".join(lines)
 
 
+def timed(file: Path, *settings: str) -> tuple[float, float]:
+    """The seconds of the whole program, and of its time loop."""
+    with tempfile.TemporaryDirectory() as out:
+        began = time.perf_counter()
+        run = summary(["--case", str(file), *(f"--set={setting}" for setting in settings)], Path(out))
+        return time.perf_counter() - began, run["run_seconds"]
+
+
 def main() -> None:
-    print("| Links | Components | Set-up, s | A step, ms | A restart set, s |\n|---|---|---|---|---|")
+    print("| Links | Components | Outside the loop, s | A step, ms | History and a restart, s |\n|---|---|---|---|---|")
     with tempfile.TemporaryDirectory() as folder:
-        file, out = Path(folder) / "case.toml", Path(folder) / "run"
+        file = Path(folder) / "case.toml"
         for title, links, keys in SHAPES:
             figures = []
             for count in SIZES:
                 file.write_text(case(count, links, keys))
-                began = time.perf_counter()
-                plain = summary(["--case", str(file), "--set=clock.restart=never"], out)
-                whole = time.perf_counter() - began
-                saving = summary(["--case", str(file)], out)
-                seconds = plain["run_seconds"]
-                figures.append([whole - seconds, 1e3 * seconds / STEPS, saving["run_seconds"] - seconds])
+                whole, loop = timed(file, "clock.restart=never")
+                writing, _ = timed(file, "history.every=end")
+                figures.append([whole - loop, 1e3 * loop / STEPS, writing - whole])
             columns = [", ".join(f"{value:.2f}" for value in column) for column in zip(*figures, strict=True)]
             print(f"| {title} | {', '.join(map(str, SIZES))} | {' | '.join(columns)} |", flush=True)
 
