@@ -53,8 +53,8 @@ def annual_fluxes(driver: Path, changes: list[str]) -> dict[str, Array]:
         )
         if run.returncode != 0:
             raise SystemExit(run.stderr)
-        (books,) = out.glob("restart/*/atlas.cpl.r.*.nc")
-        return {flux: -read(books, f"ocn.ledger.heat_{flux}") / YEAR for flux in FLUXES}
+        (restart,) = out.glob("restart/*/atlas.cpl.r.*.nc")
+        return {flux: -read(restart, f"ocn.ledger.heat_{flux}") / YEAR for flux in FLUXES}
 
 
 def statistics(ours: Array, atlas: Array, areas: Array) -> list[float]:

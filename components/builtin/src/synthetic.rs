@@ -1,4 +1,4 @@
-//! A stand-in for any model: analytic fields at a set cost, for testing layouts and the driver itself.
+//! A mock of any model: analytic fields at a set cost, for testing layouts and the driver itself.
 //!
 //! Each cell remembers a blend of all that it has imported, and every export depends on that memory. So a field
 //! that is lost, misplaced or late changes the answer, as it would with a real model.

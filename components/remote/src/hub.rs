@@ -37,7 +37,7 @@ pub struct Hub {
     slots: Mutex<HashMap<String, Slots>>,
 }
 
-/// By model and session, so that one which is resumed shares its seat with a connection that has yet to be found dead.
+/// By model and session, so that one which is resumed shares its place with a connection that has yet to be found dead.
 type Slots = HashMap<(String, String), Weak<()>>;
 
 struct Listing {

@@ -43,7 +43,7 @@ pub struct Surroundings<'a> {
     pub grids: &'a TiVec<GridId, GridEntry>,
     pub calendar: Calendar,
     pub start: Instant,
-    /// The period that stands in for one in a steady case.
+    /// The period that a component of a steady case is given.
     pub steady: Option<Span>,
     pub folder: &'a Path,
 }

@@ -7,11 +7,11 @@ use super::{Case, ComponentEntry, Direction, FieldId, schema};
 use crate::ids::{ComponentId, SchemeId};
 use crate::words::{AtKey, choose, unknown};
 
-const USUAL_PASSES: usize = 50;
-const MOST_PASSES: usize = 1_000_000;
+const USUAL_ITERATIONS: usize = 50;
+const MOST_ITERATIONS: usize = 1_000_000;
 const USUAL_RELATIVE: f64 = 1e-6;
 
-/// How the next guess is made from the passes so far.
+/// How the next guess is made from the iterations so far.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Acceleration {
     Constant,
@@ -25,9 +25,9 @@ pub struct Watched {
     /// As `component.field`.
     pub name: String,
     pub output: FieldId,
-    /// Whether a link needs it before its component has run in the pass.
+    /// Whether a link needs it before its component has run in the iteration.
     pub is_guessed: bool,
-    /// Stands in for its initial values as the first guess.
+    /// Replaces its initial values as the first guess.
     pub first_guess: Option<f64>,
     /// The limit of its largest change in any cell.
     pub absolute: Option<f64>,
@@ -45,17 +45,17 @@ pub struct ImplicitScheme {
     pub key: Key,
     /// Its components in words.
     pub name: String,
-    /// In the order of a pass. They have the same periods.
+    /// In the order of an iteration. They have the same periods.
     pub members: Vec<ComponentId>,
     /// Whether they run at once, each from guesses alone.
     pub is_concurrent: bool,
     pub method: Acceleration,
     pub relaxation: f64,
-    pub passes: usize,
+    pub iterations: usize,
     pub must_converge: bool,
     /// Set if periods are covered in steps that the models suggest.
     pub shortest_step: Option<Duration>,
-    /// Whether a step that has had all its passes is tried shorter.
+    /// Whether a step that has had all its iterations is tried shorter.
     pub shortens: bool,
     /// Empty until the case has its links.
     pub watched: Vec<Watched>,
@@ -66,11 +66,11 @@ impl ImplicitScheme {
         self.shortest_step.is_some()
     }
 
-    /// The passes in a row that must be within the limits.
+    /// The iterations in a row that must be within the limits.
     ///
-    /// A change in a guess that is not measured takes a pass to show in its target, and perhaps one more for each other
-    /// such source on its way. A measure against the pass before already looks one pass back.
-    pub fn passes_in_a_row(&self) -> usize {
+    /// A change in a guess that is not measured takes an iteration to show in its target, and perhaps one more for each other
+    /// such source on its way. A measure against the iteration before already looks one iteration back.
+    pub fn iterations_in_a_row(&self) -> usize {
         let guessed = || self.watched.iter().filter(|field| field.is_guessed);
         let is_unseen =
             |c: &&ComponentId| guessed().any(|field| field.output.component == **c && !field.is_measured());
@@ -102,9 +102,12 @@ impl ImplicitScheme {
                 format!("it cannot be {relaxation}; give more than 0 and less than 2"),
             ));
         }
-        let passes = table.passes.unwrap_or(USUAL_PASSES);
-        if !(1..=MOST_PASSES).contains(&passes) {
-            return Err(Error::at("passes", format!("{passes} is out of range; give 1 to {MOST_PASSES}")));
+        let iterations = table.passes.unwrap_or(USUAL_ITERATIONS);
+        if !(1..=MOST_ITERATIONS).contains(&iterations) {
+            return Err(Error::at(
+                "passes",
+                format!("{iterations} is out of range; give 1 to {MOST_ITERATIONS}"),
+            ));
         }
         let unconverged = table.unconverged.as_deref().unwrap_or("error");
         let must_converge = choose(unconverged, &[("error", true), ("warn", false)]).at("unconverged")?;
@@ -116,7 +119,7 @@ impl ImplicitScheme {
             is_concurrent: table.concurrent,
             method,
             relaxation,
-            passes,
+            iterations,
             must_converge,
             // Or a run that never converges would crawl on by microseconds.
             shortens: must_converge || table.shortest_step.is_some(),
@@ -197,7 +200,7 @@ impl Case {
         }
     }
 
-    /// Finds the fields that an iteration guesses and measures, once the case has its links.
+    /// Finds the fields that an implicit scheme guesses and measures, once the case has its links.
     pub(super) fn watch_fields(&mut self, number: SchemeId, table: &schema::Iterate) -> Result<(), Error> {
         let (scheme, mut watched) = (&self.schemes[number], Vec::new());
         let unable = |&&c: &&ComponentId| !self.components[c].can_repeat() && !self.clock.is_steady;

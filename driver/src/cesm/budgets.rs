@@ -201,7 +201,7 @@ impl Counter {
             heat: if self.keeps_heat { own.heat } else { -net.heat },
             water: if self.keeps_water { own.water } else { -net.water },
         };
-        // Most cells of the sea ice and of the rivers have nothing, and their budgets then stay out of the cache.
+        // Most cells of the rivers have nothing, and their budgets then stay out of the cache.
         if let Some(seconds) = self.seconds
             && (gross != Both::default() || outside != Both::default())
         {
@@ -223,15 +223,15 @@ pub fn of_land(imports: &LndImports, land: &LndExports, share: f64) -> Entry {
     (gains.times(share), sources(&land.budget).times(share))
 }
 
-/// `ifrac` is the fraction at the step's start.
+/// `ifrac` is the fraction at the step's start. Most of the sea has no entry.
 #[inline(always)]
-pub fn of_ice(imports: &IceImports, ice: &IceExports, ifrac: f64) -> Entry {
-    let mut on_ice = Gains::default();
-    if ifrac > 0.0 {
-        let above = Gains::falling(&imports.down).plus(Gains::surface(&ice.fluxes));
-        on_ice = above.less(Gains::under_ice(&ice.under)).times(ifrac);
+pub fn of_ice(imports: &IceImports, ice: &IceExports, ifrac: f64) -> Option<Entry> {
+    let own = sources(&ice.budget);
+    if ifrac == 0.0 && imports.q <= 0.0 && own == Both::default() {
+        return None;
     }
-    (on_ice.less(Gains::freezing(imports.q)), sources(&ice.budget))
+    let above = Gains::falling(&imports.down).plus(Gains::surface(&ice.fluxes));
+    Some((above.less(Gains::under_ice(&ice.under)).times(ifrac).less(Gains::freezing(imports.q)), own))
 }
 
 #[inline(always)]

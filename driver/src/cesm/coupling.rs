@@ -84,6 +84,7 @@ pub struct Coupling {
     pub land_reach: [Typed<Share>; 2],
     pub sea_points: Typed<Point>,
     pub cover: Typed<Cover>,
+    pub direct_albedo: Typed<Share>,
     pub sea_albedo: Typed<Albedo>,
 
     pub air: OnEach<Air>,
@@ -167,6 +168,7 @@ impl Coupling {
             land_reach: [b.scratch("reach@lnd", lnd.grid), b.scratch("reach@atm", atm.grid)],
             sea_points: b.scratch("points@ocn", ocn.grid),
             cover: b.saved("cover", ocn.grid),
+            direct_albedo: b.scratch("direct_albedo", ocn.grid),
             sea_albedo: b.saved("sea_albedo", ocn.grid),
             air: OnEach::new(b, "air", &ends, maps.atm2lnd_fmap),
             down: OnEach::new(b, "down", &ends, maps.atm2lnd_fmap),

@@ -12,9 +12,10 @@ use component_api::cesm::{
 };
 use component_api::constants::FREEZING;
 use component_api::{FieldSet, Sun};
+use mapping::Simd;
 use timemgr::Duration;
 
-use super::air_sea::{BATCH, Batch, sea_albedo};
+use super::air_sea::{BATCH, Batch, direct_albedo, sea_albedo};
 use super::budgets::{self, Counter};
 use super::coupling::{Coupling, Cover, Freezing};
 use super::defaults;
@@ -89,7 +90,8 @@ pub fn ocean_inputs(c: &Coupling, x: &Context, over: Over) {
             let (mut batch, mut cells) = (Batch::default(), [const { None }; BATCH]);
             loop {
                 batch.clear();
-                for (place, (_, inputs @ (air, ocean, ..), outputs)) in cells.iter_mut().zip(&mut block) {
+                for place in &mut cells {
+                    let Some((_, inputs @ (air, ocean, ..), outputs)) = block.next() else { break };
                     batch.push(air, &ocean.sea);
                     *place = Some((inputs, outputs));
                 }
@@ -174,13 +176,33 @@ pub fn land_outputs(c: &Coupling, x: &Context, counts: bool) {
     );
 }
 
+/// A pass of its own over all cells, so that it vectorises.
+fn direct_albedos(c: &Coupling, x: &Context) {
+    let (sun, points) = (Sun::at(x.case.clock.calendar(), x.step.interval.middle()), x.read(c.sea_points));
+    let (points, simd) = (points.as_slice(), Simd::widest());
+    x.threads.for_each_share(&mut x.write(c.direct_albedo), 1, |first, share| {
+        simd.run(
+            #[inline(always)]
+            || {
+                for (albedo, point) in share.iter_mut().zip(&points[first..]) {
+                    albedo.value = direct_albedo(sun.cos_zenith([point.x, point.y, point.z]));
+                }
+            },
+        );
+    });
+}
+
 /// Takes over the ice's new extent, and merges ice and open sea for the atmosphere.
 ///
 /// Fluxes are weighted with the fractions that the ocean's were, and states with the new ones. The sea's albedo is that
 /// for the sunlight which the atmosphere is about to compute.
 pub fn ice_outputs(c: &Coupling, x: &Context, counts: bool) {
+    let has_time_of_day = x.step.interval.length() < Duration::from_seconds(LONG_STEP_SECONDS);
+    if has_time_of_day {
+        direct_albedos(c, x);
+    }
     let inputs =
-        (&*x.read(c.ice.exports), &*x.read(c.ocn.exports), &*x.read(c.air_sea), &*x.read(c.sea_points));
+        (&*x.read(c.ice.exports), &*x.read(c.ocn.exports), &*x.read(c.air_sea), &*x.read(c.direct_albedo));
     let outputs = (
         Seldom(&mut *x.write(c.ice.budget)),
         &mut *x.write(c.under_ice),
@@ -189,22 +211,22 @@ pub fn ice_outputs(c: &Coupling, x: &Context, counts: bool) {
         &mut *x.write(c.up.sea),
     );
     let (imports, counter) = (&*x.read(c.ice.imports), Counter::new(&c.ice, x, counts));
-    let has_time_of_day = x.step.interval.length() < Duration::from_seconds(LONG_STEP_SECONDS);
-    let sun = Sun::at(x.case.clock.master.calendar(), x.step.interval.middle());
     x.for_each_active(
         c.ice.domain,
         inputs,
         outputs,
         #[inline(always)]
-        |i, (ice, ocean, air_sea, point), (budget, under, cover, albedo, up)| {
+        |i, (ice, ocean, air_sea, direct), (budget, under, cover, albedo, up)| {
             let Cover { ice: ifrac, open: ofrac } = *cover;
-            counter.add(budget, budgets::of_ice(&imports[i], ice, ifrac));
+            if let Some(entry) = budgets::of_ice(&imports[i], ice, ifrac) {
+                counter.add(budget, entry);
+            }
             *under = ice.under.times(ifrac);
             let fluxes = ice.fluxes.times(ifrac).plus(air_sea.times(ofrac));
 
             let new @ Cover { ice: ifrac, open: ofrac } = Cover::of(ice.ifrac);
-            let cos_zenith = sun.cos_zenith([point.x, point.y, point.z]);
-            let of_water = sea_albedo((has_time_of_day && ofrac > 0.0).then_some(cos_zenith));
+
+            let of_water = sea_albedo((has_time_of_day && ofrac > 0.0).then_some(direct.value));
             let t = ifrac * ice.t + ofrac * ocean.sea.t;
             let merged = ice.albedo.times(ifrac).plus(of_water.times(ofrac));
             (*cover, *albedo) = (new, of_water);

@@ -75,6 +75,11 @@ impl<T: Pod> Rows<T> {
         Simd::prefetch(self.0.values().as_ptr().wrapping_add(cell * self.0.width()).cast::<T>());
     }
 
+    /// For a bundle with no further fields.
+    pub fn as_slice(&self) -> &[T] {
+        self.0.cells()
+    }
+
     pub fn iter(&self) -> impl Iterator<Item = &T> {
         (0..self.0.len()).map(|cell| &self[cell])
     }

@@ -108,7 +108,7 @@ pub fn model_log_file(out: &Path, component: &str) -> PathBuf {
     if is_log(&file) { file.with_extension("model.log") } else { file }
 }
 
-/// Where the passes of the iteration at that place are listed.
+/// Where the iterations of the implicit scheme at that place are listed.
 pub fn iteration_log_file(out: &Path, iteration: usize) -> PathBuf {
     out.join(LOGS).join(format!("iterate-{iteration}.log"))
 }

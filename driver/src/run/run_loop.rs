@@ -1,4 +1,4 @@
-//! The course of a run: its beginning, its time loop and its end.
+//! The run loop: its beginning, its time loop and its end.
 
 use std::rc::Rc;
 use std::time::{Duration, Instant};

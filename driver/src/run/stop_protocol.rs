@@ -1,8 +1,8 @@
 //! Brings all ranks to a stop at one step, with no collective operation in a normal step.
 //!
-//! One rank, the leader, grants the others leave to go on up to a step a little ahead of its own. It never waits
-//! for them, and they find the leave already there when they need it. To stop, it grants no more and says so.
-//! Nobody can be past the last step granted, so all can reach it and stop there.
+//! One rank, the leader, tells the others the last permitted step, a little ahead of its own. It never waits for them,
+//! and they find its notice already there when they need it. To stop, it permits no more and says so. No rank can be
+//! past the last permitted step, so all can reach it and stop there.
 
 use std::sync::Arc;
 use std::sync::atomic::{AtomicUsize, Ordering};
@@ -12,7 +12,7 @@ use mapping::Comm;
 use mapping::comm::{Mailbox, until};
 use signal_hook::consts::{SIGTERM, SIGUSR1};
 
-/// The leader grants about this much wall time ahead, within these numbers of steps.
+/// The leader permits about this much wall time ahead, within these numbers of steps.
 const LEAD_TIME: Duration = Duration::from_millis(100);
 const LEAD_STEPS: std::ops::RangeInclusive<u64> = 1..=256;
 /// The share of the wall time that is kept in hand for ending the job.
@@ -72,13 +72,13 @@ pub struct StopProtocol {
     mailbox: Mailbox,
     signals: Signals,
     /// The last step that may be done. Steps count from 1 in each run.
-    granted: u64,
-    /// Set once no more will be granted before the planned stop.
+    permitted: u64,
+    /// Set once no more will be permitted before the planned stop.
     early: Option<Reason>,
     /// Requests to stop that this rank has sent, less those that it has read.
     requests: i64,
-    /// The grants that the leader has posted, or that another rank has read.
-    grants: i64,
+    /// The notices that the leader has posted, or that another rank has read.
+    notices: i64,
     pub deadline: Deadline,
     began: Instant,
     last_step: Instant,
@@ -94,8 +94,8 @@ impl StopProtocol {
             leader,
             mailbox: Mailbox::new(world),
             signals,
-            granted: 0,
-            grants: 0,
+            permitted: 0,
+            notices: 0,
             early: None,
             requests: 0,
             deadline,
@@ -110,15 +110,15 @@ impl StopProtocol {
         if self.early.is_none() {
             if self.world.rank() == self.leader { self.lead(number) } else { self.follow(number) }
         }
-        number <= self.granted
+        number <= self.permitted
     }
 
     /// Takes in the last notices, and gives the reason for an early stop if one was made. Collective.
     pub fn finish(self) -> Option<Reason> {
         let is_leader = self.world.rank() == self.leader;
-        let mut totals = [self.requests, if is_leader { self.grants } else { 0 }];
+        let mut totals = [self.requests, if is_leader { self.notices } else { 0 }];
         self.world.sum_each(&mut totals);
-        let unread = if is_leader { totals[0] } else { totals[1] - self.grants };
+        let unread = if is_leader { totals[0] } else { totals[1] - self.notices };
         for _ in 0..unread {
             until(|| self.mailbox.poll().is_some(), Vec::new);
         }
@@ -136,7 +136,7 @@ impl StopProtocol {
             (_, 0) => *LEAD_STEPS.start(),
             _ => ((LEAD_TIME.as_secs_f64() / mean) as u64).clamp(*LEAD_STEPS.start(), *LEAD_STEPS.end()),
         };
-        if self.granted >= number + lead.div_ceil(2) {
+        if self.permitted >= number + lead.div_ceil(2) {
             return;
         }
         // Every run does a step, or a job that resubmits itself might never get anywhere.
@@ -149,11 +149,11 @@ impl StopProtocol {
                 self.signals.caught().or_else(|| self.request()).or(late.then_some(Reason::WallTime));
         }
         if self.early.is_none() {
-            self.granted = number + lead;
+            self.permitted = number + lead;
         }
         if self.world.size() > 1 {
-            self.grants += 1;
-            let notice = [self.granted, self.early.unwrap_or(Reason::Planned) as u64];
+            self.notices += 1;
+            let notice = [self.permitted, self.early.unwrap_or(Reason::Planned) as u64];
             self.mailbox.post(
                 (0..self.world.size()).filter(|&rank| rank != self.leader),
                 bytemuck::cast_slice(&notice),
@@ -174,10 +174,10 @@ impl StopProtocol {
                 self.mailbox.post([leader], &[reason as u8]);
                 self.requests = 1;
             }
-            while number > self.granted && self.early.is_none() {
+            while number > self.permitted && self.early.is_none() {
                 let read = |_, notice: &[u8]| bytemuck::pod_read_unaligned::<[u64; 2]>(notice);
-                let Some([granted, reason]) = self.mailbox.poll_with(read) else { return false };
-                (self.granted, self.grants) = (granted, self.grants + 1);
+                let Some([permitted, reason]) = self.mailbox.poll_with(read) else { return false };
+                (self.permitted, self.notices) = (permitted, self.notices + 1);
                 self.early = Some(Reason::ALL[reason as usize]).filter(|&reason| reason != Reason::Planned);
             }
             true

@@ -90,7 +90,7 @@ fn cost(action: &Timed, lap: Lap) -> Cost {
     Cost { compute, communication, waiting }
 }
 
-/// The plan's step and the chores, with no calls counted yet.
+/// The plan's step and the overheads, with no calls counted yet.
 pub fn actions(case: &Case, plan: &Plan, ran: Segment) -> Vec<Timed> {
     let timed = |label: &str, group: Group, work| Timed {
         label: label.to_owned(),
@@ -115,12 +115,12 @@ pub fn actions(case: &Case, plan: &Plan, ran: Segment) -> Vec<Timed> {
             _ => timed(Work::Coupler),
         }
     });
-    let chores = Overhead::ALL.map(|overhead| {
+    let overheads = Overhead::ALL.map(|overhead| {
         timed(
             overhead.label(),
             Group::Coupler,
             if matches!(overhead, Overhead::StopProtocol) { Work::Driver } else { Work::Output },
         )
     });
-    planned.chain(chores).collect()
+    planned.chain(overheads).collect()
 }

@@ -11,7 +11,7 @@ use crate::layout::Layout;
 #[derive(Clone, Debug, PartialEq)]
 pub struct Profile {
     pub about: About,
-    /// The actions of the plan's step in their order, and then the driver's chores.
+    /// The actions of the plan's step in their order, and then the driver's overheads.
     pub actions: Vec<Timed>,
     /// For each rank, what each action cost there in the whole run. A rank's costs add up to its time loop.
     pub costs: Vec<Vec<Cost>>,
@@ -68,11 +68,11 @@ impl Work {
     }
 }
 
-/// One action, or chore.
+/// One action, or overhead.
 #[derive(Clone, Debug, PartialEq)]
 pub struct Timed {
     pub label: String,
-    /// Whose it is, as a place in the layout's groups. Chores count as the coupler's, though all ranks do some.
+    /// Whose it is, as a place in the layout's groups. Overheads count as the coupler's, though all ranks do some.
     pub group: usize,
     pub work: Work,
     /// For a send or a receive, the number of its route.
@@ -129,6 +129,17 @@ impl Event {
     }
 }
 
+pub struct CostsByKind<'a, K> {
+    profile: &'a Profile,
+    places: BTreeMap<K, Vec<usize>>,
+}
+
+impl<K: Ord> CostsByKind<'_, K> {
+    pub fn on(&self, rank: usize, kind: &K) -> Cost {
+        self.places.get(kind).into_iter().flatten().map(|&place| self.profile.costs[rank][place]).sum()
+    }
+}
+
 impl Profile {
     /// Simulated years a day.
     pub fn sypd(&self) -> f64 {
@@ -140,14 +151,13 @@ impl Profile {
         &self.about.layout.groups[self.actions[action].group].0
     }
 
-    /// What the chosen actions cost on one rank.
-    pub fn cost_on(&self, rank: usize, chosen: impl Fn(&Timed) -> bool) -> Cost {
-        self.actions
-            .iter()
-            .zip(&self.costs[rank])
-            .filter(|(action, _)| chosen(action))
-            .map(|(_, cost)| *cost)
-            .sum()
+    /// What each kind of action costs on each rank.
+    pub fn costs_by<K: Ord>(&self, kind: impl Fn(&Timed) -> K) -> CostsByKind<'_, K> {
+        let mut places: BTreeMap<K, Vec<usize>> = BTreeMap::new();
+        for (place, action) in self.actions.iter().enumerate() {
+            places.entry(kind(action)).or_default().push(place);
+        }
+        CostsByKind { profile: self, places }
     }
 
     /// The share of all ranks' time in the loop that went on waiting, or on having nothing to do.

@@ -61,7 +61,7 @@ pub struct Recorder {
     began: Instant,
     /// The clock and the meter at the end of the last lap.
     mark: (u64, Spent),
-    /// For each action, and then each chore.
+    /// For each action, and then each overhead.
     pub(super) totals: Vec<Total>,
     /// A ring of the latest calls; empty on a rank that is not traced.
     calls: Vec<Call>,
@@ -98,7 +98,7 @@ impl Recorder {
         Self { began: Instant::now(), mark: (0, spent()), totals, calls, next: 0, traced_steps, step: 0 }
     }
 
-    /// Books the time since the last lap to the action at that place in the plan's step.
+    /// Adds the time since the last lap to the action at that place in the plan's step.
     #[inline]
     pub fn lap(&mut self, slot: usize) {
         let (now, meter) = (self.now(), spent());
@@ -119,7 +119,7 @@ impl Recorder {
         }
     }
 
-    /// Books the time since the last lap to a chore.
+    /// Adds the time since the last lap to an overhead.
     pub fn overhead(&mut self, overhead: Overhead) {
         self.lap(self.totals.len() - Overhead::ALL.len() + overhead as usize);
     }

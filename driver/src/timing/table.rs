@@ -2,7 +2,7 @@
 
 use std::fmt;
 
-use super::{Cost, Profile, Timed, Work, core_hours, figure, years_per_day};
+use super::{Cost, Profile, Work, core_hours, figure, years_per_day};
 
 const DAY: f64 = 86_400.0;
 
@@ -22,6 +22,15 @@ pub struct Row {
     pub most: f64,
     /// The mean over its ranks.
     pub mean: Cost,
+}
+
+/// The actions that a row counts.
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+enum Kind {
+    Model(usize),
+    Coupler,
+    Exchanges,
+    Output,
 }
 
 pub struct Table {
@@ -46,11 +55,22 @@ impl Table {
 
     pub fn of(profile: &Profile) -> Self {
         let (about, layout) = (&profile.about, &profile.about.layout);
-        let row = |name: &str, group: Option<usize>, chosen: &dyn Fn(&Timed) -> bool| {
+        let by_row = profile.costs_by(|action| match action.work {
+            Work::Model => Some(Kind::Model(action.group)),
+            Work::Coupler => Some(Kind::Coupler),
+            Work::Send | Work::Receive => Some(Kind::Exchanges),
+            Work::Output => Some(Kind::Output),
+            Work::Driver => None,
+        });
+        let row = |name: &str, group: Option<usize>, kind: Option<Kind>| {
             let placement = group.map(|group| layout.groups[group].1);
             let ranks =
                 (0..layout.ranks).filter(|&rank| placement.is_none_or(|placement| placement.holds(rank)));
-            let costs: Vec<Cost> = ranks.map(|rank| profile.cost_on(rank, chosen)).collect();
+            let cost = |rank: usize| match kind {
+                Some(_) => by_row.on(rank, &kind),
+                None => profile.costs[rank].iter().copied().sum(),
+            };
+            let costs: Vec<Cost> = ranks.map(cost).collect();
             let busy = || costs.iter().map(|cost| cost.busy());
             let (least, most) = (busy().fold(f64::INFINITY, f64::min), busy().fold(0.0, f64::max));
             let (sum, count) = (costs.iter().copied().sum::<Cost>(), costs.len() as f64);
@@ -72,15 +92,12 @@ impl Table {
             }
         };
         let components = layout.groups.iter().enumerate().skip(1);
-        let mut rows: Vec<Row> = components
-            .map(|(group, (name, _))| {
-                row(name, Some(group), &|action| action.group == group && action.work == Work::Model)
-            })
-            .collect();
-        rows.push(row(&layout.groups[0].0, Some(0), &|action| action.work == Work::Coupler));
-        rows.push(row("exchanges", None, &|action| action.work.is_exchange()));
-        rows.push(row("output", Some(0), &|action| action.work == Work::Output));
-        rows.push(Row { seconds: about.run_seconds, ..row("whole run", None, &|_| true) });
+        let mut rows: Vec<Row> =
+            components.map(|(group, (name, _))| row(name, Some(group), Some(Kind::Model(group)))).collect();
+        rows.push(row(&layout.groups[0].0, Some(0), Some(Kind::Coupler)));
+        rows.push(row("exchanges", None, Some(Kind::Exchanges)));
+        rows.push(row("output", Some(0), Some(Kind::Output)));
+        rows.push(Row { seconds: about.run_seconds, ..row("whole run", None, None) });
         for row in &mut rows {
             row.seconds_per_day = row.seconds * DAY / about.simulated_seconds;
             row.sypd = years_per_day(about.simulated_seconds, row.seconds);

@@ -7,14 +7,14 @@ use crate::layout::{Group, Layout, Placement};
 use crate::plan::{Control, Op, Phase, Plan};
 use crate::timing::{Overhead, Profile, Work};
 
-/// One of the step's actions, or a chore.
+/// One of the step's actions, or an overhead.
 struct Entry {
     /// Its owner's name and its label.
     name: (String, String),
     group: usize,
     /// For a send or a receive, the group at the other end.
     partner: Option<usize>,
-    /// For an action in an iteration, the seconds of its period. Its price is that of all the passes of one.
+    /// For an action in an implicit scheme, the seconds of its period. Its price is that of all the iterations of one.
     period: Option<f64>,
     /// For an exchange within the same ranks, and then for one between others; else twice the same.
     curves: Option<[Curve; 2]>,

@@ -30,9 +30,9 @@ pub struct Move {
 
 pub struct Script {
     pub moves: Vec<Move>,
-    /// An action or chore, and its amount: calls or, for a model, simulated seconds.
+    /// An action or overhead, and its amount: calls or, for a model, simulated seconds.
     pub terms: Vec<(usize, f64)>,
-    /// The whole amount of each action and chore.
+    /// The whole amount of each action and overhead.
     pub totals: Vec<f64>,
     pub routes: usize,
     pub simulated_seconds: f64,
@@ -145,7 +145,7 @@ impl Script {
     }
 }
 
-/// How much of an action or chore a step has.
+/// How much of an action or overhead a step has.
 fn amount(plan: &Plan, slot: usize, step: &Step) -> f64 {
     match plan.step.get(slot) {
         Some(action) if !step.rings(action.when) => 0.0,

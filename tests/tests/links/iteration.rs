@@ -63,7 +63,7 @@ fn every_layout_gives_the_same_bits() {
 #[test]
 fn not_converging_is_an_error_unless_the_case_allows_it() {
     let sandbox = stiff();
-    let words = ["a, b did not converge in 3 passes of the steady state", "b.y absolute 8.10e2 > 1e-10"];
+    let words = ["a, b did not converge in 3 iterations of the steady state", "b.y absolute 8.10e2 > 1e-10"];
     sandbox.run(3, "run", &["iterate.0.passes=3"]).fails(1, &words);
     assert!(!sandbox.path("run/history").exists());
     sandbox.run(0, "warned", &["iterate.0.passes=3", "iterate.0.unconverged=warn"]).succeeds_saying(&words);
@@ -208,7 +208,7 @@ fn a_guess_that_is_not_measured_cannot_hide_between_concurrent_passes() {
     // a = b / 2 + 1 and b = a. From zeros, b stands still in every other pass.
     let loop_of_two = ["component.a.params={ slope = [0.5, 0.5], offset = 1 }", "iterate.0.concurrent=true"];
     let sandbox = stiff();
-    sandbox.run(2, "run", &loop_of_two).succeeds_saying(&["1 of the 2 passes in a row"]);
+    sandbox.run(2, "run", &loop_of_two).succeeds_saying(&["1 of the 2 iterations in a row"]);
     assert!(sandbox.history("run", "b", "y")[0].iter().all(|b| (b - 2.0).abs() < 1e-9));
 }
 

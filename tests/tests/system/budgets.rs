@@ -1,4 +1,4 @@
-//! Heat and water are conserved, and the books show it when they are not.
+//! Heat and water are conserved, and the budgets show it when they are not.
 
 use system_tests::{Sandbox, repository};
 

@@ -116,7 +116,7 @@ fn the_set_of_format_1_continues() {
     outcome.succeeds_saying(&["continuing from"]);
     assert!(!outcome.err.contains("warning"), "{}", outcome.err);
     assert_eq!(sandbox.summary("run")["from"], "0001-01-03T08:00:00");
-    // The books close only if every store and all that was in flight came back.
+    // The budgets close only if every store and all that was in flight came back.
     assert!(
         sandbox.residuals("run").iter().all(|&residual| residual < 1e-12),
         "{:?}",

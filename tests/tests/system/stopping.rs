@@ -119,7 +119,7 @@ fn a_run_killed_again_and_again_ends_with_the_bits_of_an_unbroken_one() {
 fn the_batch_scripts_resubmit_until_the_case_ends() {
     for (script, submit) in [("slurm.sh", "sbatch"), ("pbs.sh", "qsub")] {
         let sandbox = Sandbox::new(&PAIR.replace("stop = ", "end = \"0001-01-03 05:00\"\nstop = "));
-        // The stand-in for the scheduler runs the script that is its last argument.
+        // The mock scheduler runs the script that is its last argument.
         sandbox.write(submit, "#!/bin/bash\necho job >> jobs\nexec bash \"${@: -1}\"\n");
         std::fs::set_permissions(sandbox.path(submit), std::fs::Permissions::from_mode(0o755)).unwrap();
         std::fs::copy(repository().join("scripts/batch").join(script), sandbox.path(script)).unwrap();

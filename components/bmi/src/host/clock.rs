@@ -29,7 +29,7 @@ pub(super) struct Clock {
     anchor: (Instant, f64),
     /// Whether the model has been restored since it last advanced.
     is_restored: bool,
-    /// Whether the log has been told that restoring leaves its clock behind. An iteration would say so in each pass.
+    /// Whether the log has been told that restoring leaves its clock behind. An implicit scheme would say so in each iteration.
     has_noted: bool,
 }
 

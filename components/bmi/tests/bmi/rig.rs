@@ -134,7 +134,7 @@ impl Run {
         findings.cloned().collect::<Vec<_>>().join("\n")
     }
 
-    /// With all inputs and outputs on the agenda.
+    /// With all inputs and outputs coupled.
     pub fn prepare(&mut self, period: &str, offset: &str) -> Result<(), Error> {
         self.period = period.parse().unwrap();
         let variables = &self.instance.description().variables;

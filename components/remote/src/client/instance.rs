@@ -252,7 +252,7 @@ impl ExternalInstance for RemoteInstance {
     fn restore(&mut self, state: &[u8], time: Instant) -> Result<(), Error> {
         self.parts.part(state);
         self.change(Op::Restore(time.micros()));
-        // A pass of an iteration is one round trip. A restart's faults are to show before the run starts.
+        // An iteration is one round trip. A restart's faults are to show before the run starts.
         if self.coupling.is_iterated { Ok(()) } else { self.exchange().map(drop) }
     }
 

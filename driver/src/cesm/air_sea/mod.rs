@@ -3,5 +3,5 @@
 mod albedo;
 mod bulk;
 
-pub use albedo::sea_albedo;
+pub use albedo::{direct_albedo, sea_albedo};
 pub use bulk::{BATCH, Batch, VIRTUAL};

@@ -1,4 +1,4 @@
-//! How an iteration fared in a run, in bounded memory.
+//! How an implicit scheme fared in a run, in bounded memory.
 
 use std::fmt;
 
@@ -23,11 +23,11 @@ pub struct Convergence {
     /// The steps that were given up and tried shorter.
     pub retried: u64,
     /// Of all steps, those given up too.
-    pub passes: u64,
-    /// The step that took the most passes, in words, and each measure's residual in each of them.
+    pub iterations: u64,
+    /// The step that took the most iterations, in words, and each measure's residual in each of them.
     pub hardest: String,
     pub residuals: Vec<Vec<Option<f64>>>,
-    /// Seconds since the case's start, and the most passes of a step since the point before.
+    /// Seconds since the case's start, and the most iterations of a step since the point before.
     pub effort: Vec<[f64; 2]>,
     steps_a_point: u64,
 }
@@ -49,7 +49,7 @@ impl Convergence {
             Some(last) => *last = merge(*last, point),
             None => self.effort.push(point),
         }
-        (self.steps, self.passes) = (self.steps + 1, self.passes + residuals.len() as u64);
+        (self.steps, self.iterations) = (self.steps + 1, self.iterations + residuals.len() as u64);
         if residuals.len() > self.residuals.len() {
             (self.hardest, self.residuals) = (title, residuals);
         }
@@ -60,7 +60,7 @@ impl Convergence {
         serde_json::json!({
             "components": self.components,
             "steps": self.steps,
-            "passes": self.passes,
+            "passes": self.iterations,
             "most_passes": self.residuals.len(),
             "retried": self.retried,
             "unconverged": self.unconverged,
@@ -70,8 +70,8 @@ impl Convergence {
 
 impl fmt::Display for Convergence {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        let Self { components, steps, passes, .. } = self;
-        write!(f, "{components}: {passes} pass{}", if *passes == 1 { "" } else { "es" })?;
+        let Self { components, steps, iterations, .. } = self;
+        write!(f, "{components}: {iterations} iteration{}", if *iterations == 1 { "" } else { "s" })?;
         if *steps > 1 {
             write!(f, " in {steps} steps, at most {} in one", self.residuals.len())?;
         }
@@ -99,7 +99,7 @@ mod tests {
                 vec![Vec::new(); if step == 777 { 9 } else { 2 }],
             );
         }
-        assert_eq!(convergence.to_string(), "a: 20007 passes in 10000 steps, at most 9 in one");
+        assert_eq!(convergence.to_string(), "a: 20007 iterations in 10000 steps, at most 9 in one");
         assert_eq!((convergence.effort.len(), &*convergence.hardest), (10_000_usize.div_ceil(32), "777"));
         assert_eq!(convergence.effort[24], [800.0, 9.0]);
     }

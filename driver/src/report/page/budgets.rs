@@ -47,7 +47,7 @@ fn residual_chart(name: &str, curves: &[Curve]) -> Tag {
     )
 }
 
-/// For each quantity, who gains it and how well the books close.
+/// For each quantity, who gains it and how well the budget closes.
 pub fn of_run(series: &Series, palette: &Palette) -> Vec<Tag> {
     let charts = series.quantities.iter().enumerate().flat_map(|(q, quantity)| {
         let curve = |name: &str, colour, points| Curve { name: name.to_owned(), colour, points };

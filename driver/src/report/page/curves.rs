@@ -17,7 +17,7 @@ pub struct Curve {
 pub enum Across {
     /// Seconds since the case's start.
     Time,
-    Passes,
+    Iterations,
 }
 
 /// What its second is.
@@ -36,7 +36,7 @@ pub fn chart(title: String, units: &str, curves: &[Curve], across: Across, up: U
         spans.into_iter().find(|(_, length)| age >= 3.0 * length).unwrap_or(("seconds", 1.0));
     let (meaning, length, least_tick) = match across {
         Across::Time => (format!("{unit} since the case's start"), length, 0.0),
-        Across::Passes => ("pass".to_owned(), 1.0, 1.0),
+        Across::Iterations => ("iteration".to_owned(), 1.0, 1.0),
     };
     let (low, high) = points().fold((f64::MAX, f64::MIN), |(low, high), p| (low.min(p[1]), high.max(p[1])));
     let range = match up {

@@ -1,5 +1,7 @@
 //! The layout as CESM's users draw it: ranks across, wall time up.
 
+use std::collections::BTreeMap;
+
 use super::blocks::{self, Block};
 use super::chart::{
     Axis, LETTER, drawing, duration, fitted, key, label, legend, line, percent, rect, share, unit_for,
@@ -50,10 +52,13 @@ pub fn diagram(profile: &Profile, palette: &Palette, scale: &Scale, [width, heig
         (block.ranks.map(|rank| x.at(rank)), block.seconds.map(|seconds| y.at(seconds * factor / length)))
     };
     let (blocks, total) = (blocks::of(profile), profile.about.run_seconds * factor);
+    let (costs, mut boxes) = (profile.costs_by(Part::of), BTreeMap::<Part, Vec<_>>::new());
+    for block in &blocks {
+        boxes.entry(block.part).or_default().extend(Some(place(block)).filter(|(_, y)| y[0] - y[1] > 0.05));
+    }
     let parts = Part::all(profile).map(|part| {
-        let own = || blocks.iter().filter(|block| block.part == part);
-        let boxes: Vec<_> = own().map(place).filter(|(_, y)| y[0] - y[1] > 0.05).collect();
-        let most = (0..ranks).map(|rank| profile.cost_on(rank, |action| Part::of(action) == part).busy());
+        let boxes = boxes.remove(&part).unwrap_or_default();
+        let most = (0..ranks).map(|rank| costs.on(rank, &part).busy());
         let (name, most) = (part.name(profile), most.fold(0.0, f64::max) * factor);
         tag("g")
             .class(format!("block {}", palette.part(profile, part)))
@@ -117,7 +122,7 @@ pub fn keys(profiles: &[&Profile], palette: &Palette) -> Tag {
 
 /// Each group's ranks and threads, and how much of their time it takes.
 pub fn placements(profile: &Profile, palette: &Palette) -> Tag {
-    let groups = profile.about.layout.groups.iter().enumerate();
+    let (groups, costs) = (profile.about.layout.groups.iter().enumerate(), profile.costs_by(Part::of));
     let rows = groups.map(|(group, (name, p))| {
         let part = if group == 0 { Part::Coupler } else { Part::Model(group) };
         let ranks = match (p.ntasks, p.pstride) {
@@ -125,7 +130,7 @@ pub fn placements(profile: &Profile, palette: &Palette) -> Tag {
             (_, 1) => format!("{}–{}", p.rootpe, p.ranks_needed() - 1),
             (_, stride) => format!("{}–{} by {stride}", p.rootpe, p.ranks_needed() - 1),
         };
-        let busy = p.ranks().map(|rank| profile.cost_on(rank, |action| Part::of(action) == part).busy());
+        let busy = p.ranks().map(|rank| costs.on(rank, &part).busy());
         let load = percent(share(busy.sum(), p.ntasks as f64 * profile.about.run_seconds));
         row(
             key(palette.part(profile, part), name),

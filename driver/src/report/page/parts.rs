@@ -1,4 +1,4 @@
-//! The parts that a run's time is booked to, and the colour that each has all over the page.
+//! The parts that a run's time is counted in, and the colour that each has all over the page.
 
 use crate::report::Run;
 use crate::timing::{Profile, Timed, Work};

@@ -1,6 +1,6 @@
-//! Makes an iteration's next guess from its passes so far.
+//! Makes an implicit scheme's next guess from its iterations so far.
 //!
-//! A pass turns the guess x into the output y, and r = y − x is its residual. Every sum over cells is exact and all
+//! An iteration turns the guess x into the output y, and r = y − x is its residual. Every sum over cells is exact and all
 //! else is done cell by cell, so no layout changes a bit.
 
 use std::collections::VecDeque;
@@ -9,12 +9,12 @@ use mapping::{Comm, ExactSum};
 
 use crate::case::Acceleration;
 
-/// The quasi-Newton method goes by at most this many of the newest passes.
+/// The quasi-Newton method goes by at most this many of the newest iterations.
 const MOST_COLUMNS: usize = 50;
-/// It drops a pass that adds less than this share of its length to what newer ones span.
+/// It drops an iteration that adds less than this share of its length to what newer ones span.
 const INDEPENDENCE: f64 = 1e-8;
 
-/// A residual and an output, or the change in them from one pass to the next.
+/// A residual and an output, or the change in them from one iteration to the next.
 struct Pair {
     residual: Vec<f64>,
     output: Vec<f64>,
@@ -119,8 +119,8 @@ impl Accelerator {
 mod tests {
     use super::*;
 
-    /// The passes that y = b + diag(slopes) x needs, with b such that the answer is 1 everywhere.
-    fn passes(method: Acceleration, relaxation: f64, slopes: &[f64]) -> Option<usize> {
+    /// The iterations that y = b + diag(slopes) x needs, with b such that the answer is 1 everywhere.
+    fn iterations(method: Acceleration, relaxation: f64, slopes: &[f64]) -> Option<usize> {
         let (mut accelerator, mut guess) = (Accelerator::new(method, relaxation), vec![0.0; slopes.len()]);
         (1..=1000).find(|_| {
             let output: Vec<f64> =
@@ -134,18 +134,18 @@ mod tests {
     #[test]
     fn constant_relaxation_shrinks_the_error_by_its_known_factor() {
         // 1 − 0.25 (1 + 1) is a half, and 2⁻³⁰ the first power below the limit.
-        assert_eq!(passes(Acceleration::Constant, 0.25, &[-1.0]), Some(31));
-        assert_eq!(passes(Acceleration::Constant, 1.0, &[-1.0]), None);
+        assert_eq!(iterations(Acceleration::Constant, 0.25, &[-1.0]), Some(31));
+        assert_eq!(iterations(Acceleration::Constant, 1.0, &[-1.0]), None);
     }
 
     #[test]
     fn aitken_is_the_secant_method_for_one_unknown() {
-        assert_eq!(passes(Acceleration::Aitken, 0.1, &[-7.0]), Some(3));
+        assert_eq!(iterations(Acceleration::Aitken, 0.1, &[-7.0]), Some(3));
     }
 
     #[test]
     fn the_quasi_newton_method_solves_a_linear_problem_once_it_has_seen_each_eigenvalue() {
         let slopes = [-9.0, -9.0, -3.0, 0.5, 0.5, 4.0];
-        assert_eq!(passes(Acceleration::IqnIls, 0.1, &slopes), Some(4 + 2));
+        assert_eq!(iterations(Acceleration::IqnIls, 0.1, &slopes), Some(4 + 2));
     }
 }

@@ -1,4 +1,4 @@
-//! What the leader says and keeps about an iteration's passes.
+//! What the leader says and keeps about an implicit scheme's iterations.
 
 use component_api::external::Outcome;
 use component_api::{Error, Log};
@@ -13,12 +13,12 @@ use crate::report::overview::{Convergence, Measure};
 const MOST_WARNINGS: u64 = 10;
 
 pub struct ConvergenceLog {
-    /// Has a line for each pass.
+    /// Has a line for each iteration.
     pub log: Log,
     pub convergence: Convergence,
-    /// For each pass of this step, the residual that the report shows of each measured field.
-    passes: Vec<Vec<Option<f64>>>,
-    /// The last pass in words.
+    /// For each iteration of this step, the residual that the report shows of each measured field.
+    iterations: Vec<Vec<Option<f64>>>,
+    /// The last iteration in words.
     findings: String,
 }
 
@@ -28,7 +28,7 @@ fn measured(scheme: &ImplicitScheme) -> impl Iterator<Item = &Watched> {
 
 /// As "heat.t absolute 2.0e-3 > 1e-6".
 fn describe(field: &Watched, residual: Option<Residual>) -> String {
-    let Some(residual) = residual else { return format!("{} has had one pass only", field.name) };
+    let Some(residual) = residual else { return format!("{} has had one iteration only", field.name) };
     let measures =
         [("absolute", residual.absolute, field.absolute), ("relative", residual.relative, field.relative)];
     let measure = |(kind, value, limit): (&str, f64, Option<f64>)| {
@@ -57,7 +57,7 @@ impl ConvergenceLog {
             limit: field.relative.or(field.absolute).unwrap_or_default(),
         };
         let convergence = Convergence::new(&scheme.name, measured(scheme).map(measure).collect());
-        Self { log: Log::default(), convergence, passes: Vec::new(), findings: String::new() }
+        Self { log: Log::default(), convergence, iterations: Vec::new(), findings: String::new() }
     }
 
     pub(super) fn note_pass(
@@ -73,22 +73,24 @@ impl ConvergenceLog {
             let value = residual.map(|it| if field.relative.is_some() { it.relative } else { it.absolute });
             value.filter(|value| value.is_finite())
         };
-        self.passes.push(fields().map(shown).collect());
+        self.iterations.push(fields().map(shown).collect());
         let mut findings: Vec<String> =
             fields().map(|(field, residual)| describe(field, *residual)).collect();
-        if (1..scheme.passes_in_a_row()).contains(&calm) {
-            findings
-                .push(format!("{calm} of the {} passes in a row that it needs", scheme.passes_in_a_row()));
+        if (1..scheme.iterations_in_a_row()).contains(&calm) {
+            findings.push(format!(
+                "{calm} of the {} iterations in a row that it needs",
+                scheme.iterations_in_a_row()
+            ));
         }
         match worst {
             Outcome::Done if findings.is_empty() => findings.push("done".to_owned()),
             Outcome::Done => {}
-            Outcome::Unsettled => findings.push(format!("{member} wants another pass")),
+            Outcome::Unsettled => findings.push(format!("{member} wants another iteration")),
             Outcome::Rejected => findings.push(format!("{member} rejects it")),
         }
         self.findings = findings.join("; ");
         let line =
-            format!("pass {} of {}: {}", self.passes.len(), describe_step(case, interval), self.findings);
+            format!("pass {} of {}: {}", self.iterations.len(), describe_step(case, interval), self.findings);
         if case.clock.is_steady {
             tracing::info!("{line}");
         }
@@ -97,12 +99,12 @@ impl ConvergenceLog {
 
     /// The step is to be tried again, shorter.
     pub(super) fn note_retry(&mut self) {
-        self.convergence.passes += self.passes.len() as u64;
+        self.convergence.iterations += self.iterations.len() as u64;
         self.convergence.retried += 1;
-        self.passes.clear();
+        self.iterations.clear();
     }
 
-    /// The step has had its last pass.
+    /// The step has had its last iteration.
     ///
     /// # Errors
     /// If the run cannot go on from it.
@@ -124,16 +126,20 @@ impl ConvergenceLog {
             return Err(Error::new(format!("{member} rejects {step}; {remedy}")));
         }
         if !agrees {
-            let passes =
-                format!("{} pass{}", self.passes.len(), if self.passes.len() == 1 { "" } else { "es" });
+            let iterations = format!(
+                "{} iteration{}",
+                self.iterations.len(),
+                if self.iterations.len() == 1 { "" } else { "s" }
+            );
             if verdict == Verdict::Diverged {
                 let (name, remedy) = (&scheme.name, "give less `relaxation`, or another `method`");
                 return Err(Error::new(format!(
-                    "{name} diverged in {passes} of {step}: {}; {remedy}",
+                    "{name} diverged in {iterations} of {step}: {}; {remedy}",
                     self.findings
                 )));
             }
-            let fault = format!("{} did not converge in {passes} of {step}: {}", scheme.name, self.findings);
+            let fault =
+                format!("{} did not converge in {iterations} of {step}: {}", scheme.name, self.findings);
             if scheme.must_converge {
                 let remedy =
                     "give more `passes`, another `method` or `relaxation`, or `unconverged = \"warn\"`";
@@ -150,7 +156,7 @@ impl ConvergenceLog {
             }
         }
         let seconds = (interval.to - case.clock.master.start()).seconds();
-        self.convergence.add_step(seconds, step, std::mem::take(&mut self.passes));
+        self.convergence.add_step(seconds, step, std::mem::take(&mut self.iterations));
         Ok(())
     }
 }

@@ -1,4 +1,4 @@
-//! The coupler's work on the fields that an iteration guesses and measures.
+//! The coupler's work on the fields that an implicit scheme guesses and measures.
 
 use mapping::ExactSum;
 
@@ -7,7 +7,7 @@ use crate::case::{Direction, ImplicitScheme, Watched};
 use crate::ids::SchemeId;
 use crate::run::executor::Executor;
 
-/// How far a field is from its guess or, if it has none, from what it was in the pass before.
+/// How far a field is from its guess or, if it has none, from what it was in the iteration before.
 #[derive(Clone, Copy)]
 pub struct Residual {
     /// The largest difference in any cell.
@@ -20,7 +20,7 @@ pub struct Residual {
     has_diverged: bool,
 }
 
-/// What a pass says of a field, from the best to the worst.
+/// What an iteration says of a field, from the best to the worst.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 pub enum Verdict {
     Within,

@@ -1,4 +1,4 @@
-//! The length of an iteration's next step.
+//! The length of an implicit scheme's next step.
 
 use component_api::Error;
 use mapping::Comm;

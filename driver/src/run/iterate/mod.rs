@@ -1,6 +1,6 @@
 //! Repeats a step of some components until their fields agree.
 //!
-//! The ranks of the coupler and of the members go through the loop together. The coupler measures each pass, and all
+//! The ranks of the coupler and of the members go through the loop together. The coupler measures each iteration, and all
 //! learn its verdict in one reduction.
 
 mod accelerate;
@@ -29,13 +29,13 @@ pub struct SchemeState {
     comm: Comm,
     /// The step that is being tried.
     pub interval: Interval,
-    /// Where the next step starts, if the iteration is under way, and whether that one has been tried before.
+    /// Where the next step starts, if the scheme is under way, and whether that one has been tried before.
     next: Option<(Instant, bool)>,
-    /// The passes of this step that have ended.
-    passes: usize,
+    /// The iterations of this step that have ended.
+    iterations: usize,
     /// How many of the last of them were within the limits.
     calm: usize,
-    /// This rank's members that have run in this pass.
+    /// This rank's members that have run in this iteration.
     advanced: Vec<ComponentId>,
     /// The state at the step's start of each member that is restored from one.
     marks: Vec<(ComponentId, State)>,
@@ -56,7 +56,7 @@ impl SchemeState {
             comm: world.subset(&ranks)?,
             interval: Interval { from: origin, to: origin },
             next: None,
-            passes: 0,
+            iterations: 0,
             calm: 0,
             advanced: Vec::new(),
             marks: Vec::new(),
@@ -136,7 +136,7 @@ impl Executor<'_> {
         self.case.components[c].external().is_some_and(|external| external.description.rewinds)
     }
 
-    /// The time that an iteration has to cover in this step.
+    /// The time that an implicit scheme has to cover in this step.
     fn due(scheme: &ImplicitScheme, step: &Step) -> Interval {
         let clock = scheme.members[0].clock();
         if scheme.steps_vary() { step.part_of_period(clock) } else { step.period(clock) }
@@ -147,7 +147,7 @@ impl Executor<'_> {
         let (scheme, due) = (&case.schemes[id], Self::due(&case.schemes[id], step));
         let (from, is_retry) = state.next.take().unwrap_or((due.from, false));
         let length = self.agree_on_length(id, &state.comm, due.to - from)?;
-        (state.interval, state.passes, state.calm) = (Interval { from, to: from + length }, 0, 0);
+        (state.interval, state.iterations, state.calm) = (Interval { from, to: from + length }, 0, 0);
         if !is_retry && !case.clock.is_steady {
             if state.marks.is_empty() {
                 let restored = self.own_members(scheme).into_iter().filter(|&c| !self.rewinds(c));
@@ -168,7 +168,7 @@ impl Executor<'_> {
         Ok(())
     }
 
-    /// The worst that a member says of this pass, and which member that is. Collective.
+    /// The worst that a member says of this iteration, and which member that is. Collective.
     fn worst_outcome(&mut self, state: &SchemeState) -> (Outcome, ComponentId) {
         let count = self.hosts.len();
         let code =
@@ -187,16 +187,16 @@ impl Executor<'_> {
             (self.case, self.group(Group::Coupler).is_some(), self.is_leader());
         let (scheme, (worst, member)) = (&case.schemes[id], self.worst_outcome(state));
         let (interval, member) = (state.interval, &case.components[member].name);
-        state.passes += 1;
+        state.iterations += 1;
         let is_measured = is_coupler && worst != Outcome::Rejected;
-        let residuals = if is_measured { self.residuals(id, state.passes) } else { Vec::new() };
+        let residuals = if is_measured { self.residuals(id, state.iterations) } else { Vec::new() };
         let own =
             scheme.watched.iter().zip(&residuals).map(|(field, residual)| Verdict::of(field, *residual));
         let verdict =
             Verdict::ALL[state.comm.max(own.max().unwrap_or(Verdict::Within) as u8 as f64) as usize];
         state.calm =
             if verdict == Verdict::Within && worst != Outcome::Rejected { state.calm + 1 } else { 0 };
-        let agrees = state.calm >= scheme.passes_in_a_row() && worst == Outcome::Done;
+        let agrees = state.calm >= scheme.iterations_in_a_row() && worst == Outcome::Done;
         let is_hopeless = worst == Outcome::Rejected || verdict == Verdict::Diverged;
         if is_leader {
             state.convergence_log.note_pass(
@@ -208,7 +208,7 @@ impl Executor<'_> {
             );
         }
 
-        if !agrees && !is_hopeless && state.passes < scheme.passes {
+        if !agrees && !is_hopeless && state.iterations < scheme.iterations {
             if is_coupler {
                 self.guess_again(id, &residuals, &mut state.accelerator);
             }
