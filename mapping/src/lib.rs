@@ -12,6 +12,7 @@ pub mod grid;
 mod halo;
 pub mod input;
 mod map;
+mod maths;
 mod memo;
 mod memory;
 mod note;

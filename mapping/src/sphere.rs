@@ -7,6 +7,7 @@ use std::ops::{Add, Mul, Sub};
 use bytemuck::{Pod, Zeroable};
 
 use crate::LonLat;
+use crate::maths::{atan2, hypot};
 
 /// A vector in space: x towards (0°, 0°), z towards the north pole.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Pod, Zeroable)]
@@ -55,7 +56,7 @@ impl From<LonLat> for Vector {
 
 impl From<Vector> for LonLat {
     fn from(Vector([x, y, z]): Vector) -> Self {
-        Self { lon: y.atan2(x).to_degrees(), lat: z.atan2(x.hypot(y)).to_degrees() }
+        Self { lon: atan2(y, x).to_degrees(), lat: atan2(z, hypot(x, y)).to_degrees() }
     }
 }
 
@@ -97,7 +98,7 @@ impl Vector {
 
     /// The angle between two unit vectors, with the same bits either way round.
     pub fn angle(self, other: Self) -> f64 {
-        2.0 * ((self - other).length() / 2.0).min(1.0).asin()
+        2.0 * libm::asin(((self - other).length() / 2.0).min(1.0))
     }
 
     /// A normal of the great circle to `other`, pointing to the left of the way there.
@@ -126,7 +127,7 @@ pub(crate) fn wrap(degrees: f64) -> f64 {
 pub(crate) fn zone_height(south: f64, north: f64) -> f64 {
     let side = (south + north).signum();
     let colatitude = ((90.0 - side * south) + (90.0 - side * north)) / 2.0;
-    2.0 * colatitude.to_radians().sin() * ((north - south) / 2.0).to_radians().sin()
+    2.0 * libm::sin(colatitude.to_radians()) * libm::sin(((north - south) / 2.0).to_radians())
 }
 
 /// Each corner with the next.
@@ -144,13 +145,13 @@ pub(crate) fn area(corners: &[Vector]) -> f64 {
     2.0 * rest.windows(2).map(|pair| half(pair[0], pair[1])).sum::<f64>()
 }
 
-/// `y.atan2(x)`, quickly for the small angles that nearly all cells give.
+/// `atan2(y, x)`, quickly for the small angles that nearly all cells give.
 pub(crate) fn angle_of(y: f64, x: f64) -> f64 {
     if y.abs() < 0.01 * x {
         let (tangent, square) = (y / x, (y / x).powi(2));
         tangent - tangent * square * (1.0 / 3.0 - square * (0.2 - square / 7.0))
     } else {
-        y.atan2(x)
+        libm::atan2(y, x)
     }
 }
 

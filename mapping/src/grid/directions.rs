@@ -60,7 +60,7 @@ impl Grid {
                 let at = |k: isize| around(place, (di * k, dj * k)).filter(|other| other.is_known());
                 let way = tangent(positions[i], at).filter(|way| way.is_known())?;
                 let [east, north] = self.centres[i].east_and_north().map(|axis| way.dot(Vector(axis)));
-                Some([east, north].map(|part| part / east.hypot(north)))
+                Some([east, north].map(|part| part / libm::hypot(east, north)))
             };
             let lines = if is_slow { [(0, 1), (1, 0)] } else { [(1, 0), (0, 1)] };
             match (along(lines[0]).map(|x| x.map(|part| if falls { -part } else { part })), along(lines[1])) {

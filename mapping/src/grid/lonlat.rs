@@ -75,7 +75,7 @@ impl Grid {
 
         let columns = adjacent(&lon[..distinct], lon_bounds, axes.is_periodic());
         let rows = adjacent(lat, lat_bounds, false);
-        let cos = |lat: f64| lat.to_radians().cos();
+        let cos = |lat: f64| libm::cos(lat.to_radians());
         // Centres on a pole are no distance apart, so such a row measures at its middle.
         let radius = |(&lat, [south, north]): (&f64, &[f64; 2])| {
             [cos(*south), cos(*north), cos(if lat.abs() < 90.0 { lat } else { (south + north) / 2.0 })]

@@ -4,6 +4,7 @@ mod axes;
 mod boxes;
 mod directions;
 mod file;
+mod fingerprint;
 mod from_mesh;
 mod lonlat;
 mod mesh;
@@ -122,6 +123,8 @@ pub(crate) struct Origin {
     /// The centres as the file has them, where they were repaired, by ascending position among this rank's cells.
     stated_centres: Vec<(usize, LonLat)>,
     x_axis: directions::XAxis,
+    /// How to read it again, unless its centres are those of axes as the file states them.
+    file: Option<(FileVariable, FileOptions, Reading)>,
 }
 
 impl Grid {
@@ -191,30 +194,6 @@ impl Grid {
     #[must_use]
     pub fn unmasked(&self) -> Self {
         Self { mask: self.areas.iter().map(|&area| area > 0.0).collect(), ..self.clone() }
-    }
-
-    /// A digest of the whole grid's cells and mask that is the same on any number of ranks. Collective.
-    ///
-    /// It takes in only values that are read or got by plain arithmetic, so it is the same on any machine.
-    /// Repairs of the centres are left out, so that better ones do not make a restart set's grid another.
-    pub fn fingerprint(&self, comm: &Comm) -> u128 {
-        let mut parts = [0i64; 4];
-        let mut bytes = Vec::new();
-        for (i, cell) in self.decomposition.cells().iter().enumerate() {
-            bytes.clear();
-            bytes.extend(cell.0.to_le_bytes());
-            bytes.push(u8::from(self.mask[i]));
-            // Single precision, so that centres computed with another machine's last bits still agree.
-            let LonLat { lon, lat } = self.stated_centre(i);
-            bytes.extend([lon, lat].iter().flat_map(|&x| (x as f32).to_le_bytes()));
-            bytes.extend(self.z_ranges.get(i).into_iter().flatten().flat_map(|&z| (z as f32).to_le_bytes()));
-            let hash = xxhash_rust::xxh3::xxh3_128(&bytes);
-            for (k, part) in parts.iter_mut().enumerate() {
-                *part = (*part + i64::from((hash >> (32 * k)) as u32)) & i64::from(u32::MAX);
-            }
-        }
-        comm.sum_each(&mut parts);
-        parts.iter().fold(0, |digest, &part| digest << 32 | u128::from(part as u32))
     }
 }
 

@@ -45,7 +45,7 @@ impl Grid {
             let directions = self.centres[i].east_and_north().map(Vector);
             for (&(a, b), across) in sides.iter().zip(&mut across) {
                 let [east, north] = directions.map(|direction| -a.left_of_arc(b).dot(direction));
-                let normal = [east, north].map(|part| part / east.hypot(north));
+                let normal = [east, north].map(|part| part / libm::hypot(east, north));
                 found.extend(across.iter().map(|n| Neighbour {
                     distance: own.angle(centre(n.cell)),
                     normal,

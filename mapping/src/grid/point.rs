@@ -2,6 +2,8 @@
 
 use bytemuck::{Pod, Zeroable};
 
+use crate::maths::sin_cos;
+
 /// A point on the sphere, in degrees, as files and users give it.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Pod, Zeroable)]
 #[repr(C)]
@@ -26,7 +28,7 @@ impl LonLat {
     }
 
     fn sines(self) -> ((f64, f64), (f64, f64)) {
-        (self.lon.to_radians().sin_cos(), self.lat.to_radians().sin_cos())
+        (sin_cos(self.lon.to_radians()), sin_cos(self.lat.to_radians()))
     }
 }
 

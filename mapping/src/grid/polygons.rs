@@ -20,9 +20,13 @@ pub(crate) fn distinct_corners(corners: &[LonLat], polygon: &mut Vec<Vector>) {
         static VECTORS: RefCell<Memo<Vector>> = RefCell::new(Memo::new(|[lon, lat]| LonLat { lon, lat }.into()));
     }
     polygon.clear();
-    VECTORS.with_borrow_mut(|memo| {
-        polygon.extend(corners.iter().map(|corner| memo.get([corner.lon, corner.lat])))
-    });
+    if crate::maths::is_from_c_library() {
+        polygon.extend(corners.iter().copied().map(Vector::from));
+    } else {
+        VECTORS.with_borrow_mut(|memo| {
+            polygon.extend(corners.iter().map(|corner| memo.get([corner.lon, corner.lat])))
+        });
+    }
     polygon.dedup();
     if polygon.len() > 1 && polygon.first() == polygon.last() {
         polygon.pop();

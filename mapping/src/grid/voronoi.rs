@@ -27,8 +27,8 @@ pub(super) fn corners(comm: &Comm, decomposition: &Decomposition, centres: &[Vec
         let radius = last.map_or(FURTHEST, |last| FURTHEST.min(centre.angle(last.position) / 2.0));
         cell.clear();
         cell.extend((0..12).map(|k| {
-            let (sin, cos) = (TAU * f64::from(k) / 12.0).sin_cos();
-            centre * radius.cos() + (east * cos + north * sin) * radius.sin()
+            let (sin, cos) = libm::sincos(TAU * f64::from(k) / 12.0);
+            centre * libm::cos(radius) + (east * cos + north * sin) * libm::sin(radius)
         }));
         for other in around[i].iter().map(|site| site.position) {
             if (other - centre).length() > SAME_POINT {

@@ -17,7 +17,7 @@ use crate::grid::{Geometry, Shape};
 use crate::{Comm, Error, GlobalCell, Grid, Ragged, Threads};
 
 /// To be raised with any change to the format, or to the weights that a method gives.
-const VERSION: u32 = 1;
+const VERSION: u32 = 2;
 const WORD: u64 = 8;
 const CHECKSUM_WORDS: u64 = 2;
 
@@ -55,7 +55,7 @@ fn kind(grid: &Grid) -> String {
 fn key(comm: &Comm, grids: [&Grid; 2], methods: &[Method]) -> u128 {
     let [from, to] = grids.map(kind);
     let grids = grids.map(|grid| (digest(comm, grid), is_lonlat(grid)));
-    // Another build may round a sine differently, and an entry has to give the bits that this one would.
+    // Another release may round differently, and an entry has to give the bits that this one would.
     let build = (VERSION, env!("CARGO_PKG_VERSION"), std::env::consts::ARCH, std::env::consts::OS);
     xxh3_128(format!("{build:?}{from} {grids:?}{to} {methods:?}").as_bytes())
 }

@@ -406,3 +406,42 @@ fn cells_that_overlap_are_found_from_either_side() {
         );
     });
 }
+
+#[test]
+#[allow(clippy::disallowed_methods)]
+fn a_fingerprint_of_centres_that_the_c_library_computed_is_accepted() {
+    on_ranks(&[1, 3], |comm| {
+        // Only corners are given, in single precision, so that many of their means lie halfway between two numbers.
+        let corner = |i: f64, j: f64| LonLat {
+            lon: f64::from((1.37 * i - 61.0) as f32),
+            lat: f64::from((0.93 * j - 40.0) as f32),
+        };
+        let unknown = LonLat { lon: f64::NAN, lat: f64::NAN };
+        let folder = Folder::new(comm);
+        let path = folder.lattice("corners.nc", [90, 80], true, |i, j| {
+            if i.fract() == 0.0 { unknown } else { corner(i, j) }
+        });
+        let grid = load(comm, path, "");
+        let mean = |cell: &mapping::GlobalCell| {
+            let (i, j, mut sum) = ((cell.0 % 90) as f64, (cell.0 / 90) as f64, [0.0; 3]);
+            for (di, dj) in [(-0.5, -0.5), (0.5, -0.5), (0.5, 0.5), (-0.5, 0.5)] {
+                let LonLat { lon, lat } = corner(i + di, j + dj);
+                let (lon, lat) = (lon.to_radians().sin_cos(), lat.to_radians().sin_cos());
+                sum = [sum[0] + lat.1 * lon.1, sum[1] + lat.1 * lon.0, sum[2] + lat.0];
+            }
+            let scale = sum.iter().map(|part| part * part).sum::<f64>().sqrt().recip();
+            let [x, y, z] = sum.map(|part| part * scale);
+            LonLat { lon: y.atan2(x).to_degrees(), lat: z.atan2(x.hypot(y)).to_degrees() }
+        };
+        let mut earlier = grid.clone();
+        earlier.centres = grid.decomposition.cells().iter().map(mean).collect();
+        let recorded = earlier.fingerprint(comm);
+        assert!(grid.has_fingerprint(comm, recorded) && grid.has_fingerprint(comm, grid.fingerprint(comm)));
+
+        let mut masked = grid.clone();
+        masked.mask[0] = false;
+        assert!(!masked.has_fingerprint(comm, recorded));
+        earlier.centres[0].lon += 1e-3;
+        assert!(!grid.has_fingerprint(comm, earlier.fingerprint(comm)));
+    });
+}

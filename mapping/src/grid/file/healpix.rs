@@ -7,6 +7,7 @@ use crate::LonLat;
 use crate::grid::repair::{CornerSource, Outline};
 use crate::input::HealpixOrder;
 use crate::input::attributes::variable;
+use crate::maths::asin;
 
 /// A point of the flattened sphere, in halves of a cell's diagonal: east from longitude 0, and south from the pole.
 /// With `side` cells along a diamond's edge, a turn is `8 side` and the other pole is at `4 side`.
@@ -50,11 +51,11 @@ fn on_sphere(side: i64, centre_x: i64, (x, ring): Flat) -> LonLat {
     let degrees = |part: i64, eighth: i64| (45 * part.rem_euclid(8 * eighth)) as f64 / eighth as f64;
     if from_pole >= side {
         let sine = (2 * (2 * side - ring)) as f64 / (3 * side) as f64;
-        return LonLat { lon: degrees(x, side), lat: sine.asin().to_degrees() };
+        return LonLat { lon: degrees(x, side), lat: asin(sine).to_degrees() };
     }
     let middle = 2 * centre_x.div_euclid(2 * side) + 1;
     let lon = if from_pole == 0 { 0.0 } else { degrees(middle * from_pole + x - middle * side, from_pole) };
-    let colatitude = 2.0 * (from_pole as f64 / (side as f64 * 6f64.sqrt())).asin().to_degrees();
+    let colatitude = 2.0 * asin(from_pole as f64 / (side as f64 * 6f64.sqrt())).to_degrees();
     LonLat { lon, lat: (90.0 - colatitude).copysign((2 * side - ring) as f64) }
 }
 

@@ -209,6 +209,7 @@ impl Grid {
                 Described::Axes(_) => None,
             };
             let (x_axis, Block { decomposition, notes, .. }) = (x_axis(&block), block);
+            let is_by_axes = matches!(described, Described::Axes(_));
             let mut grid = match described {
                 Described::Axes(axes) => {
                     let mut grid = Self::from_axes(axes, comm, reading.neighbours);
@@ -233,6 +234,7 @@ impl Grid {
                 }
             };
             grid.origin.x_axis = x_axis;
+            grid.origin.file = (!is_by_axes).then(|| (source.clone(), options.clone(), reading));
             for (i, counts) in grid.mask.iter_mut().enumerate() {
                 *counts = match &mask {
                     Some(mask) if reading.mask => *counts && mask[i],

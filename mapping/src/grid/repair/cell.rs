@@ -88,7 +88,7 @@ impl Polygon {
             return None;
         }
         let [east, north] = self.middle().tangents();
-        let bearing = |corner: &LonLat| vector(*corner).dot(north).atan2(vector(*corner).dot(east));
+        let bearing = |corner: &LonLat| libm::atan2(vector(*corner).dot(north), vector(*corner).dot(east));
         let mut sorted = self.places.clone();
         sorted.sort_by(|a, b| bearing(a).total_cmp(&bearing(b)));
         let area = sphere::area(&sorted.iter().map(|&corner| vector(corner)).collect::<Vec<_>>());

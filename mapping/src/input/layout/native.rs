@@ -166,7 +166,7 @@ fn healpix(file: &File, data: &Variable, options: &FileOptions) -> Result<Option
     };
     let side = mapping.as_ref().and_then(|own| {
         number(own, "healpix_nside")
-            .or(number(own, "refinement_level").map(f64::exp2))
+            .or(number(own, "refinement_level").map(libm::exp2))
             .map(|side| side as usize)
     });
     let is_along = |own: &Variable| matches!(&dimensions(own)[..], [only] if dimensions(data).contains(only));

@@ -35,7 +35,7 @@ fn rings(comm: &Comm, threads: &Threads, grid: &Grid) -> Result<Ragged<Site>, Er
     Ok(threads.rows(sites.len(), |i, (): &mut (), ring| {
         if sites[i].len() >= 3 {
             let [east, north] = corners[i].tangents();
-            let bearing = |site: &Site| site.position.dot(north).atan2(site.position.dot(east));
+            let bearing = |site: &Site| libm::atan2(site.position.dot(north), site.position.dot(east));
             ring.extend(&sites[i]);
             ring.sort_by(|a, b| bearing(a).total_cmp(&bearing(b)));
         }

@@ -116,7 +116,8 @@ fn add<const N: usize>(sum: &mut Measure<N>, term: Measure<N>, factor: f64) {
 fn lune<const N: usize>(west: f64, east: f64) -> Measure<N> {
     let width = (east - west).to_radians();
     measure(width, || {
-        let ((sin, cos), chord) = (((west + east) / 2.0).to_radians().sin_cos(), 2.0 * (width / 2.0).sin());
+        let ((sin, cos), chord) =
+            (libm::sincos(((west + east) / 2.0).to_radians()), 2.0 * libm::sin(width / 2.0));
         [chord * cos, chord * sin, width]
     })
 }
@@ -126,8 +127,8 @@ fn zone<const N: usize>(south: f64, north: f64) -> Measure<N> {
     let height = zone_height(south, north);
     measure(height, || {
         let (south, north) = (south.to_radians(), north.to_radians());
-        let outward = ((north - south) + (north + south).cos() * (north - south).sin()) / 2.0;
-        [outward, outward, height * (south.sin() + north.sin()) / 2.0]
+        let outward = ((north - south) + libm::cos(north + south) * libm::sin(north - south)) / 2.0;
+        [outward, outward, height * (libm::sin(south) + libm::sin(north)) / 2.0]
     })
 }
 

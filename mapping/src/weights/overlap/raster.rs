@@ -22,7 +22,7 @@ use crate::{Grid, LonLat, Ragged, Threads};
 const NO_WIDTH: f64 = 1e-14;
 
 fn u_of_latitude(degrees: f64) -> f64 {
-    ((90.0 - degrees) / 2.0).to_radians().tan()
+    libm::tan(((90.0 - degrees) / 2.0).to_radians())
 }
 
 fn t_of_u(u: f64) -> f64 {
@@ -100,7 +100,7 @@ impl<const N: usize> Walk<'_, N> {
             if x >= end.x {
                 return self.across_bands(end);
             }
-            let (sin, cos) = x.sin_cos();
+            let (sin, cos) = libm::sincos(x);
             self.across_bands(Point { x, u: u_of_t(self.t0 * cos + self.slope * sin) });
             self.column += 1;
             if self.column == self.columns.cells.len() {
@@ -137,12 +137,13 @@ impl<const N: usize> Walk<'_, N> {
         if end.x <= from.x {
             return;
         }
-        let ((sin, cos), both) = ((end.x - from.x).sin_cos(), from.u * end.u);
+        let ((sin, cos), both) = (libm::sincos(end.x - from.x), from.u * end.u);
         let lon = |point: Point| self.start + point.x.to_degrees();
         let mut width = lune::<N>(lon(from), lon(end));
         width[0] = end.x - from.x;
         let mut inside = measure(2.0 * angle_of(both * sin, 1.0 + both * cos), || {
-            let vector = |p: Point| LonLat { lon: lon(p), lat: 90.0 - 2.0 * p.u.atan().to_degrees() }.into();
+            let vector =
+                |p: Point| LonLat { lon: lon(p), lat: 90.0 - 2.0 * libm::atan(p.u).to_degrees() }.into();
             sphere::moment(&[Vector([0.0, 0.0, 1.0]), vector(from), vector(end)]).0
         });
         add(&mut inside, product(width, self.bands[self.band].poleward), -1.0);
@@ -172,7 +173,7 @@ impl<const N: usize> Raster<'_, N> {
             return;
         }
         let (x1, t0) = (degrees.to_radians(), t_of_u(u0));
-        let (sin, cos) = x1.sin_cos();
+        let (sin, cos) = libm::sincos(x1);
         let slope = (t_of_u(u1) - t0 * cos) / sin;
         let bands = &self.bands[usize::from(side < 0.0)];
         let mut walk = Walk {
@@ -190,8 +191,8 @@ impl<const N: usize> Raster<'_, N> {
         };
         if slope * (slope * cos - t0 * sin) < 0.0 {
             let way = slope.signum();
-            let x = (way * slope).atan2(way * t0).min(x1);
-            walk.across_columns(Point { x, u: u_of_t(way * t0.hypot(slope)) });
+            let x = libm::atan2(way * slope, way * t0).min(x1);
+            walk.across_columns(Point { x, u: u_of_t(way * libm::hypot(t0, slope)) });
         }
         walk.across_columns(Point { x: x1, u: u1 });
     }
@@ -228,7 +229,7 @@ impl<const N: usize> Raster<'_, N> {
 fn nearer_pole(corners: &[LonLat]) -> f64 {
     match [1.0, -1.0].into_iter().find(|side| corners.iter().all(|corner| side * corner.lat > 1e-9)) {
         Some(side) => side,
-        None => corners.iter().map(|corner| corner.lat.to_radians().sin()).sum::<f64>().signum(),
+        None => corners.iter().map(|corner| libm::sin(corner.lat.to_radians())).sum::<f64>().signum(),
     }
 }
 

@@ -33,25 +33,25 @@ impl Graticule {
         let turn = wrap(end.lon - start.lon);
         for west in [-360.0, 0.0, 360.0].map(|shift| start.lon + turn.min(0.0) + shift) {
             cuts.extend(edges_within(&self.columns, west, west + turn.abs()).iter().map(|lon| {
-                let (sin, cos) = lon.to_radians().sin_cos();
+                let (sin, cos) = libm::sincos(lon.to_radians());
                 let east = Vector([-sin, cos, 0.0]);
-                (-east.dot(a)).atan2(east.dot(onward)).rem_euclid(PI)
+                libm::atan2(-east.dot(a), east.dot(onward)).rem_euclid(PI)
             }));
         }
         // The height along the great circle is `top` times the cosine of the angle from `summit`.
-        let (top, summit) = (a.z().hypot(onward.z()), onward.z().atan2(a.z()));
+        let (top, summit) = (libm::hypot(a.z(), onward.z()), libm::atan2(onward.z(), a.z()));
         let extreme = summit.rem_euclid(PI).min(a.angle(b));
-        let furthest = LonLat::from(a * extreme.cos() + onward * extreme.sin()).lat;
+        let furthest = LonLat::from(a * libm::cos(extreme) + onward * libm::sin(extreme)).lat;
         let (south, north) = (start.lat.min(end.lat).min(furthest), start.lat.max(end.lat).max(furthest));
         for lat in edges_within(&self.rows, south, north) {
-            let offset = (lat.to_radians().sin() / top).acos();
+            let offset = libm::acos(libm::sin(lat.to_radians()) / top);
             cuts.extend([summit - offset, summit + offset].map(|angle| angle.rem_euclid(TAU)));
         }
     }
 
     /// Puts into `found` the columns and rows of the cells within `reach` degrees of a point.
     fn locate(&self, LonLat { lon, lat }: LonLat, reach: f64, found: &mut Vec<(usize, usize)>) {
-        let across = (reach / lat.to_radians().cos()).min(180.0);
+        let across = (reach / libm::cos(lat.to_radians())).min(180.0);
         found.clear();
         for lon in [lon - 360.0, lon, lon + 360.0] {
             for column in cells_within(&self.columns, lon - across, lon + across) {

@@ -60,7 +60,7 @@ impl Space {
 
     /// The length along the surface between two places that are `chord` apart.
     pub fn arc(self, chord: f64) -> f64 {
-        if self.is_plane { chord } else { 2.0 * (chord / 2.0).min(1.0).asin() }
+        if self.is_plane { chord } else { 2.0 * libm::asin((chord / 2.0).min(1.0)) }
     }
 
     pub fn length(self, a: Vector, b: Vector) -> f64 {
@@ -72,7 +72,7 @@ impl Space {
         if self.is_plane {
             return a + (b - a) * part;
         }
-        let (sin, cos) = (part * a.angle(b)).sin_cos();
+        let (sin, cos) = libm::sincos(part * a.angle(b));
         a * cos + heading(a, b) * sin
     }
 
@@ -132,6 +132,6 @@ impl View {
             return part * (a - b).length();
         }
         let [near, far] = [(1.0 - part) * b.dot(self.middle), part * a.dot(self.middle)];
-        (far * a.left_of_arc(b).length()).atan2(near + far * a.dot(b))
+        libm::atan2(far * a.left_of_arc(b).length(), near + far * a.dot(b))
     }
 }
