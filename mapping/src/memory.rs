@@ -3,10 +3,26 @@
 
 #[cfg(target_arch = "x86_64")]
 use std::arch::x86_64 as arch;
+use std::sync::OnceLock;
 
 /// Arrays of this many bytes are gone from a core's share of the caches before anything reads them again, so they
-/// are best written past the caches.
-pub(crate) const BEYOND_CACHES: usize = 4 << 20;
+/// are best written past the caches. Only the first call allocates.
+pub(crate) fn beyond_caches() -> usize {
+    const LEAST: usize = 4 << 20;
+    const MOST: usize = 16 << 20;
+    static BYTES: OnceLock<usize> = OnceLock::new();
+    *BYTES.get_or_init(|| share_of_last_cache().map_or(LEAST, |share| (share / 4 * 3).clamp(LEAST, MOST)))
+}
+
+/// The size of the third level of cache over the number of processors that use it, as Linux tells them.
+fn share_of_last_cache() -> Option<usize> {
+    let read =
+        |name| std::fs::read_to_string(format!("/sys/devices/system/cpu/cpu0/cache/index3/{name}")).ok();
+    let kibibytes: usize = read("size")?.trim().strip_suffix('K')?.parse().ok()?;
+    let users: u32 =
+        read("shared_cpu_map")?.chars().filter_map(|digit| digit.to_digit(16)).map(u32::count_ones).sum();
+    (kibibytes << 10).checked_div(users as usize)
+}
 
 /// How many values ahead of their use to ask for them from memory.
 pub(crate) const AHEAD: usize = 256;
@@ -111,6 +127,15 @@ pub(crate) fn stream<'a>(
     destination: &mut [f64],
     runs: impl Iterator<Item = (&'a [f64], usize, *const f64)>,
 ) {
+    stream_to_each(&mut [destination], runs.map(|run| (0, run)));
+}
+
+/// As [`stream`], with the number of its destination before each run.
+#[inline]
+pub(crate) fn stream_to_each<'a>(
+    destinations: &mut [&mut [f64]],
+    runs: impl Iterator<Item = (usize, (&'a [f64], usize, *const f64))>,
+) {
     struct EndAtEnd;
     impl Drop for EndAtEnd {
         fn drop(&mut self) {
@@ -118,10 +143,10 @@ pub(crate) fn stream<'a>(
         }
     }
     let _even_after_a_panic = EndAtEnd;
-    for (values, at, soon) in runs {
+    for (number, (values, at, soon)) in runs {
         prefetch(soon);
         prefetch(soon.wrapping_add(LINE));
-        let to = destination[at..][..values.len()].as_mut_ptr();
+        let to = destinations[number][at..][..values.len()].as_mut_ptr();
         let (head, rest) = values.split_at(values.len().min(to.addr() / size_of::<f64>() % 2));
         let (pairs, tail) = rest.as_chunks::<2>();
         // SAFETY: `to` has room for the values, the pairs begin at a multiple of 16, and the destination stays

@@ -82,7 +82,11 @@ pub(crate) fn look_up<'a, T: Pod, Wanted: IntoIterator<Item = GlobalCell>>(
     let mut copies = vec![T::zeroed(); remote.cells.len()];
     if comm.any(!copies.is_empty()) {
         let (from, to) = (bytemuck::cast_slice(values), bytemuck::cast_slice_mut(&mut copies));
-        Rearranger::new(comm, held, &remote.cells)?.apply(from, to, size_of::<T>() / size_of::<f64>());
+        Rearranger::for_one_use(comm, held, &remote.cells)?.apply(
+            from,
+            to,
+            size_of::<T>() / size_of::<f64>(),
+        );
     }
     Ok(move |cell| match find(cell) {
         Some(position) => values[position],

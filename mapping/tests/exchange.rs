@@ -38,7 +38,7 @@ fn runs_of_any_length_and_arrays_beyond_the_caches_arrive() {
         let mpi = Mpi::start();
         let comm = mpi.world();
         let small = (1..=18).map(|segment| (500, segment, 1));
-        for (size, segment, width) in small.chain([(250_001, 15, 21)]) {
+        for (size, segment, width) in small.chain([(250_001, 15, 21), (2_400_001, 1000, 1)]) {
             let (block, cyclic) = (Decomposition::block(size, comm), block_cyclic(size, segment, comm));
             let cyclic = Decomposition::new(size, cyclic);
             for (held, wanted) in [(&block, cyclic.cells()), (&cyclic, block.cells())] {
@@ -175,6 +175,63 @@ fn weights_move_to_the_ranks_that_want_their_rows() {
                 assert_eq!(Weights::moved(comm, &held, &weights, wanted).unwrap(), rows(wanted));
             }
             assert!(Weights::moved(comm, &held, &weights, &[GlobalCell(size)]).is_err());
+        }
+    });
+}
+
+#[test]
+fn widths_may_change_from_call_to_call_and_a_sender_may_run_ahead() {
+    on_ranks(&[2, 5], || {
+        let mpi = Mpi::start();
+        let (comm, size) = (mpi.world(), 1000);
+        let held = Decomposition::block(size, comm);
+        // First every rank wants cells of every other, and then the first rank alone wants them all.
+        let all = (0..size).filter(|_| comm.is_root()).rev().map(GlobalCell).collect();
+        for wanted in [block_cyclic(size, 7, comm), all] {
+            let mut rearranger = Rearranger::new(comm, &held, &wanted).unwrap();
+            // The fewest and the most fields go through MPI, and the others through shared memory.
+            for (call, width) in [20, 1, 64, 64, 1025, 0, 33, 1, 300, 20, 20, 20].into_iter().enumerate() {
+                let of =
+                    |cells| values(cells, width).iter().map(|value| value + call as f64).collect::<Vec<_>>();
+                let (source, mut arrived) = (of(held.cells()), vec![f64::NAN; wanted.len() * width]);
+                if comm.is_root() {
+                    std::thread::sleep(std::time::Duration::from_millis(2));
+                }
+                match (call + comm.rank()) % 3 {
+                    0 => rearranger.apply(&source, &mut arrived, width),
+                    1 => {
+                        rearranger.start(&source, width);
+                        rearranger.finish(&source, &mut arrived, width);
+                    }
+                    _ => {
+                        rearranger.start(&source, width);
+                        continue;
+                    }
+                }
+                assert!(arrived == of(&wanted), "call {call}");
+            }
+            rearranger.settle();
+        }
+    });
+}
+
+#[test]
+fn rows_may_read_their_own_cells_one_other_ranks_or_those_of_several() {
+    on_ranks(&[2, 3], || {
+        let mpi = Mpi::start();
+        let (comm, size) = (mpi.world(), 120_000);
+        let block = Decomposition::block(size, comm);
+        let scattered = Decomposition::new(size, block_cyclic(size, 5000, comm));
+        // As between grids that begin at opposite poles.
+        let (weights, expected) = weights(&block, |cell| [size - 1 - cell, (size - 1 - cell + 700) % size]);
+        for source in [&block, &scattered] {
+            let mut map = Map::new(comm, source, &weights).unwrap();
+            for (width, threads) in [(1, 1), (7, 2), (23, 1), (2, 1)] {
+                let (mut mapped, threads) =
+                    (vec![f64::NAN; block.len() * width], Threads::new(threads).unwrap());
+                map.apply(&values(source.cells(), width), &mut mapped, width, &threads);
+                assert!(mapped == expected(width), "{width} fields");
+            }
         }
     });
 }

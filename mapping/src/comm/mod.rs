@@ -1,10 +1,12 @@
 //! Sets of ranks and the messages between them.
 
+mod channel;
 mod detached;
 mod mailbox;
 mod meter;
 mod progress;
 mod raw;
+mod shared;
 mod watch;
 
 use std::cell::Cell;
@@ -15,6 +17,7 @@ use std::sync::Arc;
 
 use bytemuck::Pod;
 
+pub(crate) use channel::Channel;
 pub use detached::Detached;
 pub use mailbox::Mailbox;
 pub(crate) use meter::communicate;
@@ -22,7 +25,7 @@ pub use meter::{Spent, spent};
 pub use progress::Progress;
 pub use raw::Pending;
 use raw::{Handle, Operation};
-pub(crate) use raw::{Parcel, Peer, receive_into};
+pub(crate) use raw::{Parcel, Peer};
 pub use watch::{Wait, until, watch_waits};
 
 /// The tag of messages that are sent and received in one call.

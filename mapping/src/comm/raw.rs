@@ -330,24 +330,6 @@ impl<T: Pod> Parcel<T> {
     }
 }
 
-/// Receives each message straight into its part of `buffer`, and waits for all. The parts do not overlap.
-pub(crate) fn receive_into<T: Pod>(
-    buffer: &mut [T],
-    tag: i32,
-    parts: impl Iterator<Item = (Peer, Range<usize>)>,
-    pending: &Pending,
-) {
-    struct WaitAtEnd<'a>(&'a Pending);
-    impl Drop for WaitAtEnd<'_> {
-        fn drop(&mut self) {
-            self.0.wait();
-        }
-    }
-    let _even_after_a_panic = WaitAtEnd(pending);
-    // SAFETY: the buffer stays borrowed until the wait is over.
-    unsafe { pending.post(Direction::Receive, tag, buffer, parts) }
-}
-
 impl<T: Pod> Drop for Parcel<T> {
     /// Never waits: a rank that is failing must get as far as its message.
     fn drop(&mut self) {

@@ -3,11 +3,14 @@
 //! Vectors run across fields and never along a sum: on every path, a value is zero plus its row's products in
 //! the order of the row. There is a loop for each number of fields, with all of a row's sums in registers. Rows
 //! are taken in their own order, because then the processor foresees what they read and write; grouping them by
-//! length saves mispredicted branches, but loses more than that on any grid larger than the caches.
+//! length, as [`grouped`] does, saves mispredicted branches but loses more than that on grids larger than the caches.
 #![allow(unsafe_code)]
 
+use std::ops::Range;
+
+use super::grouped;
 use super::lanes::{Lanes, Portable, add_pair};
-use super::matrix::Rows;
+use super::matrix::{BLOCK, Matrix, Rows};
 use crate::memory::{AHEAD, LINE, end_streams, prefetch, stream_one};
 
 /// The most fields that have a loop of their own. Their sums take eight of AVX2's sixteen registers.
@@ -20,36 +23,35 @@ const WIDEST: usize = 32;
 type Kernel = unsafe fn(Rows, *const f64, *mut f64, usize);
 
 /// A set of instructions that this processor has: a kernel that stores and one that streams for each width, with
-/// those for any width at 0.
+/// those for any width at 0, and the kernels that go by groups.
 #[derive(Clone, Copy)]
-pub(super) struct Path(&'static [[Kernel; 2]; WIDEST + 1]);
+pub(super) struct Path(&'static [[Kernel; 2]; WIDEST + 1], &'static [grouped::Kernel; grouped::WIDEST]);
 
-macro_rules! path {
+macro_rules! kernels {
     ($kernel:ident, $streams:literal) => {
-        path!($kernel, $streams: 0 1 2 3 4 5 6 7 8 9 10 11 12 13 14 15 16
+        kernels!($kernel, $streams: 0 1 2 3 4 5 6 7 8 9 10 11 12 13 14 15 16
             17 18 19 20 21 22 23 24 25 26 27 28 29 30 31 32)
     };
     ($kernel:ident, $streams:literal: $($width:literal)*) => {
-        Path(&[$([$kernel::<$width, false>, $kernel::<$width, $streams>]),*])
+        &[$([$kernel::<$width, false>, $kernel::<$width, $streams>]),*]
     };
 }
 
 impl Path {
     /// It never streams.
-    pub const PORTABLE: Self = path!(portable, false);
+    pub const PORTABLE: Self = Self(kernels!(portable, false), &grouped::PORTABLE);
 
     pub fn fastest() -> Self {
         #[cfg(target_arch = "x86_64")]
         if is_x86_feature_detected!("avx2") {
-            return path!(avx2, true);
+            return Self(kernels!(avx2, true), &grouped::AVX2);
         }
         Self::PORTABLE
     }
 
     /// Sets `out`, which has `width` values for each row. If `streamed`, they are written past the caches.
     pub fn multiply(self, rows: Rows, source: &[f64], out: &mut [f64], width: usize, streamed: bool) {
-        assert!(rows.reach() <= source.len() / width, "a value for each source cell and field");
-        assert!(rows.lengths().len().checked_mul(width) == Some(out.len()), "a value for each row and field");
+        check_sizes(rows, source, out, width);
         let streamed = streamed && (width % 2 == 1 || out.as_ptr().addr().is_multiple_of(16));
         let kernel = self.0.get(width).unwrap_or(&self.0[0])[usize::from(streamed)];
         // SAFETY: a path exists only if the processor has it, and sizes and alignment were just checked.
@@ -58,6 +60,33 @@ impl Path {
             end_streams();
         }
     }
+
+    /// As [`Path::multiply`] without streaming, and group by group where there is a kernel for that.
+    pub fn multiply_by_groups(
+        self,
+        matrix: &Matrix,
+        blocks: Range<usize>,
+        source: &[f64],
+        out: &mut [f64],
+        width: usize,
+    ) {
+        assert_eq!(out.len().div_ceil(BLOCK * width), blocks.len(), "values for each block");
+        for (block, out) in blocks.zip(out.chunks_mut(BLOCK * width)) {
+            let rows = matrix.blocks(block..block + 1);
+            let Some((kernel, groups)) = self.1.get(width - 1).zip(matrix.groups(block)) else {
+                self.multiply(rows, source, out, width, false);
+                continue;
+            };
+            check_sizes(rows, source, out, width);
+            // SAFETY: a path exists only if the processor has it, the groups are the rows', and sizes were just checked.
+            unsafe { kernel(rows, groups, source.as_ptr(), out.as_mut_ptr()) };
+        }
+    }
+}
+
+fn check_sizes(rows: Rows, source: &[f64], out: &[f64], width: usize) {
+    assert!(rows.reach() <= source.len() / width, "a value for each source cell and field");
+    assert!(rows.lengths().len().checked_mul(width) == Some(out.len()), "a value for each row and field");
 }
 
 unsafe fn portable<const W: usize, const STREAM: bool>(
@@ -85,6 +114,8 @@ struct Row {
     source: *const f64,
     out: *mut f64,
     width: usize,
+    /// As [`Rows::descends`].
+    descends: bool,
 }
 
 #[inline(always)]
@@ -95,13 +126,22 @@ unsafe fn each_row<L: Lanes, const W: usize, const STREAM: bool>(
     width: usize,
 ) {
     let (positions, weights) = (rows.terms().0.as_ptr(), rows.terms().1.as_ptr());
-    let mut row = Row { positions, weights, length: 0, source, out, width: if W > 0 { W } else { width } };
+    let mut row = Row {
+        positions,
+        weights,
+        length: 0,
+        descends: rows.descends(),
+        source,
+        out,
+        width: if W > 0 { W } else { width },
+    };
     for &length in rows.lengths() {
         row.length = length as usize;
         // SAFETY: see `Kernel` and `Rows`; the pointers move on by just what the row takes up.
         unsafe {
-            if const { STREAM } {
-                prefetch(row.weights.wrapping_add(AHEAD));
+            prefetch(row.weights.wrapping_add(AHEAD));
+            if const { STREAM || W > 0 && W <= 5 } {
+                prefetch(row.positions.wrapping_add(AHEAD));
             }
             // Streamed pairs have to begin at a multiple of 16 bytes. So where the width is odd, the field that is
             // on its own is the first in every other row.
@@ -231,10 +271,15 @@ unsafe fn sum<L: Lanes, const N: usize, const STREAM: bool>(row: Row, first: usi
                 k += 1;
             }
         }
-        if const { STREAM } {
-            // The cells after a row's last are the likeliest to be wanted next and not to have been read yet.
-            for line in 0..N / LINE {
-                prefetch(last.wrapping_add(first + AHEAD + line * LINE));
+        // The cells after a row's first and last are the likeliest to be wanted next and not to have been read yet.
+        // Which of the two it is depends on whether the grids run the same way.
+        if const { STREAM && N > 4 } {
+            // The likeliest cells to be wanted next and not to have been read yet are those after the row's last or,
+            // if the rows descend, after its first.
+            let is_first = row.descends && row.length > 0;
+            let newest = if is_first { row.source.add(*row.positions as usize * row.width) } else { last };
+            for line in 0..(N + LINE / 2) / LINE {
+                prefetch(newest.wrapping_add(first + AHEAD + line * LINE));
             }
         }
         sums.write::<STREAM>(row.out);

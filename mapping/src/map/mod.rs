@@ -1,5 +1,7 @@
 //! Applies weights in parallel.
 
+mod grouped;
+mod inputs;
 mod kernel;
 mod lanes;
 mod matrix;
@@ -9,17 +11,16 @@ mod tests;
 use std::ops::Range;
 use std::sync::Mutex;
 
+use inputs::Inputs;
 use kernel::Path;
-use matrix::{BLOCK, Matrix};
+use matrix::{BLOCK, Matrix, TERM_BYTES, most_grouped};
 
-use crate::decomposition::CellSet;
-use crate::memory::{self, BEYOND_CACHES};
-use crate::weights::Link;
-use crate::{Comm, Decomposition, Error, Rearranger, Threads, Weights};
+use crate::memory::{self, beyond_caches};
+use crate::{Comm, Decomposition, Error, Threads, Weights};
 
 /// Fewer products than this are not worth waking a thread for.
 const SMALLEST_SHARE: usize = 1 << 14;
-/// About this many values are mapped at a time for [`Map::apply_in_blocks`]. They fill half of a first-level cache.
+/// [`Map::apply_in_blocks`] maps a block at a time, or two if they have no more values than this.
 const BUFFERED: usize = 2048;
 
 /// Weights made ready to apply between two decompositions on one communicator.
@@ -30,11 +31,7 @@ const BUFFERED: usize = 2048;
 pub struct Map {
     matrix: Matrix,
     path: Path,
-    /// For each block of rows, whether it needs another rank's values. If so, it reads all from `gathered`.
-    on_border: Vec<bool>,
-    gather: Rearranger,
-    gathered_cells: usize,
-    gathered: Vec<f64>,
+    inputs: Inputs,
     /// For each thread, where [`Map::apply_in_blocks`] puts the rows at hand.
     buffers: Vec<Mutex<Vec<f64>>>,
 }
@@ -45,26 +42,8 @@ impl Map {
     /// # Errors
     /// If a weight names a source cell that no rank holds, or a rank holds or needs 2³² source cells.
     pub fn new(comm: &Comm, source: &Decomposition, weights: &Weights) -> Result<Self, Error> {
-        let (rows, find) = (weights.rows(), source.finder());
-        let blocks = || (0..rows.len()).step_by(BLOCK).map(|first| first..rows.len().min(first + BLOCK));
-        let cells = |block| rows.items_of(block).iter().map(|link| link.source);
-        let on_border: Vec<bool> = blocks().map(|block| cells(block).any(|c| find(c).is_none())).collect();
-        let border = blocks().zip(&on_border).filter(|(_, on_border)| **on_border);
-        let needed = CellSet::new(border.flat_map(|(block, _)| cells(block)));
-        comm.agree(check_positions(source.len().max(needed.cells.len())))?;
-
-        let mut matrix = Matrix::with_room(rows.len(), rows.items().len());
-        for (block, &on_border) in blocks().zip(&on_border) {
-            let (lengths, links) = (block.clone().map(|row| rows[row].len() as u32), rows.items_of(block));
-            let own = |link: &Link| find(link.source).expect("an inner block's cells are here") as u32;
-            match on_border {
-                true => matrix.push(lengths, links, |link| needed.position(link.source) as u32),
-                false => matrix.push(lengths, links, own),
-            }
-        }
-        let (gather, gathered_cells) = (Rearranger::new(comm, source, &needed.cells)?, needed.cells.len());
-        let (gathered, buffers) = (Vec::new(), Vec::new());
-        Ok(Self { matrix, path: Path::fastest(), on_border, gather, gathered_cells, gathered, buffers })
+        let (inputs, matrix) = Inputs::with_matrix(comm, source, weights.rows())?;
+        Ok(Self { matrix, path: Path::fastest(), inputs, buffers: Vec::new() })
     }
 
     /// Maps `width` fields, stored cell by cell. A destination cell without weights gets zero. Collective.
@@ -79,19 +58,23 @@ impl Map {
         if width == 0 {
             return;
         }
-        // Other ranks' values pass through a buffer on each side. With three or five fields, streaming costs more
-        // instructions than it saves time.
-        let touched = source.len() + destination.len() + 2 * self.gathered_cells * width;
-        let streamed = touched * size_of::<f64>() >= BEYOND_CACHES && !matches!(width, 3 | 5);
-        let product = Product { matrix: &self.matrix, path: self.path, width, streamed };
-        self.gather.start(source, width);
-        product.apply(source, destination, threads, |block| !self.on_border[block]);
-        if self.gathered_cells > 0 {
-            let gathered = memory::at_least(&mut self.gathered, self.gathered_cells * width);
-            self.gather.finish(source, gathered, width);
-            product.apply(gathered, destination, threads, |block| self.on_border[block]);
+        let touched = self.inputs.values_read(source, width) + destination.len();
+        let product = Product { matrix: &self.matrix, path: self.path, width, way: self.way(touched, width) };
+        self.inputs
+            .for_each(source, width, |values, chosen| product.apply(values, destination, threads, chosen));
+    }
+
+    /// The quickest way to map `width` fields, which have so many values on both grids.
+    fn way(&self, values: usize, width: usize) -> Way {
+        let bytes = values * size_of::<f64>();
+        if bytes + self.matrix.terms() * TERM_BYTES < most_grouped() {
+            Way::Grouped
+        } else if bytes < beyond_caches() || matches!(width, 1 | 3 | 5) {
+            // With so few fields, and one of them on its own, streaming costs more instructions than it saves time.
+            Way::InOrder
+        } else {
+            Way::Streamed
         }
-        self.gather.settle();
     }
 
     /// As [`Map::apply`], but hands the mapped rows to `finish` a few at a time, while they are in the cache. It can so
@@ -121,47 +104,42 @@ impl Map {
             return threads
                 .for_each_share(destination, destination_width, |first, out| finish(first, &[], out));
         }
-        let at_once = (BUFFERED / (BLOCK * width)).clamp(1, 8);
+        let at_once = (BUFFERED / (BLOCK * width)).clamp(1, 2);
         self.buffers.resize_with(self.buffers.len().max(threads.count()), Mutex::default);
         for buffer in &mut self.buffers {
             buffer.clear_poison();
             memory::at_least(buffer.get_mut().expect("it is not poisoned"), at_once * BLOCK * width);
         }
-        let product = Product { matrix: &self.matrix, path: self.path, width, streamed: false };
-        let mut pass = |source: &[f64], on_border: bool| {
-            let chosen = |block: usize| self.on_border[block] == on_border;
+        let way = match self.way(self.inputs.values_read(source, width) + destination.len(), width) {
+            Way::Streamed => Way::InOrder,
+            way => way,
+        };
+        let product = Product { matrix: &self.matrix, path: self.path, width, way };
+        self.inputs.for_each(source, width, |values, chosen| {
             product.for_each_run(destination, destination_width, threads, chosen, |blocks, mut out| {
                 let free = self.buffers.iter().find_map(|buffer| buffer.try_lock().ok());
                 let mut buffer = free.expect("there is a buffer for each thread");
                 for first in blocks.clone().step_by(at_once) {
-                    let some = self.matrix.blocks(first..blocks.end.min(first + at_once));
-                    let count = some.lengths().len();
+                    let some = first..blocks.end.min(first + at_once);
+                    let count = rows.min(some.end * BLOCK) - first * BLOCK;
                     let mapped = &mut buffer[..count * width];
-                    self.path.multiply(some, source, mapped, width, false);
+                    product.multiply(some, values, mapped);
                     let out = out.split_off_mut(..count * destination_width).expect("the rows of the run");
                     finish(first * BLOCK, mapped, out);
                 }
             });
-        };
-        self.gather.start(source, width);
-        pass(source, false);
-        if self.gathered_cells > 0 {
-            let gathered = memory::at_least(&mut self.gathered, self.gathered_cells * width);
-            self.gather.finish(source, gathered, width);
-            pass(gathered, true);
-        }
-        self.gather.settle();
+        });
     }
 }
 
-/// Positions on a rank take 32 bits. Global cells take 64, and so do offsets into the fields.
-fn check_positions(cells: usize) -> Result<(), Error> {
-    u32::try_from(cells).map(drop).map_err(|_| {
-        Error::new(format!(
-            "a rank would map from {cells} cells, and the most is {}; use more ranks",
-            u32::MAX
-        ))
-    })
+/// The order in which rows are summed, and where their sums go. All give the same bits.
+#[derive(Clone, Copy, Debug)]
+enum Way {
+    /// Each block by its groups, where it has any and there is a kernel for the width.
+    Grouped,
+    InOrder,
+    /// In order, and past the caches.
+    Streamed,
 }
 
 /// One way to multiply by a matrix.
@@ -170,8 +148,7 @@ struct Product<'a> {
     matrix: &'a Matrix,
     path: Path,
     width: usize,
-    /// Whether results are written past the caches.
-    streamed: bool,
+    way: Way,
 }
 
 impl Product<'_> {
@@ -183,10 +160,17 @@ impl Product<'_> {
         threads: &Threads,
         chosen: impl Fn(usize) -> bool + Sync,
     ) {
-        let Self { matrix, path, width, streamed } = self;
-        self.for_each_run(out, width, threads, chosen, |blocks, out| {
-            path.multiply(matrix.blocks(blocks), source, out, width, streamed);
-        });
+        self.for_each_run(out, self.width, threads, chosen, |blocks, out| self.multiply(blocks, source, out));
+    }
+
+    /// Sets `out` to the rows of some blocks.
+    fn multiply(self, blocks: Range<usize>, source: &[f64], out: &mut [f64]) {
+        let Self { matrix, path, width, way } = self;
+        match way {
+            Way::Grouped => path.multiply_by_groups(matrix, blocks, source, out, width),
+            Way::InOrder => path.multiply(matrix.blocks(blocks), source, out, width, false),
+            Way::Streamed => path.multiply(matrix.blocks(blocks), source, out, width, true),
+        }
     }
 
     /// Calls `work` with each run of `chosen` blocks, and with its part of `out`, which has rows of `out_width`.

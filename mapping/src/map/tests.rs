@@ -1,7 +1,9 @@
 //! Every path against the plain loop.
 
+use super::inputs::check_positions;
 use super::*;
 use crate::GlobalCell;
+use crate::weights::Link;
 
 const CELLS: u64 = 300;
 
@@ -47,20 +49,21 @@ fn every_path_and_width_has_the_bits_of_the_plain_loop() {
         };
         let expected: Vec<u64> =
             rows.iter().flat_map(|row| (0..width).map(|field| plain(row, field).to_bits())).collect();
-        for (way, path) in [Path::PORTABLE, Path::fastest()].into_iter().enumerate() {
-            for (streamed, threads) in
-                [false, true].into_iter().flat_map(|s| threads.iter().map(move |t| (s, t)))
+        for (number, path) in [Path::PORTABLE, Path::fastest()].into_iter().enumerate() {
+            for (way, threads) in [Way::Grouped, Way::InOrder, Way::Streamed]
+                .into_iter()
+                .flat_map(|s| threads.iter().map(move |t| (s, t)))
             {
                 // At both alignments, and between guards that have to stay.
                 for guard in [2, 3] {
                     let mut all = vec![7.0; expected.len() + 2 * guard];
                     let out = &mut all[guard..][..expected.len()];
-                    let product = Product { matrix: &matrix, path, width, streamed };
+                    let product = Product { matrix: &matrix, path, width, way };
                     product.apply(&source, out, threads, |block| block != 2);
                     assert!(out[2 * BLOCK * width..3 * BLOCK * width].iter().all(|&value| value == 7.0));
                     product.apply(&source, out, threads, |block| block == 2);
                     let bits: &[u64] = bytemuck::cast_slice(out);
-                    assert!(bits == expected, "{width} fields, path {way}, streamed: {streamed}");
+                    assert!(bits == expected, "{width} fields, path {number}, {way:?}");
                     assert!(
                         all[..guard].iter().chain(&all[guard + expected.len()..]).all(|&value| value == 7.0)
                     );

@@ -1,6 +1,8 @@
 //! Copies of cells between two arrays, by runs.
 
-use crate::memory::{AHEAD, BEYOND_CACHES, stream};
+use std::ops::Range;
+
+use crate::memory::{AHEAD, stream, stream_to_each};
 
 /// Stretches of fewer values than this would stream too many parts of cache lines, which is slow.
 const SHORT: usize = 128;
@@ -38,15 +40,38 @@ impl Copies {
         self.cells
     }
 
-    pub fn apply(&self, from: &[f64], to: &mut [f64], width: usize) {
+    /// The cells of the destination, if they are one stretch.
+    pub fn stretch(&self) -> Option<Range<usize>> {
+        self.runs.first().filter(|_| self.stretches == 1).map(|run| run.to..run.to + self.cells)
+    }
+
+    /// Whether the source is read from its start towards its end.
+    pub fn ascends(&self) -> bool {
+        self.runs.is_sorted_by_key(|run| run.from)
+    }
+
+    /// Those that go to the `kept` cells of the destination.
+    pub fn only_to(&self, kept: &[bool]) -> Self {
+        let mut copies = Self::default();
+        for run in &self.runs {
+            for k in (0..run.length).filter(|k| kept[run.to + k]) {
+                copies.add(Run { from: run.from + k, to: run.to + k, length: 1 });
+            }
+        }
+        copies
+    }
+
+    /// Whether the stretches are long enough to be written past the caches.
+    pub fn can_stream(&self, width: usize) -> bool {
+        self.cells * width > SHORT * self.stretches
+    }
+
+    /// If `streamed`, the values are written past the caches where they can be.
+    pub fn apply(&self, from: &[f64], to: &mut [f64], width: usize, streamed: bool) {
         let of = |run: &Run| &from[run.from * width..][..run.length * width];
-        let count = self.cells * width;
-        // A halo is a small copy between large arrays, and is read at once.
-        let is_large = size_of_val(from) + size_of_val(to) >= BEYOND_CACHES
-            && count * size_of::<f64>() >= BEYOND_CACHES / 4;
-        if is_large && count > SHORT * self.stretches {
+        if streamed && self.can_stream(width) {
             // What comes soon is further on in a long run, and in a later run where they are short.
-            let later = (AHEAD * self.runs.len()).div_ceil(count);
+            let later = (AHEAD * self.runs.len()).div_ceil(self.cells * width);
             let soon = |i: usize, values: &[f64]| match self.runs.get(i + later) {
                 Some(run) if values.len() < 8 * AHEAD => from.as_ptr().wrapping_add(run.from * width),
                 _ => values.as_ptr().wrapping_add(AHEAD),
@@ -67,6 +92,25 @@ impl Copies {
             }
         }
     }
+}
+
+/// Streams each of the `copies` to its own destination, in one pass over the source if they all ascend.
+///
+/// Memory gives an array that is read from end to end twice as fast as one of which every other run is read.
+pub(super) fn stream_together<const N: usize>(
+    copies: [Option<&Copies>; N],
+    from: &[f64],
+    mut to: [&mut [f64]; N],
+    width: usize,
+) {
+    let mut left = copies.map(|own| own.map_or(&[][..], |own| &own.runs));
+    let next = || {
+        let number = (0..N).min_by_key(|&k| left[k].first().map_or(usize::MAX, |run| run.from))?;
+        let run = left[number].split_off_first()?;
+        let values = &from[run.from * width..][..run.length * width];
+        Some((number, (values, run.to * width, values.as_ptr().wrapping_add(AHEAD))))
+    };
+    stream_to_each(&mut to, std::iter::from_fn(next));
 }
 
 /// Copies `N` to twice `N` values as two pieces of a fixed size, which may overlap.

@@ -2,52 +2,23 @@
 
 mod copies;
 mod directory;
+mod side;
 
-use copies::{Copies, Run};
+use std::ops::Range;
+
+use copies::{Copies, Run, stream_together};
 pub(crate) use directory::Spans;
+use side::{Shared, Side, room_in_channel};
 
-use crate::comm::{Parcel, Peer, Pending, communicate, receive_into};
-use crate::{Comm, Decomposition, Error, GlobalCell, memory};
+use crate::comm::{Pending, communicate};
+use crate::memory::beyond_caches;
+use crate::{Comm, Decomposition, Error, GlobalCell};
 
-/// From this many values a message on, a copy saved is worth more than a receive posted early.
-const LARGE_MESSAGE: usize = 4096;
-
-/// The sending or the receiving side: one message a peer, all in one buffer.
-struct Side {
-    /// Each with its number of cells.
-    peers: Vec<(Peer, usize)>,
-    copies: Copies,
-    parcel: Parcel<f64>,
-}
-
-impl Side {
-    /// `shared[r]` has the first position and the length of each run of cells shared with rank `r`. `copy` orders
-    /// a position and its slot in the buffer.
-    fn new(comm: &Comm, shared: &[Vec<[usize; 2]>], copy: impl Fn(usize, usize) -> (usize, usize)) -> Self {
-        let mut copies = Copies::default();
-        for &[position, length] in shared.iter().flatten() {
-            let (from, to) = copy(position, copies.cells());
-            copies.add(Run { from, to, length });
-        }
-        let shared = shared.iter().enumerate().filter(|(_, runs)| !runs.is_empty());
-        let peers =
-            shared.map(|(rank, runs)| (comm.peer(rank), runs.iter().map(|run| run[1]).sum())).collect();
-        Self { peers, copies, parcel: Parcel::new(Vec::new()) }
-    }
-
-    /// Waits for the buffer, and gives it with room for `width` fields.
-    fn buffer(&mut self, width: usize) -> (&Copies, &mut [f64]) {
-        (&self.copies, memory::at_least(self.parcel.open(), self.copies.cells() * width))
-    }
-
-    fn receive(&mut self, tag: i32, width: usize) {
-        self.buffer(width);
-        self.parcel.receive(tag, self.peers.iter().map(|&(peer, cells)| (peer, cells * width)));
-    }
-}
+/// The most arrays that one pass over the source fills. A core can gather only so many lines that go past its caches.
+const MOST_AT_ONCE: usize = 4;
 
 /// Adds a position to a list of runs.
-fn extend(runs: &mut Vec<[usize; 2]>, position: usize) {
+fn extend(runs: &mut Shared, position: usize) {
     match runs.last_mut() {
         Some([first, length]) if *first + *length == position => *length += 1,
         _ => runs.push([position, 1]),
@@ -57,19 +28,16 @@ fn extend(runs: &mut Vec<[usize; 2]>, position: usize) {
 /// A fixed pattern of copies between two spreads of one grid over the ranks of a communicator.
 ///
 /// The holders and the wanters may be the same ranks, disjoint or overlapping, and a cell may be wanted any
-/// number of times. Values are stored cell by cell, `width` to a cell.
+/// number of times. Values are stored cell by cell, `width` to a cell. Large messages within a host go through shared
+/// memory where the system allows that, and all others through MPI.
 pub struct Rearranger {
     tag: i32,
     local: Copies,
     outgoing: Side,
     incoming: Side,
-    /// Where each incoming message belongs in the destination, if each is one run there and comes from this host.
-    ///
-    /// Within a host it is the receiver that copies a large message, so nothing is lost by asking for it only in
-    /// `finish`, where it can go straight to its place. From another host it should travel meanwhile.
-    places: Option<Vec<usize>>,
-    /// The width of messages that have been started but not yet asked for.
-    deferred: Option<usize>,
+    /// Whether a few outgoing messages and the cells that stay can all be copied in one pass over the source.
+    has_one_pass: bool,
+    beyond_caches: usize,
     /// Keeps the peers' communicator from being freed.
     _comm: Comm,
 }
@@ -80,6 +48,24 @@ impl Rearranger {
     /// # Errors
     /// On every rank, if a cell is held twice, is wanted but not held, or lies outside the grid.
     pub fn new(comm: &Comm, held: &Decomposition, wanted: &[GlobalCell]) -> Result<Self, Error> {
+        Self::with_channels(comm, held, wanted, room_in_channel)
+    }
+
+    /// As [`Rearranger::new`], without the set-up that pays only over many calls.
+    pub(crate) fn for_one_use(
+        comm: &Comm,
+        held: &Decomposition,
+        wanted: &[GlobalCell],
+    ) -> Result<Self, Error> {
+        Self::with_channels(comm, held, wanted, |_| 0)
+    }
+
+    fn with_channels(
+        comm: &Comm,
+        held: &Decomposition,
+        wanted: &[GlobalCell],
+        room: fn(&Shared) -> usize,
+    ) -> Result<Self, Error> {
         let (mut local, mut to) = (Copies::default(), 0);
         let mut requests = vec![Vec::new(); comm.size()];
         let mut arrivals = vec![Vec::new(); comm.size()];
@@ -93,85 +79,122 @@ impl Rearranger {
             }
             to += 1;
         })?;
-        let outgoing = Side::new(comm, &comm.exchange(requests), |position, slot| (position, slot));
-        let incoming = Side::new(comm, &arrivals, |position, slot| (slot, position));
-        let senders = arrivals.iter().enumerate().filter(|(_, runs)| !runs.is_empty());
-        let places = senders
-            .map(|(rank, runs)| (runs.len() == 1 && comm.shares_host(rank)).then(|| runs[0][0]))
-            .collect();
-        Ok(Self {
-            tag: comm.new_tag(),
-            local,
-            outgoing,
-            incoming,
-            places,
-            deferred: None,
-            _comm: comm.clone(),
-        })
+        let departures = comm.exchange(requests);
+        let [sending, receiving] = comm.channels(&departures.iter().map(room).collect::<Vec<_>>());
+        let outgoing = Side::new(comm, &departures, sending, |position, slot| (position, slot));
+        let incoming = Side::new(comm, &arrivals, receiving, |position, slot| (slot, position));
+        let has_one_pass = (1..MOST_AT_ONCE).contains(&outgoing.messages.len())
+            && outgoing.messages.iter().map(|message| &message.copies).chain([&local]).all(Copies::ascends);
+        let (tag, beyond_caches) = (comm.new_tag(), beyond_caches());
+        Ok(Self { tag, local, outgoing, incoming, has_one_pass, beyond_caches, _comm: comm.clone() })
     }
 
-    /// Starts the messages in both directions. It waits only if those of the last call are still in flight.
+    /// Whether to write past the caches when copying so many values between arrays that have `all` together.
+    fn streams(&self, copied: usize, all: usize) -> bool {
+        // A halo is a small copy between large arrays, and is read at once.
+        all.min(4 * copied) * size_of::<f64>() >= self.beyond_caches
+    }
+
+    /// Starts the messages in both directions. It waits only if those of the last call are still in flight, as a
+    /// large one is until its receiver has finished or has started again.
     pub fn start(&mut self, source: &[f64], width: usize) {
-        if self.incoming.peers.is_empty() && self.outgoing.peers.is_empty() {
+        if self.incoming.messages.is_empty() && self.outgoing.messages.is_empty() {
             return;
         }
+        let values = self.outgoing.values(width);
+        let streamed = self.streams(values, source.len() + values);
         communicate(|| {
-            if !self.incoming.peers.is_empty() {
-                self.receive_deferred();
-                let values = self.incoming.copies.cells() * width;
-                if self.places.is_some() && values >= LARGE_MESSAGE * self.incoming.peers.len() {
-                    self.deferred = Some(width);
-                } else {
-                    self.incoming.receive(self.tag, width);
-                }
-            }
-            if !self.outgoing.peers.is_empty() {
-                let (copies, buffer) = self.outgoing.buffer(width);
-                copies.apply(source, buffer, width);
-                let messages = self.outgoing.peers.iter().map(|&(peer, cells)| (peer, cells * width));
-                self.outgoing.parcel.send(self.tag, messages);
-            }
+            self.incoming.expect(self.tag, width);
+            self.outgoing.send(self.tag, source, width, streamed);
         });
     }
 
     /// Waits for what [`Rearranger::start`] began, and fills `destination`. Cells that stay on this rank are
     /// read from `source` only now, so it must not have changed since.
     pub fn finish(&mut self, source: &[f64], destination: &mut [f64], width: usize) {
-        self.local.apply(source, destination, width);
-        let Self { incoming, tag, .. } = self;
-        if let (Some(_), Some(places)) = (self.deferred.take(), &self.places) {
-            let range = |first: usize, cells: usize| first * width..(first + cells) * width;
-            let messages = incoming.peers.iter().zip(places);
-            let messages = messages.map(|(&(peer, cells), &first)| (peer, range(first, cells)));
-            communicate(|| receive_into(destination, *tag, messages, &incoming.parcel.pending()));
-        } else if !incoming.peers.is_empty() {
-            communicate(|| incoming.copies.apply(incoming.parcel.open(), destination, width));
+        let streamed = self.streams_result(source, destination, width);
+        self.local.apply(source, destination, width, streamed);
+        self.unpack(destination, width, streamed);
+    }
+
+    fn streams_result(&self, source: &[f64], destination: &[f64], width: usize) -> bool {
+        let arriving = self.incoming.values(width);
+        self.streams(self.local.cells() * width + arriving, source.len() + arriving + destination.len())
+    }
+
+    fn unpack(&mut self, destination: &mut [f64], width: usize, streamed: bool) {
+        if !self.incoming.messages.is_empty() {
+            let copy =
+                |_, copies: &Copies, values: &[f64]| copies.apply(values, destination, width, streamed);
+            communicate(|| self.incoming.collect(width, copy));
         }
     }
 
     /// Starts, finishes, and waits until this rank's own values have left.
     pub fn apply(&mut self, source: &[f64], destination: &mut [f64], width: usize) {
-        self.start(source, width);
-        self.finish(source, destination, width);
+        if self.has_one_pass
+            && self.streams_result(source, destination, width)
+            && self.local.can_stream(width)
+            && self.outgoing.messages.iter().all(|message| message.takes_channel(width))
+        {
+            communicate(|| self.copy_and_send(source, destination, width));
+            self.unpack(destination, width, true);
+        } else {
+            self.start(source, width);
+            self.finish(source, destination, width);
+        }
         self.settle();
     }
 
-    /// Waits until no message is in flight.
+    /// As [`Rearranger::start`] where all messages take channels, and copies the cells that stay in the same pass.
+    fn copy_and_send(&mut self, source: &[f64], destination: &mut [f64], width: usize) {
+        self.incoming.expect(self.tag, width);
+        let (mut copies, mut to): ([_; MOST_AT_ONCE], [&mut [f64]; MOST_AT_ONCE]) = Default::default();
+        (copies[0], to[0]) = (Some(&self.local), destination);
+        for (message, k) in self.outgoing.messages.iter_mut().zip(1..) {
+            let channel = message.channel.as_mut().expect("it takes one");
+            (copies[k], to[k]) = (Some(&message.copies), channel.write(message.cells * width));
+        }
+        stream_together(copies, source, to, width);
+        self.outgoing.messages.iter_mut().flat_map(|message| &mut message.channel).for_each(|own| own.send());
+    }
+
+    /// Waits until no message needs this rank any more.
     pub fn settle(&mut self) {
-        self.receive_deferred();
         self.incoming.parcel.open();
         self.outgoing.parcel.open();
     }
 
     /// This rank's sends, for [`crate::comm::Progress`]; `None` if it never has any.
     pub fn sends(&self) -> Option<Pending> {
-        (!self.outgoing.peers.is_empty()).then(|| self.outgoing.parcel.pending())
+        (!self.outgoing.messages.is_empty()).then(|| self.outgoing.parcel.pending())
     }
 
-    /// Asks for messages that `finish` has not come for, into the buffer.
-    fn receive_deferred(&mut self) {
-        if let Some(width) = self.deferred.take() {
-            self.incoming.receive(self.tag, width);
-        }
+    /// The number of each incoming message that is one stretch of the destination, and that stretch.
+    pub(crate) fn stretches(&self) -> impl Iterator<Item = (usize, Range<usize>)> {
+        let messages = self.incoming.messages.iter().enumerate();
+        messages.filter_map(|(number, message)| Some((number, message.copies.stretch()?)))
+    }
+
+    /// Fills only the `kept` cells of the destination from now on. The messages stay as they are.
+    pub(crate) fn fill_only(&mut self, kept: &[bool]) {
+        let arriving = self.incoming.messages.iter_mut().map(|message| &mut message.copies);
+        arriving.chain([&mut self.local]).for_each(|copies| *copies = copies.only_to(kept));
+    }
+
+    /// As [`Rearranger::finish`], and shows `read` each incoming message where it has arrived, with its number.
+    pub(crate) fn finish_reading(
+        &mut self,
+        source: &[f64],
+        destination: &mut [f64],
+        width: usize,
+        mut read: impl FnMut(usize, &[f64]),
+    ) {
+        let streamed = self.streams_result(source, destination, width);
+        self.local.apply(source, destination, width, streamed);
+        self.incoming.collect(width, |number, copies, values| {
+            communicate(|| copies.apply(values, destination, width, streamed));
+            read(number, values);
+        });
     }
 }
