@@ -13,7 +13,6 @@ mod halo;
 pub mod input;
 mod map;
 mod maths;
-mod memo;
 mod memory;
 mod note;
 mod plane;

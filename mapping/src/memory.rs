@@ -69,18 +69,37 @@ pub(crate) fn at_least(buffer: &mut Vec<f64>, count: usize) -> &mut [f64] {
     &mut buffer[..count]
 }
 
+/// Has the system give `items` their memory in one call, which costs half as much as a fault on each page.
+pub(crate) fn populate<T>(items: &mut [T]) {
+    // Where pages are larger, this is mostly refused.
+    #[cfg(target_os = "linux")]
+    advise(items, 16 << 10, libc::MADV_POPULATE_WRITE);
+    let _ = items;
+}
+
+/// Zeros that are about to be written over.
+pub(crate) fn to_fill<T: bytemuck::Zeroable>(count: usize) -> Vec<T> {
+    let mut items = bytemuck::zeroed_vec(count);
+    populate(&mut items);
+    items
+}
+
 /// Walking through an array of small pages misses the cache of addresses on every page.
 fn advise_huge_pages<T>(items: &mut [T]) {
-    const HUGE_PAGE: usize = 2 << 20;
+    #[cfg(target_os = "linux")]
+    advise(items, 2 << 20, libc::MADV_HUGEPAGE);
+    let _ = items;
+}
+
+/// Gives advice that changes no contents, for the whole `unit`s of memory within `items`. A refusal does no harm.
+#[cfg(target_os = "linux")]
+fn advise<T>(items: &mut [T], unit: usize, advice: libc::c_int) {
     let start = items.as_mut_ptr().cast::<u8>();
-    let skipped = start.addr().next_multiple_of(HUGE_PAGE) - start.addr();
-    let length = size_of_val(items).saturating_sub(skipped) / HUGE_PAGE * HUGE_PAGE;
+    let skipped = start.addr().next_multiple_of(unit) - start.addr();
+    let length = size_of_val(items).saturating_sub(skipped) / unit * unit;
     if length > 0 {
-        // SAFETY: the range lies within `items`, and this advice changes no contents. A refusal does no harm.
-        #[cfg(target_os = "linux")]
-        unsafe {
-            libc::madvise(start.add(skipped).cast(), length, libc::MADV_HUGEPAGE)
-        };
+        // SAFETY: the range lies within `items`, and neither kind of advice that is given changes them.
+        unsafe { libc::madvise(start.add(skipped).cast(), length, advice) };
     }
 }
 

@@ -7,7 +7,7 @@ use std::ops::{Add, Mul, Sub};
 use bytemuck::{Pod, Zeroable};
 
 use crate::LonLat;
-use crate::maths::{atan2, hypot};
+use crate::maths::{atan2, hypot, sines_and_cosines};
 
 /// A vector in space: x towards (0°, 0°), z towards the north pole.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Pod, Zeroable)]
@@ -45,12 +45,11 @@ impl std::iter::Sum for Vector {
 }
 
 impl From<LonLat> for Vector {
+    #[inline]
     fn from(point: LonLat) -> Self {
-        // Both special cases make every spelling of a point give the same bits.
-        if point.lat.abs() == 90.0 {
-            return Self([0.0, 0.0, point.lat.signum()]);
-        }
-        Self(LonLat { lon: wrap(point.lon), lat: point.lat }.unit_vector())
+        let ([sin_lon, sin_lat], [cos_lon, cos_lat]) =
+            sines_and_cosines([wrap(point.lon), point.lat].map(f64::to_radians));
+        Self::from_sines(point, [sin_lon, cos_lon, sin_lat, cos_lat])
     }
 }
 
@@ -63,6 +62,30 @@ impl From<Vector> for LonLat {
 impl Vector {
     /// Stands for a point that is not known.
     pub const UNKNOWN: Self = Self([f64::NAN; 3]);
+
+    /// From the sine and cosine of a point's wrapped longitude and of its latitude. Wrapping, and leaving a pole's
+    /// longitude aside, make every spelling of a point give the same bits.
+    #[inline(always)]
+    fn from_sines(point: LonLat, [sin_lon, cos_lon, sin_lat, cos_lat]: [f64; 4]) -> Self {
+        match point.lat.abs() == 90.0 {
+            true => Self([0.0, 0.0, point.lat.signum()]),
+            false => Self([cos_lat * cos_lon, cos_lat * sin_lon, sin_lat]),
+        }
+    }
+
+    /// As [`Vector::from`] for each of four points, and twice as fast.
+    #[inline(always)]
+    pub fn from_four(points: [LonLat; 4]) -> [Self; 4] {
+        let mut angles = [0.0; 8];
+        for k in 0..4 {
+            (angles[k], angles[4 + k]) = (wrap(points[k].lon).to_radians(), points[k].lat.to_radians());
+        }
+        let ((sines, cosines), mut vectors) = (sines_and_cosines(angles), [Self::default(); 4]);
+        for k in 0..4 {
+            vectors[k] = Self::from_sines(points[k], [sines[k], cosines[k], sines[4 + k], cosines[4 + k]]);
+        }
+        vectors
+    }
 
     pub fn is_known(self) -> bool {
         !self.0[0].is_nan()
@@ -115,6 +138,7 @@ impl Vector {
 }
 
 /// The same longitude from -180 up to 180 degrees. Nothing is rounded.
+#[inline]
 pub(crate) fn wrap(degrees: f64) -> f64 {
     match if degrees.abs() < 540.0 { degrees } else { degrees % 360.0 } {
         east if east >= 180.0 => east - 360.0,
@@ -146,6 +170,7 @@ pub(crate) fn area(corners: &[Vector]) -> f64 {
 }
 
 /// `atan2(y, x)`, quickly for the small angles that nearly all cells give.
+#[inline]
 pub(crate) fn angle_of(y: f64, x: f64) -> f64 {
     if y.abs() < 0.01 * x {
         let (tangent, square) = (y / x, (y / x).powi(2));
@@ -184,4 +209,20 @@ pub(crate) fn clip(corners: &[Vector], height: impl Fn(Vector) -> f64, kept: &mu
         }
     }
     kept.truncate(count);
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn four_points_at_once_have_the_bits_of_each_alone() {
+        let odd = [(0.0, 0.0), (180.0, -0.0), (-180.0, 90.0), (725.0, -90.0), (33.3, 400.0), (1e-9, 45.0)];
+        for (k, (lon, lat)) in (0..4).flat_map(|k| odd.map(|point| (k, point))) {
+            let mut points = [-170.1, -20.2, 77.7, 359.0].map(|lon| LonLat { lon, lat: lon / 4.0 });
+            points[k] = LonLat { lon, lat };
+            let bits = |vectors: [Vector; 4]| vectors.map(|vector| vector.0.map(f64::to_bits));
+            assert_eq!(bits(Vector::from_four(points)), bits(points.map(Vector::from)));
+        }
+    }
 }

@@ -4,8 +4,11 @@ use std::cell::OnceCell;
 use std::ops::Range;
 use std::sync::{Arc, Mutex, PoisonError};
 
+use bytemuck::Zeroable;
 use rayon_core::{ThreadPool, ThreadPoolBuilder};
 
+use crate::memory::populate;
+use crate::ragged::Part;
 use crate::{Error, Ragged};
 
 /// Fewer items than this are not worth waking a thread for.
@@ -83,6 +86,83 @@ impl Threads {
         self.for_each_share(items, 1, |first, share| {
             share.iter_mut().enumerate().for_each(|(i, item)| work(first + i, item));
         });
+    }
+
+    /// Makes `count` values. `make` gets a value's number, and scratch space that is kept between values.
+    pub(crate) fn map<T: Zeroable + Send, Scratch: Default>(
+        &self,
+        count: usize,
+        make: impl Fn(usize, &mut Scratch) -> T + Sync,
+    ) -> Vec<T> {
+        self.map_to_two(count, |i, scratch| (make(i, scratch), ())).0
+    }
+
+    /// As [`Threads::map`], for two lists at once.
+    pub(crate) fn map_to_two<A: Zeroable + Send, B: Zeroable + Send, Scratch: Default>(
+        &self,
+        count: usize,
+        make: impl Fn(usize, &mut Scratch) -> (A, B) + Sync,
+    ) -> (Vec<A>, Vec<B>) {
+        // Zeros take no memory until they are written, so the threads share that cost too.
+        let (mut a, mut b) = (bytemuck::zeroed_vec(count), bytemuck::zeroed_vec(count));
+        let size = self.share_size(count);
+        self.drain(a.chunks_mut(size).zip(b.chunks_mut(size)).enumerate(), |(share, (a, b))| {
+            let mut scratch = Scratch::default();
+            populate(a);
+            populate(b);
+            for ((a, b), i) in a.iter_mut().zip(b).zip(share * size..) {
+                (*a, *b) = make(i, &mut scratch);
+            }
+        });
+        (a, b)
+    }
+
+    /// Calls `work` with each row's number, the row to change, and scratch space that is kept between rows.
+    pub(crate) fn for_each_row<T: Send, Scratch: Default>(
+        &self,
+        rows: &mut Ragged<T>,
+        work: impl Fn(usize, &mut [T], &mut Scratch) + Sync,
+    ) {
+        self.drain(rows.parts_mut(self.parts()).into_iter(), |Part { numbers, starts, mut items }| {
+            let mut scratch = Scratch::default();
+            for (number, ends) in numbers.zip(starts.windows(2)) {
+                work(
+                    number,
+                    items.split_off_mut(..ends[1] - ends[0]).expect("the row's items"),
+                    &mut scratch,
+                );
+            }
+        });
+    }
+
+    /// What `work` makes of each share of the numbers below `count`, in order.
+    pub(crate) fn shares<R: Send>(&self, count: usize, work: impl Fn(Range<usize>) -> R + Sync) -> Vec<R> {
+        let size = self.share_size(count);
+        let mut results: Vec<Option<R>> = (0..count.div_ceil(size)).map(|_| None).collect();
+        self.each_alone(&mut results, |i, result| *result = Some(work(i * size..count.min((i + 1) * size))));
+        results.into_iter().flatten().collect()
+    }
+
+    /// Into how many parts to split work on an array.
+    pub(crate) fn parts(&self) -> usize {
+        if self.0.is_none() { 1 } else { PARTS * self.count() }
+    }
+
+    fn share_size(&self, count: usize) -> usize {
+        count.div_ceil(self.parts()).max(SMALLEST_SHARE)
+    }
+
+    /// Sorts `items`, of which no two are equal.
+    pub(crate) fn sort<T: Ord + Send>(&self, items: &mut [T]) {
+        let mut parts = vec![items];
+        while parts.len() < self.count() && parts[0].len() > LARGEST_PART {
+            self.each_alone(&mut parts, |_, part| _ = part.select_nth_unstable(part.len() / 2));
+            parts = parts
+                .into_iter()
+                .flat_map(|part| <[_; 2]>::from(part.split_at_mut(part.len() / 2)))
+                .collect();
+        }
+        self.each_alone(&mut parts, |_, part| part.sort_unstable());
     }
 
     /// Makes `count` rows. `fill` gets a row's number, scratch space that is kept between rows, and an empty row.
@@ -184,6 +264,23 @@ mod tests {
     use std::collections::HashSet;
 
     use super::*;
+
+    #[test]
+    fn values_shares_and_sorting_are_those_of_a_plain_loop() {
+        for (threads, count) in [(1, 0), (1, 5000), (3, 0), (3, 70), (3, 5000)] {
+            let (threads, value) = (Threads::new(threads).unwrap(), |i: usize| i * 7919 % 5003);
+            let mut expected: Vec<usize> = (0..count).map(value).collect();
+            let mut found = threads.map(count, |i, (): &mut ()| value(i));
+            assert_eq!(found, expected);
+            assert_eq!(
+                threads.shares(count, |share| share.map(value).collect::<Vec<_>>()).concat(),
+                expected
+            );
+            threads.sort(&mut found);
+            expected.sort_unstable();
+            assert_eq!(found, expected);
+        }
+    }
 
     #[test]
     fn a_smaller_set_uses_no_more_threads_than_it_has_and_a_larger_one_all_of_its_own() {

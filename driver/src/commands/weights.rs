@@ -77,7 +77,8 @@ fn make(comm: &Comm, args: &Args) -> Result<String, Error> {
         )));
     }
     let load = |comm: &Comm, k: usize| {
-        Grid::from_cells_with(comm, &grids[k], &options[k], Reading { mask: true, neighbours: neighbours[k] })
+        let reading = Reading { mask: true, neighbours: neighbours[k] };
+        Grid::from_cells_on(comm, &threads, &grids[k], &options[k], reading)
     };
     let (source, destination) = if comm.size() == 1 && threads.count() > 1 {
         let mut both = [None, None];
@@ -158,13 +159,16 @@ fn make(comm: &Comm, args: &Args) -> Result<String, Error> {
 
 /// How much of each source cell's integral or amount arrives, and of the whole source's.
 fn conservation(comm: &Comm, weights: &Weights, delivered: &[f64], source: &Grid) -> String {
-    let unmasked = || (0..source.len()).filter(|&i| source.mask[i]);
-    let least = comm.min(unmasked().map(|i| delivered[i]).fold(f64::INFINITY, f64::min));
-    let most = comm.max(unmasked().map(|i| delivered[i]).fold(f64::NEG_INFINITY, f64::max));
-    let size = |i: usize| if weights.moves_amounts() { 1.0 } else { source.areas[i] };
+    let (mut least, mut most) = (f64::INFINITY, f64::NEG_INFINITY);
+    let (mut sent, mut gained) = (ExactSum::default(), ExactSum::default());
+    for i in (0..source.len()).filter(|&i| source.mask[i]) {
+        let size = if weights.moves_amounts() { 1.0 } else { source.areas[i] };
+        (least, most) = (least.min(delivered[i]), most.max(delivered[i]));
+        sent.add(size);
+        gained.add(size * (delivered[i] - 1.0));
+    }
+    let (least, most, sent, gained) = (comm.min(least), comm.max(most), sent.total(comm), gained.total(comm));
     let whole = if weights.moves_amounts() { "total" } else { "integral" };
-    let sent = unmasked().map(size).collect::<ExactSum>().total(comm);
-    let gained = unmasked().map(|i| size(i) * (delivered[i] - 1.0)).collect::<ExactSum>().total(comm);
     format!(
         "{least:.15} to {most:.15} of each source cell arrives; a constant's {whole} changes by {:.1e}",
         gained / sent

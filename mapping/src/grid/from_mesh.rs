@@ -4,7 +4,7 @@ use super::polygons::check_latitudes;
 use super::structured::Lattice;
 use super::{Element, Geometry, Grid, LonLat, Mesh, Shape, Surface};
 use crate::sphere::Vector;
-use crate::{Comm, Decomposition, Error, GlobalCell, Ragged, plane};
+use crate::{Comm, Decomposition, Error, GlobalCell, Ragged, Threads, plane};
 
 /// The ends of an arc whose middle is nearer than this to the sphere's centre are opposite each other.
 const OPPOSITE: f64 = 1e-6;
@@ -78,11 +78,12 @@ impl Grid {
         }
         let mut grid = match shape {
             _ if !has_area => comm.agree(Self::without_neighbours(shape, mesh))?,
-            Shape::LonLat(axes) => Self::part_of_axes(axes, mesh.decomposition, true),
+            Shape::LonLat(axes) => Self::part_of_axes(axes, mesh.decomposition, &Threads::default(), true),
             _ => {
+                let threads = Threads::default();
                 let (mut grid, _) =
-                    comm.agree(Self::from_polygons(shape, mesh.decomposition, centres, &corners))?;
-                grid.find_neighbours(comm)?;
+                    comm.agree(Self::from_polygons(&threads, shape, mesh.decomposition, centres, corners))?;
+                grid.find_neighbours(comm, &threads)?;
                 grid
             }
         };

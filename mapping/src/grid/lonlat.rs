@@ -1,8 +1,11 @@
 //! Grids of meridians and latitude circles.
 
+use bytemuck::Zeroable;
+
 use super::{Axes, Grid, LonLat, Neighbour, Shape};
+use crate::memory::populate;
 use crate::sphere::{wrap, zone_height};
-use crate::{Comm, Decomposition, Error, GlobalCell, Ragged};
+use crate::{Comm, Decomposition, Error, GlobalCell, Ragged, Threads};
 
 fn equal_steps(first: f64, extent: f64, count: usize) -> (Vec<f64>, Vec<[f64; 2]>) {
     let at = |steps: f64| first + extent * steps / count as f64;
@@ -41,37 +44,49 @@ impl Grid {
     /// # Errors
     /// If there are no cells, or more than memory holds.
     pub fn lonlat(nx: usize, ny: usize, comm: &Comm) -> Result<Self, Error> {
-        Self::equal_steps(nx, ny, comm, true)
+        Self::equal_steps(nx, ny, comm, &Threads::default(), true)
     }
 
-    pub(super) fn equal_steps(nx: usize, ny: usize, comm: &Comm, neighbours: bool) -> Result<Self, Error> {
+    pub(super) fn equal_steps(
+        nx: usize,
+        ny: usize,
+        comm: &Comm,
+        threads: &Threads,
+        neighbours: bool,
+    ) -> Result<Self, Error> {
         if nx == 0 || ny == 0 {
             return Err(Error::new(format!("a grid of {nx} by {ny} has no cells; give at least 1 each way")));
         }
         super::check_room((nx as u64).saturating_mul(ny as u64), comm)?;
         let (lon, lon_bounds) = equal_steps(0.0, 360.0, nx);
         let (lat, lat_bounds) = equal_steps(-90.0, 180.0, ny);
-        Ok(Self::from_axes(Axes { lon, lon_bounds, lat, lat_bounds }, comm, neighbours))
+        Ok(Self::from_axes(Axes { lon, lon_bounds, lat, lat_bounds }, comm, threads, neighbours))
     }
 
-    pub(super) fn from_axes(axes: Axes, comm: &Comm, with_neighbours: bool) -> Self {
+    pub(super) fn from_axes(axes: Axes, comm: &Comm, threads: &Threads, with_neighbours: bool) -> Self {
         let decomposition = Decomposition::block(axes.lon.len() as u64 * axes.lat.len() as u64, comm);
-        Self::part_of_axes(axes, decomposition, with_neighbours)
+        Self::part_of_axes(axes, decomposition, threads, with_neighbours)
     }
 
-    pub(super) fn part_of_axes(axes: Axes, decomposition: Decomposition, with_neighbours: bool) -> Self {
+    pub(super) fn part_of_axes(
+        axes: Axes,
+        decomposition: Decomposition,
+        threads: &Threads,
+        with_neighbours: bool,
+    ) -> Self {
         let Axes { lon, lon_bounds, lat, lat_bounds } = &axes;
         let distinct = axes.distinct_columns();
         let places = || axes.places(decomposition.cells());
         let corners = |(i, j): (usize, usize)| {
             let ([west, east], [south, north]) = (lon_bounds[i], lat_bounds[j]);
-            [(west, south), (east, south), (east, north), (west, north)].map(|(lon, lat)| LonLat { lon, lat })
+            let at = |lon, lat| LonLat { lon, lat };
+            [at(west, south), at(east, south), at(east, north), at(west, north)]
         };
         let radians = |[low, high]: [f64; 2]| (high - low).to_radians();
         let heights: Vec<f64> = lat_bounds.iter().map(|&[south, north]| zone_height(south, north)).collect();
         let area =
             |(i, j): (usize, usize)| if i < distinct { radians(lon_bounds[i]) * heights[j] } else { 0.0 };
-        let areas: Vec<f64> = places().map(area).collect();
+        let areas = axes.map_places(threads, decomposition.cells(), area);
 
         let columns = adjacent(&lon[..distinct], lon_bounds, axes.is_periodic());
         let rows = adjacent(lat, lat_bounds, false);
@@ -81,9 +96,10 @@ impl Grid {
             [cos(*south), cos(*north), cos(if lat.abs() < 90.0 { lat } else { (south + north) / 2.0 })]
         };
         let radii: Vec<[f64; 3]> = lat.iter().zip(lat_bounds).map(radius).collect();
-        let (mut neighbours, mut found) = (Ragged::default(), Vec::new());
-        for (i, j) in places() {
-            if with_neighbours && area((i, j)) > 0.0 {
+        let (mut neighbours, mut found) =
+            (Ragged::empty_rows(if with_neighbours { 0 } else { areas.len() }), Vec::new());
+        for (i, j) in places().take(if with_neighbours { areas.len() } else { 0 }) {
+            if area((i, j)) > 0.0 {
                 found.extend(columns[i].iter().map(|across| Neighbour {
                     cell: axes.cell(across.index, j),
                     edge: radians(lat_bounds[j]),
@@ -103,8 +119,12 @@ impl Grid {
             neighbours.push(found.drain(..));
         }
         Self {
-            centres: places().map(|(i, j)| LonLat { lon: lon[i], lat: lat[j] }).collect(),
-            corners: places().map(corners).collect(),
+            centres: axes
+                .map_places(threads, decomposition.cells(), |(i, j)| LonLat { lon: lon[i], lat: lat[j] }),
+            corners: Ragged::with_length(
+                4,
+                axes.map_places(threads, decomposition.cells(), corners).into_flattened(),
+            ),
             mask: areas.iter().map(|&area| area > 0.0).collect(),
             areas,
             geometry: super::Geometry::default(),
@@ -133,6 +153,25 @@ impl Axes {
             next = (GlobalCell(cell.0 + 1), (i + 1, j));
             (i, j)
         })
+    }
+
+    /// What `make` gives for each cell's column and row.
+    fn map_places<T: Zeroable + Send>(
+        &self,
+        threads: &Threads,
+        cells: &[GlobalCell],
+        make: impl Fn((usize, usize)) -> T + Sync,
+    ) -> Vec<T> {
+        const PIECE: usize = 1 << 15;
+        let mut all = bytemuck::zeroed_vec(cells.len());
+        threads.for_each_share(&mut all, 1, |first, share| {
+            // In pieces that are still in the cache when they are filled.
+            for (some, cells) in share.chunks_mut(PIECE).zip(cells[first..].chunks(PIECE)) {
+                populate(some);
+                some.iter_mut().zip(self.places(cells)).for_each(|(own, place)| *own = make(place));
+            }
+        });
+        all
     }
 
     pub(crate) fn cell(&self, column: usize, row: usize) -> GlobalCell {

@@ -29,7 +29,7 @@ pub(crate) use polygons::{distinct_corners, reach};
 
 pub use crate::input::{FileOptions, FileVariable};
 use crate::search::Site;
-use crate::{Comm, Decomposition, Error, GlobalCell, Note, Ragged};
+use crate::{Comm, Decomposition, Error, GlobalCell, Note, Ragged, Threads};
 
 /// Where a grid's cells come from.
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -146,9 +146,23 @@ impl Grid {
         options: &FileOptions,
         reading: Reading,
     ) -> Result<Self, Error> {
+        Self::from_cells_on(comm, &Threads::default(), cells, options, reading)
+    }
+
+    /// As [`Grid::from_cells_with`], with the same bits, and with threads to check and repair the cells on. Collective.
+    ///
+    /// # Errors
+    /// On every rank, if the grid or its file is wrong.
+    pub fn from_cells_on(
+        comm: &Comm,
+        threads: &Threads,
+        cells: &Cells,
+        options: &FileOptions,
+        reading: Reading,
+    ) -> Result<Self, Error> {
         match cells {
-            &Cells::LonLat { nx, ny } => Self::equal_steps(nx, ny, comm, reading.neighbours),
-            Cells::File(source) => Self::read_with(comm, source, options, reading),
+            &Cells::LonLat { nx, ny } => Self::equal_steps(nx, ny, comm, threads, reading.neighbours),
+            Cells::File(source) => Self::read_on(comm, threads, source, options, reading),
         }
     }
 

@@ -4,7 +4,7 @@ use super::{Grid, Neighbour, distinct_corners, reach};
 use crate::post::look_up;
 use crate::search::{Spot, coincide};
 use crate::sphere::{Vector, edges};
-use crate::{Comm, Error, Ragged};
+use crate::{Comm, Error, Ragged, Threads};
 
 /// An edge shorter than this, in radians, is one corner given twice.
 const NO_LENGTH: f64 = 1e-10;
@@ -18,7 +18,7 @@ impl Grid {
     }
 
     /// Finds the neighbours of a grid of polygons. Collective.
-    pub(super) fn find_neighbours(&mut self, comm: &Comm) -> Result<(), Error> {
+    pub(super) fn find_neighbours(&mut self, comm: &Comm, threads: &Threads) -> Result<(), Error> {
         let (mut polygon, mut sides, mut middles) = (Vec::new(), Vec::new(), Vec::new());
         for (i, &cell) in self.decomposition.cells().iter().enumerate() {
             self.sides(i, &mut polygon, &mut sides);
@@ -28,7 +28,7 @@ impl Grid {
                 Spot { position: (a + b).unit(), reach: reach.min(0.05 * length), cell, note: length }
             }));
         }
-        let across = coincide(comm, middles, |own, others, found| {
+        let across = coincide(comm, threads, &middles, |own, others, found| {
             found.extend(others.iter().map(|other| Neighbour {
                 cell: other.cell,
                 edge: own.note.min(other.note),
@@ -36,6 +36,7 @@ impl Grid {
                 normal: [0.0; 2],
             }));
         });
+        drop(middles);
         let centres: Vec<Vector> = self.centres.iter().map(|&centre| centre.into()).collect();
         let centre = look_up(comm, &self.decomposition, &centres, across.items().iter().map(|n| n.cell))?;
 

@@ -2,7 +2,7 @@
 
 use bytemuck::{Pod, Zeroable};
 
-use crate::maths::sin_cos;
+use crate::maths::sines_and_cosines;
 
 /// A point on the sphere, in degrees, as files and users give it.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Pod, Zeroable)]
@@ -16,19 +16,21 @@ pub struct LonLat {
 
 impl LonLat {
     /// The unit vector to the point: x towards (0°, 0°), z towards the north pole.
+    #[inline]
     pub fn unit_vector(self) -> [f64; 3] {
-        let ((sin_lon, cos_lon), (sin_lat, cos_lat)) = self.sines();
+        let ([sin_lon, sin_lat], [cos_lon, cos_lat]) = self.sines();
         [cos_lat * cos_lon, cos_lat * sin_lon, sin_lat]
     }
 
     /// The unit vectors that point east and north there.
     pub fn east_and_north(self) -> [[f64; 3]; 2] {
-        let ((sin_lon, cos_lon), (sin_lat, cos_lat)) = self.sines();
+        let ([sin_lon, sin_lat], [cos_lon, cos_lat]) = self.sines();
         [[-sin_lon, cos_lon, 0.0], [-sin_lat * cos_lon, -sin_lat * sin_lon, cos_lat]]
     }
 
-    fn sines(self) -> ((f64, f64), (f64, f64)) {
-        (sin_cos(self.lon.to_radians()), sin_cos(self.lat.to_radians()))
+    #[inline(always)]
+    fn sines(self) -> ([f64; 2], [f64; 2]) {
+        sines_and_cosines([self.lon.to_radians(), self.lat.to_radians()])
     }
 }
 

@@ -1,13 +1,12 @@
 //! Grids whose cells are polygons of great circles.
 
-use std::cell::RefCell;
+use bytemuck::Zeroable;
 
 use super::structured::HALO;
 use super::{Grid, LonLat, Shape};
-use crate::memo::Memo;
 use crate::search::{Spot, least_coinciding};
 use crate::sphere::{self, Vector};
-use crate::{Comm, Decomposition, GlobalCell, Ragged};
+use crate::{Comm, Decomposition, GlobalCell, Ragged, Threads};
 
 /// Points further apart than this, in radians, are not one point rounded to single precision in two ways.
 pub(super) const ROUNDING: f64 = 2e-6;
@@ -16,16 +15,16 @@ const NO_WIDTH: f64 = 1e-13;
 
 /// Puts into `polygon` the corners as vectors, each once.
 pub(crate) fn distinct_corners(corners: &[LonLat], polygon: &mut Vec<Vector>) {
-    thread_local! {
-        static VECTORS: RefCell<Memo<Vector>> = RefCell::new(Memo::new(|[lon, lat]| LonLat { lon, lat }.into()));
-    }
     polygon.clear();
-    if crate::maths::is_from_c_library() {
-        polygon.extend(corners.iter().copied().map(Vector::from));
-    } else {
-        VECTORS.with_borrow_mut(|memo| {
-            polygon.extend(corners.iter().map(|corner| memo.get([corner.lon, corner.lat])))
-        });
+    for some in corners.chunks(4) {
+        let (last, count) = (some.len() - 1, polygon.len() + some.len());
+        polygon.extend_from_slice(&Vector::from_four([
+            some[0],
+            some[1.min(last)],
+            some[2.min(last)],
+            some[last],
+        ]));
+        polygon.truncate(count);
     }
     polygon.dedup();
     if polygon.len() > 1 && polygon.first() == polygon.last() {
@@ -72,54 +71,92 @@ pub(super) fn check_latitudes(cell: GlobalCell, points: &mut [LonLat]) -> Result
     Ok(())
 }
 
+/// Puts into `own` the corners that are known, each once.
+fn known_corners(cell: GlobalCell, given: &[LonLat], own: &mut Vec<LonLat>) -> Result<(), String> {
+    own.clear();
+    own.extend(given.iter().copied().filter(is_known));
+    check_latitudes(cell, own)?;
+    own.dedup();
+    if own.len() > 1 && own.first() == own.last() {
+        own.pop();
+    }
+    Ok(())
+}
+
+/// What a cell's corners say of it.
+#[derive(Clone, Copy, Zeroable)]
+struct Measured {
+    area: f64,
+    is_refused: bool,
+    is_clockwise: bool,
+    /// Whether they can stay as they are given.
+    is_tidy: bool,
+}
+
+/// A cell and the spot of its centre. `least` is how many corners a cell has to list.
+fn measure(
+    cell: GlobalCell,
+    (centre, given): (LonLat, &[LonLat]),
+    least: usize,
+    (own, polygon): &mut (Vec<LonLat>, Vec<Vector>),
+) -> Result<(Measured, Spot), String> {
+    known_corners(cell, given, own)?;
+    distinct_corners(own, polygon);
+    let middle = polygon.iter().copied().sum::<Vector>().unit();
+    if spans_hemisphere(polygon, middle) {
+        return Err(format!(
+            "cell {} spans a hemisphere; check its corners and their units, or split it",
+            cell.0
+        ));
+    }
+    let signed = sphere::area(polygon);
+    let (area, is_clockwise) = (size(polygon, signed), signed < 0.0);
+    let centre = if is_known(&centre) { centre } else { middle.into() };
+    // Distinct cells can have their centres on one pole.
+    let position = if centre.lat.abs() < 90.0 { centre.into() } else { middle };
+    let is_tidy = !is_clockwise && own.len() >= least && own == given;
+    let measured = Measured { area, is_refused: false, is_clockwise, is_tidy };
+    Ok((measured, Spot { position, reach: reach(polygon, area), cell, note: 0.0 }))
+}
+
 impl Grid {
     /// This rank's cells, turned anticlockwise, as yet without neighbours and with their repeats. Not collective.
     ///
     /// Missing corners are left out, and a missing centre is the mean of the corners.
     pub(super) fn from_polygons(
+        threads: &Threads,
         shape: Shape,
         decomposition: Decomposition,
         mut centres: Vec<LonLat>,
-        given: &Ragged<LonLat>,
+        mut corners: Ragged<LonLat>,
     ) -> Result<(Self, Vec<Spot>), String> {
-        let (mut corners, mut areas, mut spots) = (Ragged::default(), Vec::new(), Vec::new());
+        let (cells, least) = (decomposition.cells(), if shape == Shape::Unstructured { 3 } else { 4 });
+        let one = |i: usize, scratch: &mut _| measure(cells[i], (centres[i], &corners[i]), least, scratch);
+        let refused = (Measured { is_refused: true, ..Measured::zeroed() }, Spot::zeroed());
+        let (measured, mut spots) =
+            threads.map_to_two(cells.len(), |i, scratch| one(i, scratch).unwrap_or(refused));
+        if let Some(first) = measured.iter().position(|own| own.is_refused) {
+            one(first, &mut Default::default())?;
+        }
         let (mut own, mut polygon) = (Vec::new(), Vec::new());
-        for ((&cell, centre), given) in decomposition.cells().iter().zip(&mut centres).zip(given.rows()) {
-            own.extend(given.iter().copied().filter(is_known));
-            check_latitudes(cell, &mut own)?;
-            own.dedup();
-            if own.len() > 1 && own.first() == own.last() {
-                own.pop();
-            }
+        for (i, centre) in centres.iter_mut().enumerate().filter(|(_, centre)| !is_known(centre)) {
+            known_corners(cells[i], &corners[i], &mut own)?;
             distinct_corners(&own, &mut polygon);
-            let middle = polygon.iter().copied().sum::<Vector>().unit();
-            if spans_hemisphere(&polygon, middle) {
-                let cell = cell.0;
-                return Err(format!(
-                    "cell {cell} spans a hemisphere; check its corners and their units, or split it"
-                ));
-            }
-            if !is_known(centre) {
-                *centre = middle.into();
-            }
-            let signed = sphere::area(&polygon);
-            if signed < 0.0 {
+            *centre = polygon.iter().copied().sum::<Vector>().unit().into();
+        }
+        corners.replace_rows((0..cells.len()).filter(|&i| !measured[i].is_tidy), |i, given, own| {
+            known_corners(cells[i], given, own).expect("no cell was refused");
+            if measured[i].is_clockwise {
                 own.reverse();
             }
-            let area = size(&polygon, signed);
-            if area > 0.0 {
-                // Distinct cells can have their centres on one pole.
-                let position = if centre.lat.abs() < 90.0 { (*centre).into() } else { middle };
-                spots.push(Spot { position, reach: reach(&polygon, area), cell, note: 0.0 });
-            }
-            let least = if shape == Shape::Unstructured { 3 } else { 4 };
-            own.resize(own.len().max(least), *own.last().unwrap_or(centre));
-            corners.push(own.drain(..));
-            areas.push(area);
-        }
+            own.resize(own.len().max(least), *own.last().unwrap_or(&centres[i]));
+        });
+        let areas: Vec<f64> = measured.iter().map(|own| own.area).collect();
+        let mut has_area = areas.iter().map(|&area| area > 0.0);
+        spots.retain(|_| has_area.next() == Some(true));
         let count = areas.len();
         let mask = areas.iter().map(|&area| area > 0.0).collect();
-        let neighbours = Ragged::from_lengths(std::iter::repeat_n(0, count), Vec::new());
+        let neighbours = Ragged::empty_rows(count);
         Ok((
             Self {
                 shape,
@@ -159,7 +196,7 @@ impl Grid {
             cell: cells[i],
             note: f64::from(self.areas[i] == 0.0),
         };
-        let least = least_coinciding(comm, &(0..self.len()).map(spot).collect::<Vec<_>>());
+        let least = least_coinciding(comm, &Threads::default(), (0..self.len()).map(spot).collect());
         (0..self.len()).map(|i| if self.areas[i] == 0.0 { least[i] } else { cells[i] }).collect()
     }
 
@@ -167,7 +204,12 @@ impl Grid {
     /// with an area. Collective.
     ///
     /// The one that stays is unmasked if any is, then not on the rim where models keep their halos, then the lowest.
-    pub(super) fn drop_repeats(&mut self, comm: &Comm, mut spots: Vec<Spot>) -> Vec<usize> {
+    pub(super) fn drop_repeats(
+        &mut self,
+        comm: &Comm,
+        threads: &Threads,
+        mut spots: Vec<Spot>,
+    ) -> Vec<usize> {
         let from_rim = |cell: GlobalCell| match self.shape {
             Shape::Curvilinear { nx, ny } => {
                 let (i, j) = ((cell.0 % nx as u64) as usize, (cell.0 / nx as u64) as usize);
@@ -176,17 +218,17 @@ impl Grid {
             _ => [usize::MAX; 2],
         };
         let whole: Vec<usize> = (0..self.len()).filter(|&i| self.areas[i] > 0.0).collect();
-        let mut polygon = Vec::new();
-        for (spot, &i) in spots.iter_mut().zip(&whole) {
-            let [across, along] = from_rim(spot.cell);
+        threads.for_each(&mut spots, |k, spot| {
+            let (i, [across, along]) = (whole[k], from_rim(spot.cell));
             spot.note = f64::from(4 * u8::from(!self.mask[i]) + u8::from(across == 0) + u8::from(along == 0));
             // A halo's coordinates may have been worked out anew, and not copied.
             if across.min(along) <= HALO {
+                let mut polygon = Vec::new();
                 distinct_corners(&self.corners[i], &mut polygon);
                 spot.reach = 0.05 * width(&polygon, self.areas[i]);
             }
-        }
-        let least = least_coinciding(comm, &spots);
+        });
+        let least = least_coinciding(comm, threads, spots);
         let repeats =
             whole.into_iter().zip(least).filter(|&(i, least)| least != self.decomposition.cells()[i]);
         let repeats: Vec<usize> = repeats.map(|(i, _)| i).collect();

@@ -7,7 +7,7 @@ use super::axes::{Axis, GAP};
 use super::{Axes, LonLat};
 use crate::post::{deliver, look_up};
 use crate::sphere::{Vector, wrap};
-use crate::{Comm, Decomposition, Error, GlobalCell, Note, Ragged};
+use crate::{Comm, Decomposition, Error, GlobalCell, Note, Ragged, Threads};
 
 /// The most columns or rows that a model repeats as its halo.
 pub(super) const HALO: usize = 4;
@@ -88,9 +88,15 @@ impl Lattice<'_> {
         GlobalCell(j as u64 * self.nx as u64 + i as u64)
     }
 
-    pub fn places(self) -> impl Iterator<Item = Place> {
-        let nx = self.nx as u64;
-        self.own.cells().iter().map(move |cell| ((cell.0 % nx) as usize, (cell.0 / nx) as usize))
+    /// The place of this rank's cell `at`.
+    #[inline]
+    pub fn place(self, at: usize) -> Place {
+        let (cell, nx) = (self.own.cells()[at].0, self.nx as u64);
+        ((cell % nx) as usize, (cell / nx) as usize)
+    }
+
+    pub fn places(self) -> impl DoubleEndedIterator<Item = Place> {
+        (0..self.own.len()).map(move |at| self.place(at))
     }
 
     /// A function that gives the value up to `reach` steps from one of this rank's places, if no jump or edge of a
@@ -115,13 +121,31 @@ impl Lattice<'_> {
             own
         };
         let pieces: Vec<usize> = (0..self.nx + self.ny).map(&mut number).collect();
-        Ok(move |(i, j): Place, (di, dj): Step| {
-            let (x, y) = (i.wrapping_add_signed(di), j.wrapping_add_signed(dj));
-            let is_near = x < self.nx
-                && y < self.ny
-                && (pieces[x], pieces[self.nx + y]) == (pieces[i], pieces[self.nx + j]);
-            is_near.then(|| value(self.cell(x, y)))
-        })
+        let is_one_piece =
+            pieces[0] == pieces[self.nx - 1] && pieces[self.nx] == pieces[self.nx + self.ny - 1];
+        let Self { nx, ny, .. } = self;
+        // Kept out of line, so that the way to this rank's own cells stays short.
+        let elsewhere = {
+            #[inline(never)]
+            move |cell: u64| value(GlobalCell(cell))
+        };
+        Ok(
+            #[inline(always)]
+            move |(i, j): Place, (di, dj): Step| {
+                let (x, y) = (i.wrapping_add_signed(di), j.wrapping_add_signed(dj));
+                let is_near = x < nx
+                    && y < ny
+                    && (is_one_piece || (pieces[x], pieces[nx + y]) == (pieces[i], pieces[nx + j]));
+                if !is_near {
+                    return None;
+                }
+                let cell = y as u64 * nx as u64 + x as u64;
+                Some(match values.get(cell.wrapping_sub(own.start) as usize) {
+                    Some(&value) => value,
+                    None => elsewhere(cell),
+                })
+            },
+        )
     }
 
     fn jumps_after(self, line: usize) -> bool {
@@ -179,37 +203,50 @@ impl Lattice<'_> {
     }
 
     /// For each column and then each row, how many more of its cells see a jump to the next than see none. Collective.
-    pub fn jump_votes(self, comm: &Comm, centres: &[Vector]) -> Result<Vec<i64>, Error> {
+    pub fn jump_votes(self, comm: &Comm, threads: &Threads, centres: &[Vector]) -> Result<Vec<i64>, Error> {
         let around = self.around(comm, centres, 2)?;
-        let mut votes = vec![0; self.nx + self.ny];
-        for place @ (i, j) in self.places() {
-            for (line, (di, dj)) in [(i, (1, 0)), (self.nx + j, (0, 1))] {
-                let step = |k: isize| {
-                    let step =
-                        around(place, (di * (k + 1), dj * (k + 1)))? - around(place, (di * k, dj * k))?;
-                    Some(step.dot(step)).filter(|&square| square > 0.0)
-                };
-                // A step counts as long only beside known steps on both sides, or on one at the rim.
-                let is_rim = |k: isize| around(place, (di * k, dj * k)).is_none();
-                let beside = match (step(-1), step(1)) {
-                    (Some(before), Some(after)) => Some(before.max(after)),
-                    (before, after) => before.filter(|_| is_rim(2)).or(after.filter(|_| is_rim(-1))),
-                };
-                if let (Some(own), Some(beside)) = (step(0), beside) {
-                    votes[line] += if own > GAP * GAP * beside { 1 } else { -1 };
+        let shares = threads.shares(centres.len(), |share| {
+            let mut votes = vec![0; self.nx + self.ny];
+            for (place @ (i, j), own) in share.map(|at| (self.place(at), Some(centres[at]))) {
+                for (line, (di, dj)) in [(i, (1, 0)), (self.nx + j, (0, 1))] {
+                    let (back, next) = (around(place, (-di, -dj)), around(place, (di, dj)));
+                    let far = around(place, (2 * di, 2 * dj));
+                    let step = |from: Option<Vector>, to: Option<Vector>| {
+                        let step = to? - from?;
+                        Some(step.dot(step)).filter(|&square| square > 0.0)
+                    };
+                    // A step counts as long only beside known steps on both sides, or on one at the rim.
+                    let beside = match (step(back, own), step(next, far)) {
+                        (Some(before), Some(after)) => Some(before.max(after)),
+                        (before, after) => {
+                            before.filter(|_| far.is_none()).or(after.filter(|_| back.is_none()))
+                        }
+                    };
+                    if let (Some(own), Some(beside)) = (step(own, next), beside) {
+                        votes[line] += if own > GAP * GAP * beside { 1 } else { -1 };
+                    }
                 }
             }
-        }
+            votes
+        });
+        let mut votes: Vec<i64> =
+            (0..self.nx + self.ny).map(|line| shares.iter().map(|own| own[line]).sum()).collect();
         comm.sum_each(&mut votes);
         Ok(votes)
     }
 
     /// Corners at the mean of the four centres around them, or NaN if one of those is. They run from the side of the
-    /// column and row before. There are at least two rows and columns. Collective.
-    pub fn corners(self, comm: &Comm, centres: &[Vector]) -> Result<Vec<[Vector; 4]>, Error> {
+    /// column and row before. There are at least two rows and columns. Cells that are not `wanted` get zeros.
+    /// Collective.
+    pub fn corners(
+        self,
+        comm: &Comm,
+        centres: &[Vector],
+        wanted: &[bool],
+    ) -> Result<Vec<[Vector; 4]>, Error> {
         let Self { nx, ny, .. } = self;
         let rim = |count: usize| (0..count).filter(move |&k| k <= HALO || k + HALO + 1 >= count);
-        let (first, last) = (self.places().next(), self.places().last());
+        let (first, last) = (self.places().next(), self.places().next_back());
         let own_rows = first.zip(last).map_or(0..0, |((_, j), (_, k))| j.saturating_sub(1)..ny.min(k + 2));
         let rows = own_rows.chain(rim(ny)).flat_map(|j| (0..nx).map(move |i| self.cell(i, j)));
         let columns = rim(nx).flat_map(|i| (0..ny).map(move |j| self.cell(i, j)));
@@ -264,7 +301,9 @@ impl Lattice<'_> {
                 |(i, j): Place| (near[j][i] + near[j + 1][i + 1]) + (near[j][i + 1] + near[j + 1][i]);
             [(0, 0), (1, 0), (1, 1), (0, 1)].map(corner)
         };
-        Ok(self.places().map(corners).collect())
+        let mut all = bytemuck::zeroed_vec(wanted.len());
+        (0..wanted.len()).filter(|&at| wanted[at]).for_each(|at| all[at] = corners(self.place(at)));
+        Ok(all)
     }
 
     /// The number of columns after which the rows come round, if they do.
@@ -289,19 +328,17 @@ impl Lattice<'_> {
     fn fold(self, period: usize, centre: impl Fn(usize, usize) -> Vector) -> Option<Fold> {
         let known: Vec<usize> =
             (0..period).filter(|&i| centre(i, 0).is_known() && centre(i, 1).is_known()).collect();
-        let samples = || known.iter().copied().step_by(known.len().div_ceil(24).max(1));
+        // Each with where the next row would be, and the length of a step.
+        let sample = |&i: &usize| (i, beyond(centre(i, 0), centre(i, 1)), centre(i, 0).angle(centre(i, 1)));
+        let samples: Vec<_> = known.iter().step_by(known.len().div_ceil(24).max(1)).map(sample).collect();
         // In steps, over the samples whose image has a place, which most must have.
         let misfit = |fold: Fold| {
-            let image = |i: usize| centre((fold.axis + period - i) % period, fold.row);
-            let terms = samples().filter(|&i| image(i).is_known()).map(|i| {
-                Vector([
-                    image(i).angle(beyond(centre(i, 0), centre(i, 1))),
-                    centre(i, 0).angle(centre(i, 1)),
-                    1.0,
-                ])
+            let terms = samples.iter().filter_map(|&(i, next, step)| {
+                let image = centre((fold.axis + period - i) % period, fold.row);
+                image.is_known().then(|| Vector([image.angle(next), step, 1.0]))
             });
             let [apart, step, count] = terms.sum::<Vector>().0;
-            (2.0 * count > samples().count() as f64).then_some((fold, apart / step))
+            (2.0 * count > samples.len() as f64).then_some((fold, apart / step))
         };
         let folds = (0..HALO.min(self.ny)).flat_map(|row| (0..period).map(move |axis| Fold { row, axis }));
         let (best, least) = folds.filter_map(misfit).min_by(|a, b| a.1.total_cmp(&b.1))?;

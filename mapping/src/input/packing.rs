@@ -124,6 +124,28 @@ impl Packing {
         stored + if stored < 0.0 { self.turn } else { 0.0 }
     }
 
+    /// Replaces each stored number by its [`Packing::value`].
+    pub fn to_values(&self, numbers: &mut [f64]) {
+        for some in numbers.chunks_mut(256) {
+            // The largest size of any; the bits of a NaN are above those of all numbers.
+            let most = some.iter().fold(0, |most, number| most.max((number.abs().to_bits() >> 32) as i32));
+            match self.are_all_values(f64::from_bits((most as u64) << 32 | u64::from(u32::MAX))) {
+                true => some.iter_mut().for_each(|number| *number = self.unpack(*number)),
+                false => some.iter_mut().for_each(|number| *number = self.value(*number)),
+            }
+        }
+    }
+
+    /// Whether it is plain that no stored number of up to this size stands for none.
+    fn are_all_values(&self, size: f64) -> bool {
+        size < f64::from(USUAL_MARK) / 2.0
+            && self.turn == 0.0
+            && self.valid == [f64::MIN, f64::MAX]
+            && self.unpacked_marks.is_empty()
+            && [size, -size].into_iter().all(|end| self.unpack(end).is_finite())
+            && self.marks.iter().all(|mark| mark.is_nan() || mark.abs() as f32 > size as f32)
+    }
+
     /// The value of a stored number; NaN if it stands for none.
     pub fn value(&self, stored: f64) -> f64 {
         let (value, stored) = (self.unpack(stored), self.unsigned(stored));
@@ -149,5 +171,33 @@ impl Packing {
                 .any(|&mark| mark != 0.0 && (value - mark).abs() <= self.scale.abs() / 2.0)
             || is_invalid();
         if is_missing { f64::NAN } else { value }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn many_numbers_have_the_values_that_each_has_alone() {
+        let odd = [0.0, -0.0, -999.0, -999.00001, 1e20, -1e20, 1e35, 5e9, f64::NAN, f64::NEG_INFINITY];
+        let kinds = [(1.0, vec![]), (0.5, vec![-999.0]), (1.0, vec![0.0, f64::NAN]), (1e300, vec![1e36])];
+        for ((scale, marks), odd) in kinds.iter().flat_map(|kind| odd.map(|odd| (kind.clone(), odd))) {
+            let packing = Packing {
+                is_integer: false,
+                turn: 0.0,
+                scale,
+                offset: 3.0,
+                marks,
+                unpacked_marks: Vec::new(),
+                valid: [f64::MIN, f64::MAX],
+                is_valid_stored: false,
+            };
+            let mut numbers: Vec<f64> =
+                (0..600).map(|i| if i == 300 { odd } else { f64::from(i) - 200.5 }).collect();
+            let expected: Vec<u64> = numbers.iter().map(|&number| packing.value(number).to_bits()).collect();
+            packing.to_values(&mut numbers);
+            assert_eq!(bytemuck::cast_slice::<f64, u64>(&numbers), expected, "{odd} with the scale {scale}");
+        }
     }
 }

@@ -17,7 +17,9 @@ fn read_stored(variable: &Variable, ranges: &[Range<usize>]) -> Result<Vec<f64>,
         return Ok(Vec::new());
     }
     let extents: Vec<Extent> = ranges.iter().cloned().map(Extent::from).collect();
-    variable.get_values(extents).map_err(|cause| unreadable(variable, cause))
+    let mut values = crate::memory::to_fill(ranges.iter().map(Range::len).product());
+    variable.get_values_into(&mut values, extents).map_err(|cause| unreadable(variable, cause))?;
+    Ok(values)
 }
 
 fn whole(variable: &Variable) -> Vec<Range<usize>> {
@@ -27,7 +29,7 @@ fn whole(variable: &Variable) -> Vec<Range<usize>> {
 /// The values in a box of indices, unpacked, with NaN for those that are missing.
 pub(crate) fn read_box(variable: &Variable, ranges: &[Range<usize>]) -> Result<Vec<f64>, String> {
     let (mut values, packing) = (read_stored(variable, ranges)?, Packing::of(variable));
-    values.iter_mut().for_each(|value| *value = packing.value(*value));
+    packing.to_values(&mut values);
     Ok(values)
 }
 

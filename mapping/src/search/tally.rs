@@ -27,6 +27,7 @@ impl Hasher for Unchanged {
 pub(crate) type KeyMap<T> = HashMap<u64, T, BuildHasherDefault<Unchanged>>;
 
 /// A hash that stands for these numbers. Two of ten million points share one in about one grid of 400,000.
+#[inline]
 pub(crate) fn key<const N: usize>(numbers: &[f64; N]) -> u64 {
     // Adding zero gives both zeros the same bits.
     xxhash_rust::xxh3::xxh3_64(bytemuck::cast_slice(&numbers.map(|number| number + 0.0)))

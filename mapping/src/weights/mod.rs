@@ -142,10 +142,10 @@ impl Weights {
     }
 }
 
-fn divide_by_areas(rows: &mut Ragged<Link>, destination: &Grid) {
-    for (i, area) in destination.areas.iter().enumerate() {
-        rows.row_mut(i).iter_mut().for_each(|link| link.weight /= area);
-    }
+fn divide_by_areas(threads: &Threads, rows: &mut Ragged<Link>, destination: &Grid) {
+    threads.for_each_row(rows, |i, row, (): &mut ()| {
+        row.iter_mut().for_each(|link| link.weight /= destination.areas[i])
+    });
 }
 
 fn row_sum(row: &[Link]) -> f64 {

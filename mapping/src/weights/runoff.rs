@@ -42,7 +42,7 @@ impl Weights {
             }
         }
         let mut rows = collect_rows(comm, &threads, destination, links.iter().copied())?;
-        divide_by_areas(&mut rows, destination);
+        divide_by_areas(&threads, &mut rows, destination);
         Ok(Self::new(rows))
     }
 }

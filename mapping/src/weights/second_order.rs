@@ -75,6 +75,6 @@ pub(super) fn rows(
     });
     drop(parts);
     let mut rows = collect_rows(comm, threads, destination, links.items().iter().copied())?;
-    divide_by_areas(&mut rows, destination);
+    divide_by_areas(threads, &mut rows, destination);
     Ok(rows)
 }

@@ -10,9 +10,11 @@ use crate::{Comm, Error, Grid, Ragged, Threads};
 
 /// The grid with its cells of no size masked, as a model's own are not.
 pub(super) fn with_sizes(grid: &Grid) -> Cow<'_, Grid> {
-    let mask: Vec<bool> =
-        grid.mask.iter().zip(&grid.areas).map(|(&counts, &area)| counts && area > 0.0).collect();
-    if mask == grid.mask { Cow::Borrowed(grid) } else { Cow::Owned(Grid { mask, ..grid.clone() }) }
+    let cells = || grid.mask.iter().zip(&grid.areas);
+    if cells().fold(true, |all, (&counts, &area)| all & (!counts | (area > 0.0))) {
+        return Cow::Borrowed(grid);
+    }
+    Cow::Owned(Grid { mask: cells().map(|(&counts, &area)| counts && area > 0.0).collect(), ..grid.clone() })
 }
 
 /// For each of this rank's cells of `own`, what it has in common with the cells of `other`. Collective.
@@ -32,7 +34,7 @@ fn normalised(mut rows: Ragged<Link>) -> Ragged<Link> {
 /// Each overlap over the size of the cell of `own`.
 fn parts(comm: &Comm, threads: &Threads, other: &Grid, own: &Grid) -> Result<Ragged<Link>, Error> {
     let mut rows = overlaps(comm, threads, other, own)?;
-    divide_by_areas(&mut rows, own);
+    divide_by_areas(threads, &mut rows, own);
     Ok(rows)
 }
 

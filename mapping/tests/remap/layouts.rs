@@ -1,6 +1,7 @@
 //! The same bits on any number of ranks and threads.
 
-use mapping::{Comm, Grid, Threads, Weights};
+use mapping::grid::{Cells, FileOptions, Reading};
+use mapping::{Comm, Grid, LonLat, Threads, Weights};
 
 use crate::files::{Folder, folded};
 use crate::support::*;
@@ -58,6 +59,31 @@ fn grids_and_weights_have_the_same_bits_on_one_two_and_five_ranks_and_with_threa
                     );
                 }
             }
+        }
+    });
+}
+
+#[test]
+fn a_grid_is_checked_and_repaired_alike_with_threads() {
+    on_ranks(&[1, 3], |comm| {
+        let folder = Folder::new(comm);
+        // Some cells have a dummy for their centre.
+        let damaged =
+            folder.lattice("damaged.nc", [90, 70], true, |i, j| match (i * 2.0 + j * 14.0) % 193.0 {
+                0.0 if i.fract() == 0.0 => LonLat { lon: 0.0, lat: 0.0 },
+                _ => LonLat { lon: 20.0 + 0.5 * i + 0.1 * j, lat: 10.0 + 0.5 * j },
+            });
+        let files =
+            [variable(BIPOLAR, "tos"), variable(ICON, "wet_c"), variable(T63, ""), variable(damaged, "")];
+        for cells in files.map(Cells::File) {
+            let read = |comm: &Comm, threads: usize| {
+                let (threads, reading) =
+                    (Threads::new(threads).unwrap(), Reading { mask: true, neighbours: true });
+                Grid::from_cells_on(comm, &threads, &cells, &FileOptions::default(), reading).unwrap()
+            };
+            let (part, whole) = (read(comm, 3), read(&Comm::alone(), 1));
+            assert_same_cells(&part, &whole);
+            assert_eq!(part.notes(), whole.notes());
         }
     });
 }

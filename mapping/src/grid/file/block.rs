@@ -27,7 +27,12 @@ pub(super) struct Block<'a> {
 }
 
 pub(super) fn points(lon: Vec<f64>, lat: Vec<f64>, [lon_unit, lat_unit]: [f64; 2]) -> Vec<LonLat> {
-    lon.into_iter().zip(lat).map(|(lon, lat)| LonLat { lon: lon * lon_unit, lat: lat * lat_unit }).collect()
+    let mut points = Vec::with_capacity(lon.len());
+    crate::memory::populate(points.spare_capacity_mut());
+    points.extend(
+        lon.into_iter().zip(lat).map(|(lon, lat)| LonLat { lon: lon * lon_unit, lat: lat * lat_unit }),
+    );
+    points
 }
 
 impl<'a> Block<'a> {
@@ -109,7 +114,7 @@ impl<'a> Block<'a> {
             ));
         }
         let corners = points(x, y, [degrees(&[lon, centres[0]])?, degrees(&[lat, centres[1]])?]);
-        Ok(Ragged::from_lengths(vec![count; self.decomposition.len()], corners))
+        Ok(Ragged::with_length(count, corners))
     }
 
     /// The points of two arrays of nodes at these positions, reading no more than the rows that hold them. The arrays
@@ -148,6 +153,6 @@ impl<'a> Block<'a> {
             [(0, 0), (1, 0), (1, 1), (0, 1)].map(|(x, y)| node(i + x, j + y, face))
         };
         let corners = self.nodes(arrays, self.layout.lengths.len(), self.places().flat_map(around))?;
-        Ok(Ragged::from_lengths(vec![4; self.decomposition.len()], corners))
+        Ok(Ragged::with_length(4, corners))
     }
 }

@@ -22,7 +22,7 @@ use crate::input::layout::{Convention, Layout};
 use crate::input::values::read_all;
 use crate::input::{self, FileOptions, MaskSource, fault};
 use crate::sphere::Vector;
-use crate::{Comm, Error, NoteKind};
+use crate::{Comm, Error, NoteKind, Threads};
 
 /// What to take from a file besides the cells.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -201,6 +201,16 @@ impl Grid {
         options: &FileOptions,
         reading: Reading,
     ) -> Result<Self, Error> {
+        Self::read_on(comm, &Threads::default(), source, options, reading)
+    }
+
+    pub(super) fn read_on(
+        comm: &Comm,
+        threads: &Threads,
+        source: &FileVariable,
+        options: &FileOptions,
+        reading: Reading,
+    ) -> Result<Self, Error> {
         with_block(comm, source, options, |mut block| {
             let described = describe(&mut block)?;
             let mask = match &described {
@@ -212,7 +222,7 @@ impl Grid {
             let is_by_axes = matches!(described, Described::Axes(_));
             let mut grid = match described {
                 Described::Axes(axes) => {
-                    let mut grid = Self::from_axes(axes, comm, reading.neighbours);
+                    let mut grid = Self::from_axes(axes, comm, threads, reading.neighbours);
                     grid.origin.notes = notes;
                     grid
                 }
@@ -221,7 +231,7 @@ impl Grid {
                     let trusted = mask.clone().filter(|mask| comm.any(mask.contains(&true)));
                     let (has_mask, said) = (trusted.is_some(), notes.len());
                     let mask = trusted.unwrap_or_else(|| vec![true; decomposition.len()]);
-                    let repair = Repair { comm, own: &decomposition, mask, has_mask, notes };
+                    let repair = Repair { comm, threads, own: &decomposition, mask, has_mask, notes };
                     match (repair.grid(outline, reading.neighbours), fault) {
                         (Ok(grid), Some(_))
                             if matches!(grid.shape, Shape::LonLat(_)) && grid.notes().len() == said =>

@@ -65,11 +65,12 @@ impl Polygon {
     fn has_crossing(&self) -> bool {
         let (corners, count) = (&self.corners, self.corners.len());
         let side = |(a, b): (Vector, Vector), point: Vector| a.left_of_arc(b).dot(point - a);
-        let turns =
-            (0..count).map(|k| side((corners[k], corners[(k + 1) % count]), corners[(k + 2) % count]));
-        // A ring of up to four that turns only one way is convex. The outlines of catchments are too long to try.
-        let is_convex =
-            count <= 4 && (turns.clone().all(|turn| turn >= 0.0) || { turns }.all(|turn| turn <= 0.0));
+        let turns_one_way = |[a, b, c, d]: [Vector; 4]| {
+            let turns = [side((a, b), c), side((b, c), d), side((c, d), a), side((d, a), b)];
+            turns.iter().all(|&turn| turn >= 0.0) || turns.iter().all(|&turn| turn <= 0.0)
+        };
+        // A ring of four that turns only one way is convex. The outlines of catchments are too long to try.
+        let is_convex = corners[..].try_into().is_ok_and(turns_one_way);
         let parts = |one: (Vector, Vector), (a, b): (Vector, Vector)| {
             let margin = 1e-6 * one.0.distance(one.1) * a.distance(b);
             let (first, second) = (side(one, a), side(one, b));

@@ -85,14 +85,19 @@ fn predictions(
 }
 
 /// Whether each centre is in the same place as two neighbours, and that is not a pole. Collective.
-pub(super) fn stacked(comm: &Comm, lattice: Lattice, centres: &[Centre]) -> Result<Vec<bool>, Error> {
+pub(super) fn stacked(
+    comm: &Comm,
+    threads: &Threads,
+    lattice: Lattice,
+    centres: &[Centre],
+) -> Result<Vec<bool>, Error> {
     let around = lattice.around(comm, centres, 2)?;
-    let is_stacked = |(place, own): (Place, &Centre)| {
+    Ok(threads.map(centres.len(), |i, (): &mut ()| {
+        let (place, own) = (lattice.place(i), &centres[i]);
         let is_same = |step: Step| around(place, step).is_some_and(|other| other.position == own.position);
         let run = |step: Step| if is_same(step) { 1 + usize::from(is_same(times(step, 2))) } else { 0 };
         own.position.z().abs() < 1.0 && [(1, 0), (-1, 0), (0, 1), (0, -1)].map(run).iter().sum::<usize>() >= 2
-    };
-    Ok(lattice.places().zip(centres).map(is_stacked).collect())
+    }))
 }
 
 fn judge(own: Centre, at: impl Fn(Step) -> Option<Centre> + Copy) -> Trust {
@@ -136,23 +141,35 @@ fn judge(own: Centre, at: impl Fn(Step) -> Option<Centre> + Copy) -> Trust {
 }
 
 /// Forgets the centres that are out of line. Collective.
-pub(super) fn check(comm: &Comm, lattice: Lattice, centres: &[Centre]) -> Result<Vec<Centre>, Error> {
+pub(super) fn check(
+    comm: &Comm,
+    threads: &Threads,
+    lattice: Lattice,
+    centres: &[Centre],
+) -> Result<Vec<Centre>, Error> {
     let around = lattice.around(comm, centres, 2)?;
     let is_small = lattice.nx < 3 || lattice.ny / lattice.faces < 3;
-    let checked = |(place, &own): (Place, &Centre)| {
+    Ok(threads.map(centres.len(), |i, (): &mut ()| {
+        let (place, own) = (lattice.place(i), centres[i]);
         let is_settled = own.trust == Trust::NONE || is_small;
         match if is_settled { own.trust } else { judge(own, |step| around(place, step)) } {
             Trust::NONE => Centre::UNKNOWN,
             trust => Centre { trust, ..own },
         }
-    };
-    Ok(lattice.places().zip(centres).map(checked).collect())
+    }))
 }
 
 /// Gives a place to each unknown or wrong centre that is in line with two known ones. Collective.
-fn fill_layer(comm: &Comm, lattice: Lattice, centres: &[Centre], trust: Trust) -> Result<Vec<Centre>, Error> {
+fn fill_layer(
+    comm: &Comm,
+    threads: &Threads,
+    lattice: Lattice,
+    centres: &[Centre],
+    trust: Trust,
+) -> Result<Vec<Centre>, Error> {
     let around = lattice.around(comm, centres, 3)?;
-    let filled = |(place, &own): (Place, &Centre)| {
+    Ok(threads.map(centres.len(), |i, (): &mut ()| {
+        let (place, own) = (lattice.place(i), centres[i]);
         if own.trust > Trust::MASKED {
             return own;
         }
@@ -171,8 +188,7 @@ fn fill_layer(comm: &Comm, lattice: Lattice, centres: &[Centre], trust: Trust) -
         let sum = neighbours().filter_map(parabola).reduce(|a, b| a + b);
         let sum = sum.or_else(|| predictions(&LINES, known).map(|(place, _)| place).reduce(|a, b| a + b));
         sum.map_or(own, |sum| Centre { position: sum.unit(), trust })
-    };
-    Ok(lattice.places().zip(centres).map(filled).collect())
+    }))
 }
 
 /// Gives a place to what is still unknown beside an unmasked centre, as around a lake of one cell. It takes the steps
@@ -221,12 +237,17 @@ fn fill_shores(comm: &Comm, lattice: Lattice, centres: &[Centre]) -> Result<Vec<
 }
 
 /// Gives places to the unknown centres near the unmasked ones, enough for the cells along the coast. Collective.
-pub(super) fn fill(comm: &Comm, lattice: Lattice, centres: Vec<Centre>) -> Result<Vec<Centre>, Error> {
+pub(super) fn fill(
+    comm: &Comm,
+    threads: &Threads,
+    lattice: Lattice,
+    centres: Vec<Centre>,
+) -> Result<Vec<Centre>, Error> {
     if !comm.any(centres.iter().any(|centre| centre.trust == Trust::NONE)) {
         return Ok(centres);
     }
-    let centres = fill_layer(comm, lattice, &centres, Trust::FILLED)?;
-    let centres = fill_layer(comm, lattice, &centres, Trust::GUESSED)?;
+    let centres = fill_layer(comm, threads, lattice, &centres, Trust::FILLED)?;
+    let centres = fill_layer(comm, threads, lattice, &centres, Trust::GUESSED)?;
     let centres = fill_shores(comm, lattice, &centres)?;
-    fill_layer(comm, lattice, &centres, Trust::GUESSED)
+    fill_layer(comm, threads, lattice, &centres, Trust::GUESSED)
 }

@@ -1,5 +1,7 @@
 //! Repairs of a grid of rows and columns, in which a cell's neighbours say where it should be.
 
+use bytemuck::Zeroable;
+
 use super::cell::{Polygon, is_place, vector};
 use super::centres::{self, Centre, Trust};
 use super::weld::LOOSE;
@@ -7,7 +9,7 @@ use super::{CENTRES_OR_CORNERS, Cells, CornerSource, NO_PLACE, Outline, Repair, 
 use crate::grid::polygons::is_known;
 use crate::grid::structured::{HALO, Lattice, Place};
 use crate::sphere::{Vector, edges};
-use crate::{Comm, Error, LonLat, NoteKind, Ragged};
+use crate::{Comm, Error, LonLat, NoteKind, Ragged, Threads};
 
 /// A corner is astray if it is further from its centre than this many times the way to the diagonal neighbour's.
 const ASTRAY: f64 = 1.5;
@@ -15,7 +17,7 @@ const ASTRAY: f64 = 1.5;
 const SMALL: f64 = 0.1;
 
 /// How a cell's own corners fit its place.
-#[derive(Clone, Copy, Default)]
+#[derive(Clone, Copy, Default, Zeroable)]
 struct Fit {
     /// How far from the centre they may be.
     limit: f64,
@@ -46,15 +48,15 @@ fn meet(own: &[Vector; 4], other: &[Vector; 4]) -> bool {
 /// Holds each cell's corners against the centres around it, and against its unmasked neighbours' corners. Collective.
 fn fits(
     comm: &Comm,
+    threads: &Threads,
     lattice: Lattice,
     positions: &[Vector],
     corners: &Ragged<LonLat>,
     mask: &[bool],
 ) -> Result<Vec<Fit>, Error> {
-    let (around, mut polygon) = (lattice.around(comm, positions, 1)?, Polygon::default());
-    let (mut fits, mut quadrangles) =
-        (Vec::with_capacity(positions.len()), Vec::with_capacity(positions.len()));
-    for (i, place) in lattice.places().enumerate() {
+    let around = lattice.around(comm, positions, 1)?;
+    let (mut fits, quadrangles) = threads.map_to_two(positions.len(), |i, polygon: &mut Polygon| {
+        let place = lattice.place(i);
         let apart = |step| around(place, step).map_or(f64::NAN, |other| other.distance(positions[i]));
         let (across, along) = (apart((1, 0)).max(apart((-1, 0))), apart((0, 1)).max(apart((0, -1))));
         let diagonal = (across * across + along * along).sqrt();
@@ -66,34 +68,34 @@ fn fits(
         }
         let is_short = polygon.is_partial && polygon.corners.len() < 4;
         let is_astray = positions[i].is_known() && (is_short || furthest > limit);
-        fits.push(Fit { limit, is_polygon: polygon.corners.len() > 2, is_astray, is_apart: false });
+        let fit = Fit { limit, is_polygon: polygon.corners.len() > 2, is_astray, is_apart: false };
         // A cell that is much smaller than the steps is from a file that has only some of the cells, or is at a jump.
         let should_meet = mask[i] && !is_astray && furthest > 0.25 * diagonal;
-        quadrangles.push(
-            polygon.corners[..].try_into().ok().filter(|_| should_meet).unwrap_or([Vector::UNKNOWN; 4]),
-        );
-    }
+        (fit, polygon.corners[..].try_into().ok().filter(|_| should_meet).unwrap_or([Vector::UNKNOWN; 4]))
+    });
     let quadrangle = lattice.around(comm, &quadrangles, 1)?;
     let is_on_rim = |(i, j): Place| i == 0 || j == 0 || i == lattice.nx - 1 || j == lattice.ny - 1;
-    for ((place @ (i, j), own), fit) in
-        lattice.places().zip(&quadrangles).zip(&mut fits).filter(|((_, own), _)| own[0].is_known())
-    {
-        fit.is_apart = [(1, 0), (-1, 0), (0, 1), (0, -1)].into_iter().any(|step @ (di, dj)| {
-            let Some(other) = quadrangle(place, step).filter(|other| other[0].is_known()) else {
-                return false;
-            };
-            let way = || around(place, step).zip(around(place, (0, 0))).map(|(to, from)| to - from);
-            // Where one of two is on the rim, that is the one whose corners were guessed.
-            match [place, (i.wrapping_add_signed(di), j.wrapping_add_signed(dj))].map(is_on_rim) {
-                [false, true] => false,
-                [true, _] => !meet(own, &other) || way().is_some_and(|way| is_out_of_step(own, &other, way)),
-                [false, false] => !meet(own, &other),
-            }
-        });
-    }
+    threads.for_each(&mut fits, |at, fit| {
+        let (place @ (i, j), own) = (lattice.place(at), &quadrangles[at]);
+        fit.is_apart = own[0].is_known()
+            && [(1, 0), (-1, 0), (0, 1), (0, -1)].into_iter().any(|step @ (di, dj)| {
+                let Some(other) = quadrangle(place, step).filter(|other| other[0].is_known()) else {
+                    return false;
+                };
+                let way = || around(place, step).zip(around(place, (0, 0))).map(|(to, from)| to - from);
+                // Where one of two is on the rim, that is the one whose corners were guessed.
+                match [place, (i.wrapping_add_signed(di), j.wrapping_add_signed(dj))].map(is_on_rim) {
+                    [false, true] => false,
+                    [true, _] => {
+                        !meet(own, &other) || way().is_some_and(|way| is_out_of_step(own, &other, way))
+                    }
+                    [false, false] => !meet(own, &other),
+                }
+            });
+    });
     // So many are no slips. All corners were then made by a rule that does not suit the grid, as boxes of longitude and
     // latitude do not suit a bent one.
-    let inner = lattice.places().zip(&fits).filter(|&(place, fit)| fit.is_apart && !is_on_rim(place));
+    let inner = (0..fits.len()).filter(|&i| fits[i].is_apart && !is_on_rim(lattice.place(i)));
     if comm.count(inner.count()) > unmasked(comm, mask) / 50 + 8 {
         fits.iter_mut().for_each(|fit| fit.is_apart = true);
     }
@@ -105,13 +107,14 @@ fn fits(
 impl Repair<'_> {
     /// The centres that are known and not on a dummy place, and which are on one. Collective.
     fn known_centres(&self, lattice: Lattice, outline: &Outline) -> Result<(Vec<Centre>, Vec<bool>), Error> {
-        let (comm, mut polygon) = (self.comm, Polygon::default());
-        let centre = |(i, own): (usize, &LonLat)| match &outline.corners {
-            Some(corners) if !is_known(own) => Centre::new(polygon.set(&corners[i]).middle(), false),
-            _ => Centre::new(vector(*own), self.mask[i]),
-        };
-        let mut centres: Vec<Centre> = outline.centres.iter().enumerate().map(centre).collect();
-        let stacked = centres::stacked(comm, lattice, &centres)?;
+        let (mask, mut polygon) = (&self.mask, Polygon::default());
+        let mut centres = self.threads.map(mask.len(), |i, polygon: &mut Polygon| match &outline.corners {
+            Some(corners) if !is_known(&outline.centres[i]) => {
+                Centre::new(polygon.set(&corners[i]).middle(), false)
+            }
+            _ => Centre::new(vector(outline.centres[i]), mask[i]),
+        });
+        let stacked = centres::stacked(self.comm, self.threads, lattice, &centres)?;
         // Some tools write zeros for all centres, and true corners.
         for i in (0..centres.len()).filter(|&i| stacked[i]) {
             let has_corners =
@@ -128,7 +131,8 @@ impl Repair<'_> {
         outline: &Outline,
         centres: &[Centre],
     ) -> Result<Vec<Centre>, Error> {
-        let (mut checked, mut polygon) = (centres::check(self.comm, lattice, centres)?, Polygon::default());
+        let (mut checked, mut polygon) =
+            (centres::check(self.comm, self.threads, lattice, centres)?, Polygon::default());
         // In a file that has only every hundredth cell, the neighbours say nothing and a cell's own corners do.
         for (i, corners) in outline.corners.iter().flat_map(Ragged::rows).enumerate() {
             if checked[i].trust == Trust::NONE && centres[i].trust == Trust::UNMASKED {
@@ -138,22 +142,23 @@ impl Repair<'_> {
                 }
             }
         }
-        centres::fill(self.comm, lattice, checked)
+        centres::fill(self.comm, self.threads, lattice, checked)
     }
 
     /// Where the grid jumps, which is told if its corners have to be found. Collective.
     fn jumps(&mut self, lattice: Lattice, outline: &Outline, centres: &[Centre]) -> Result<Vec<bool>, Error> {
         let positions = |least: Trust| {
-            centres
-                .iter()
-                .map(|own| if own.trust >= least { own.position } else { Vector::UNKNOWN })
-                .collect::<Vec<_>>()
+            let position = |own: Centre| if own.trust >= least { own.position } else { Vector::UNKNOWN };
+            self.threads.map(centres.len(), |i, (): &mut ()| position(centres[i]))
         };
         // Masked centres have a say only where no unmasked ones do.
-        let votes = lattice.jump_votes(self.comm, &positions(Trust::UNMASKED))?;
+        let votes = lattice.jump_votes(self.comm, self.threads, &positions(Trust::UNMASKED))?;
         let is_open = votes.contains(&0) && self.comm.any(self.mask.contains(&false));
-        let all =
-            if is_open { lattice.jump_votes(self.comm, &positions(Trust::MASKED))? } else { votes.clone() };
+        let all = if is_open {
+            lattice.jump_votes(self.comm, self.threads, &positions(Trust::MASKED))?
+        } else {
+            votes.clone()
+        };
         let is_inner =
             |line: usize| ![0, lattice.nx - 2, lattice.nx, lattice.nx + lattice.ny - 2].contains(&line);
         let jumps = (0..votes.len())
@@ -194,9 +199,9 @@ impl Repair<'_> {
         let centres = self.believed_centres(lattice, &outline, &known)?;
         drop(known);
         stacked.iter_mut().zip(&centres).for_each(|(stacked, own)| *stacked &= !own.trust.is_as_stated());
-        let positions: Vec<Vector> = centres.iter().map(|centre| centre.position).collect();
+        let positions = self.threads.map(count, |i, (): &mut ()| centres[i].position);
         let fits = match given {
-            Some(given) => fits(comm, lattice, &positions, given, &self.mask)?,
+            Some(given) => fits(comm, self.threads, lattice, &positions, given, &self.mask)?,
             None => vec![Fit::default(); count],
         };
 
@@ -211,8 +216,9 @@ impl Repair<'_> {
         self.drop_placeless(Some(lattice), &outline.centres, &stacked, (lost, NO_PLACE))?;
         let is_moved: Vec<bool> =
             (0..count).map(|i| is_adrift(i) && positions[i].is_known() && !dropped[i]).collect();
-        let places: Vec<LonLat> =
-            (0..count).map(|i| if is_moved[i] { positions[i].into() } else { stated[i] }).collect();
+        let places = self
+            .threads
+            .map(count, |i, (): &mut ()| if is_moved[i] { positions[i].into() } else { stated[i] });
         let is_astray: Vec<bool> = fits.iter().map(|fit| fit.is_astray).collect();
         let mut repairs = vec![(
             "a centre that is missing or far from its neighbours'",
@@ -239,8 +245,11 @@ impl Repair<'_> {
 
         let rebuilt: Vec<bool> =
             fits.iter().map(|fit| given.is_none() || fit.is_astray || fit.is_apart).collect();
-        let expected =
-            if comm.any(rebuilt.contains(&true)) { lattice.corners(comm, &positions)? } else { Vec::new() };
+        let expected = if comm.any(rebuilt.contains(&true)) {
+            lattice.corners(comm, &positions, &rebuilt)?
+        } else {
+            Vec::new()
+        };
         let is_open = |i: usize| rebuilt[i] && !expected[i].iter().all(|corner| corner.is_known());
         let is_cut_off: Vec<bool> =
             (0..count).map(|i| is_open(i) && (given.is_none() || fits[i].is_astray)).collect();
@@ -253,26 +262,28 @@ impl Repair<'_> {
         let is_nowhere = |i: usize| {
             !positions[i].is_known() && (stacked[i] || !self.mask[i] && !is_place(&outline.centres[i]))
         };
-        let (mut corners, mut polygon) = (Ragged::default(), Polygon::default());
-        for i in 0..count {
-            match given {
-                _ if dropped[i] || is_cut_off[i] || is_nowhere(i) => corners.push([]),
-                Some(given) if fits[i].is_astray && !fits[i].is_apart => {
-                    corners.push(polygon.set(&given[i]).rebuilt(positions[i], fits[i].limit, expected[i]))
+        let (has_corners, mut polygon) = (given.is_some(), Polygon::default());
+        let is_void = |i: usize| dropped[i] || is_cut_off[i] || is_nowhere(i);
+        let mut corners = outline.corners.unwrap_or_else(|| Ragged::empty_rows(count));
+        corners.replace_rows((0..count).filter(|&i| rebuilt[i] || is_void(i)), |i, given, row| {
+            match fits[i] {
+                _ if is_void(i) => {}
+                Fit { is_astray: true, is_apart: false, limit, .. } => {
+                    row.extend(polygon.set(given).rebuilt(positions[i], limit, expected[i]));
                 }
-                Some(given) if !rebuilt[i] || is_open(i) => corners.push(given[i].iter().copied()),
-                _ => corners.push(expected[i].map(LonLat::from)),
+                _ if has_corners && is_open(i) => row.extend(given),
+                _ => row.extend(expected[i].map(LonLat::from)),
             }
-        }
+        });
         let is_apart = fits.iter().map(|fit| fit.is_apart).collect();
         repairs.push((
             "corners that do not fit together",
             "they are taken from the centres instead",
             is_apart,
         ));
-        let needs_welding = match given {
-            Some(_) => outline.source != CornerSource::Nodes || is_damaged,
-            None => is_damaged || jumps.contains(&true) || lattice.faces > 1,
+        let needs_welding = match has_corners {
+            true => outline.source != CornerSource::Nodes || is_damaged,
+            false => is_damaged || jumps.contains(&true) || lattice.faces > 1,
         };
         let inland = self.inland(Lattice { jumps: &[], ..lattice })?;
         Ok(Repaired::Polygons(Cells { centres: places, corners, rebuilt, inland, needs_welding, repairs }))
@@ -280,6 +291,9 @@ impl Repair<'_> {
 
     /// The masked cells with no unmasked one beside them, nor a seam or fold across which there may be one. Collective.
     fn inland(&self, lattice: Lattice) -> Result<Vec<bool>, Error> {
+        if !self.comm.any(self.mask.contains(&false)) {
+            return Ok(vec![false; self.mask.len()]);
+        }
         let counts: Vec<u64> = self.mask.iter().map(|&counts| counts.into()).collect();
         let (around, far) = (lattice.around(self.comm, &counts, HALO + 1)?, HALO as isize + 1);
         let is_inland = |(place, &counts): (Place, &bool)| {

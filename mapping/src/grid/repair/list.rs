@@ -14,7 +14,7 @@ const MOST_IN_ONE_PLACE: u64 = 8;
 impl Repair<'_> {
     /// Collective.
     pub(super) fn list(&mut self, outline: Outline, stated: &[LonLat]) -> Result<Cells, Error> {
-        let (count, mut polygon) = (stated.len(), Polygon::default());
+        let count = stated.len();
         let Some(corners) = outline.corners else {
             let place_key = |i: usize| key(&[stated[i].lon, stated[i].lat]);
             let mut counts = KeyMap::<u64>::default();
@@ -39,15 +39,13 @@ impl Repair<'_> {
             let corners = voronoi::corners(self.comm, self.own, &points);
             return Ok(Cells::as_given(stated, corners, false));
         };
-        let mut lone = vec![false; count];
-        // The nodes of a mesh are what they are, however uneven its cells.
-        if outline.source == CornerSource::Cells {
-            (0..count).for_each(|i| {
-                // Only the last of a row may be missing, for a cell that has fewer corners than others.
-                let has_hole = corners[i].windows(2).any(|pair| !is_known(&pair[0]) && is_known(&pair[1]));
-                lone[i] = has_hole || polygon.set(&corners[i]).lone_corner(vector(stated[i])).is_some();
-            });
-        }
+        let lone = self.threads.map(count, |i, polygon: &mut Polygon| {
+            // Only the last of a row may be missing, for a cell that has fewer corners than others.
+            let has_hole = || corners[i].windows(2).any(|pair| !is_known(&pair[0]) && is_known(&pair[1]));
+            // The nodes of a mesh are what they are, however uneven its cells.
+            outline.source == CornerSource::Cells
+                && (has_hole() || polygon.set(&corners[i]).lone_corner(vector(stated[i])).is_some())
+        });
         if let Some((count, first)) = self.count(None, stated, |i| lone[i]) {
             return Err(Error::new(format!(
                 "{count} cell(s) have one corner far from the centre and from the others, or missing among them, the first being \

@@ -15,7 +15,7 @@ use super::polygons::{check_latitudes, distinct_corners, is_known};
 use super::structured::Lattice;
 use super::{Grid, LonLat};
 use crate::sphere::Vector;
-use crate::{Comm, Decomposition, Error, Note, NoteKind, Ragged};
+use crate::{Comm, Decomposition, Error, Note, NoteKind, Ragged, Threads};
 
 /// Where a file's corners come from.
 #[derive(Clone, Copy, Default, PartialEq)]
@@ -62,6 +62,7 @@ impl Outline {
 /// The work on one grid.
 pub(super) struct Repair<'a> {
     pub comm: &'a Comm,
+    pub threads: &'a Threads,
     pub own: &'a Decomposition,
     /// Which cells count.
     pub mask: Vec<bool>,
@@ -133,7 +134,7 @@ impl Repair<'_> {
             (None, None) => Repaired::Polygons(self.list(outline, &stated)?),
         };
         let mut grid = match repaired {
-            Repaired::Axes(axes) => Grid::from_axes(axes, comm, neighbours),
+            Repaired::Axes(axes) => Grid::from_axes(axes, comm, self.threads, neighbours),
             Repaired::Polygons(cells) => self.polygons(lattice, cells, neighbours)?,
         };
         grid.mask.iter_mut().zip(&self.mask).for_each(|(counts, given)| *counts &= given);

@@ -1,5 +1,7 @@
 //! Repairs that any grid of polygons may need.
 
+use bytemuck::Zeroable;
+
 use super::cell::{Polygon, is_place, vector};
 use super::weld::{self, LOOSE};
 use super::{CENTRES_OR_CORNERS, Cells, Repair, unmasked};
@@ -11,6 +13,28 @@ use crate::{Error, LonLat, NoteKind};
 /// A masked cell that is this many times as large as the largest unmasked one is not believed.
 const TOO_LARGE: f64 = 10.0;
 
+/// What is wrong within one cell.
+#[derive(Clone, Copy, Zeroable)]
+struct Faults {
+    is_crossed: bool,
+    has_centre_outside: bool,
+}
+
+/// A cell's radius, which is infinite if it is masked and its corners make no sense, and its faults.
+fn inspect(centre: LonLat, corners: &[LonLat], counts: bool, polygon: &mut Polygon) -> (f64, Faults) {
+    let middle = polygon.set(corners).middle();
+    let radius = polygon.furthest(middle);
+    let is_off = |corner: &LonLat| is_known(corner) && !is_place(corner);
+    let is_void = !counts && (corners.iter().any(is_off) || polygon.spans_hemisphere());
+    // A triangle's circumcentre may lie outside it.
+    let is_near = vector(centre).distance(middle) <= if counts { 2.0 } else { 1.0 } * radius;
+    let faults = Faults {
+        is_crossed: !is_void && polygon.uncrossed().is_some(),
+        has_centre_outside: polygon.corners.len() > 2 && !is_near,
+    };
+    (if is_void { f64::INFINITY } else { radius }, faults)
+}
+
 impl Repair<'_> {
     /// Mends what is wrong within single cells, and then between them. Collective.
     pub(super) fn polygons(
@@ -20,35 +44,31 @@ impl Repair<'_> {
         neighbours: bool,
     ) -> Result<Grid, Error> {
         let Cells { mut centres, mut corners, rebuilt, inland, needs_welding, mut repairs } = cells;
-        let (comm, count, mut polygon) = (self.comm, centres.len(), Polygon::default());
-        let (mut crossed, mut outside, mut radii) =
-            (vec![false; count], vec![false; count], Vec::with_capacity(count));
+        let (comm, threads, count, mut polygon) =
+            (self.comm, self.threads, centres.len(), Polygon::default());
+        let mask = &self.mask;
+        let (radii, faults) =
+            threads.map_to_two(count, |i, polygon| inspect(centres[i], &corners[i], mask[i], polygon));
         // How many centres lie outside their cells, and the sums of those and of the cells' middles.
         let mut strays = [0i64; 7];
-        for i in 0..count {
-            let middle = polygon.set(&corners[i]).middle();
-            let radius = polygon.furthest(middle);
-            let is_off = |corner: &LonLat| is_known(corner) && !is_place(corner);
-            let is_void = !self.mask[i] && (corners[i].iter().any(is_off) || polygon.spans_hemisphere());
-            radii.push(if is_void { f64::INFINITY } else { radius });
-            // A triangle's circumcentre may lie outside it.
-            let is_near =
-                vector(centres[i]).distance(middle) <= if self.mask[i] { 2.0 } else { 1.0 } * radius;
-            if polygon.corners.len() > 2 && !is_near {
-                let terms =
-                    [1.0].into_iter().chain(vector(centres[i]).0).chain(middle.0).filter(|_| self.mask[i]);
+        for (i, faults) in faults.iter().enumerate() {
+            if faults.has_centre_outside {
+                let middle = polygon.set(&corners[i]).middle();
+                let terms = [1.0].into_iter().chain(vector(centres[i]).0).chain(middle.0).filter(|_| mask[i]);
                 strays.iter_mut().zip(terms).for_each(|(sum, term)| *sum += (term * 1e6) as i64);
-                (outside[i], centres[i]) = (true, middle.into());
+                centres[i] = middle.into();
             } else if !is_place(&centres[i]) {
                 centres[i] = LonLat::default();
             }
-            if let Some(sorted) = polygon.uncrossed().filter(|_| !is_void) {
+            if faults.is_crossed
+                && let Some(sorted) = polygon.set(&corners[i]).uncrossed()
+            {
                 let row = corners.row_mut(i);
                 row.fill(sorted[sorted.len() - 1]);
                 row[..sorted.len()].copy_from_slice(&sorted);
-                crossed[i] = true;
             }
         }
+        let (crossed, outside) = faults.iter().map(|own| (own.is_crossed, own.has_centre_outside)).unzip();
         comm.sum_each(&mut strays);
         let [all, huddle @ ..] = strays.map(|sum| sum as f64 / 1e6);
         let spread = |sum: &[f64]| all - sum.iter().map(|part| part * part).sum::<f64>().sqrt();
@@ -60,19 +80,20 @@ impl Repair<'_> {
             )));
         }
         let largest = comm.max((0..count).filter(|&i| self.mask[i]).map(|i| radii[i]).fold(0.0, f64::max));
-        corners.retain(|i, _| self.mask[i] || radii[i] <= TOO_LARGE * largest);
+        let is_believed = |i: usize| self.mask[i] || radii[i] <= TOO_LARGE * largest;
+        corners.replace_rows((0..count).filter(|&i| !is_believed(i)), |_, _, _| {});
+        drop(radii);
         repairs.push(("crossed corners", "they are put in order round the cell", crossed));
         repairs.push(("a centre outside the corners", "the mean of the corners is taken instead", outside));
 
         let shape =
             lattice.map_or(Shape::Unstructured, |Lattice { nx, ny, .. }| Shape::Curvilinear { nx, ny });
         let (mut grid, spots) =
-            comm.agree(Grid::from_polygons(shape, self.own.clone(), centres, &corners))?;
-        drop(corners);
+            comm.agree(Grid::from_polygons(threads, shape, self.own.clone(), centres, corners))?;
         let found = self.count(lattice, &grid.centres, |i| grid.areas[i] == 0.0);
         self.note(NoteKind::Repair, found, "corners that enclose nothing", "such cells are masked");
         grid.mask.iter_mut().zip(&self.mask).for_each(|(counts, given)| *counts &= given);
-        let repeats = grid.drop_repeats(comm, spots);
+        let repeats = grid.drop_repeats(comm, threads, spots);
         let found = self.count(lattice, &grid.centres, |i| repeats.binary_search(&i).is_ok());
         self.note(NoteKind::Cells, found, "the place of another cell, as in a halo", "such cells are masked");
         self.mask.clone_from(&grid.mask);
@@ -85,8 +106,13 @@ impl Repair<'_> {
                 (true, false) => weld::STATED,
             };
             let precedence: Vec<u8> = (0..count).map(precedence).collect();
-            let moved =
-                weld::weld(comm, &mut grid, &precedence, if lattice.is_some() { 2.0 * LOOSE } else { LOOSE });
+            let moved = weld::weld(
+                comm,
+                threads,
+                &mut grid,
+                &precedence,
+                if lattice.is_some() { 2.0 * LOOSE } else { LOOSE },
+            );
             let is_told = |i: usize| precedence[i] == weld::STATED && moved[i] > 1e-12;
             let most = comm.max((0..count).filter(|&i| is_told(i)).map(|i| moved[i]).fold(0.0, f64::max));
             let found = self.count(lattice, &grid.centres, is_told);
@@ -100,7 +126,7 @@ impl Repair<'_> {
             );
         }
         if neighbours {
-            grid.find_neighbours(comm)?;
+            grid.find_neighbours(comm, threads)?;
         }
         Ok(grid)
     }

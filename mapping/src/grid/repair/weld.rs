@@ -3,11 +3,13 @@
 //! Where cells meet exactly all round a corner, nothing is searched for. That is every corner of most grids but those
 //! on the rim, and it is found by hashing.
 
+use std::collections::hash_map::Entry;
+
 use crate::grid::polygons::{distinct_corners, size, width};
 use crate::search::tally::{KeyMap, add_up, key};
 use crate::search::{Spot, coincide};
 use crate::sphere::{self, Vector, edges, wrap};
-use crate::{Comm, Grid, LonLat};
+use crate::{Comm, Grid, LonLat, Threads};
 
 /// Corners that are nearer than this part of a cell are one. In rows and columns, which are more even, it is twice that.
 pub(super) const LOOSE: f64 = 0.1;
@@ -26,23 +28,31 @@ fn point_key(point: &LonLat) -> u64 {
 }
 
 /// The points at which some edge of a cell is not also an edge of another. Collective.
-fn open_points(comm: &Comm, grid: &Grid) -> KeyMap<u64> {
+fn open_points(comm: &Comm, threads: &Threads, grid: &Grid) -> KeyMap<u64> {
     // A lone rank can forget a point once it closes, which keeps the table in the cache.
-    let (mut sums, mut keys, forgets) = (KeyMap::<u64>::default(), Vec::new(), comm.size() == 1);
-    for i in (0..grid.len()).filter(|&i| grid.areas[i] > 0.0) {
-        keys.clear();
-        keys.extend(grid.corners[i].iter().map(point_key));
-        // All round a closed point, each other end is once the next corner and once the one before.
-        let mut before = keys[keys.len() - 1];
-        for (own, next) in edges(&keys) {
-            let sum = sums.entry(own).or_default();
-            *sum = sum.wrapping_add(next).wrapping_sub(before);
-            if forgets && *sum == 0 {
-                sums.remove(&own);
+    let forgets = comm.size() == 1;
+    let add = |sums: &mut KeyMap<u64>, point: u64, term: u64| match sums.entry(point) {
+        Entry::Occupied(sum) if forgets && sum.get().wrapping_add(term) == 0 => _ = sum.remove(),
+        Entry::Occupied(mut sum) => *sum.get_mut() = sum.get().wrapping_add(term),
+        Entry::Vacant(place) => _ = place.insert(term),
+    };
+    let shares = threads.shares(grid.len(), |share| {
+        let (mut sums, mut keys) = (KeyMap::default(), Vec::new());
+        for i in share.filter(|&i| grid.areas[i] > 0.0) {
+            keys.clear();
+            keys.extend(grid.corners[i].iter().map(point_key));
+            // All round a closed point, each other end is once the next corner and once the one before.
+            let mut before = keys[keys.len() - 1];
+            for (own, next) in edges(&keys) {
+                add(&mut sums, own, next.wrapping_sub(before));
+                before = own;
             }
-            before = own;
         }
-    }
+        sums
+    });
+    let mut shares = shares.into_iter();
+    let mut sums = shares.next().unwrap_or_default();
+    shares.flatten().for_each(|(point, sum)| add(&mut sums, point, sum));
     add_up(comm, &mut sums);
     sums.into_iter().filter(|&(_, sum)| sum != 0).collect()
 }
@@ -63,30 +73,40 @@ fn choose(own: &Spot, others: &[Spot], chosen: &mut Vec<Vector>) {
 
 /// Moves corners to others that are within this `share` of both cells' widths and edges there, and works out the
 /// areas again. Gives how far, in radians, each cell's corners have moved at most. Collective.
-pub(super) fn weld(comm: &Comm, grid: &mut Grid, precedence: &[u8], share: f64) -> Vec<f64> {
+pub(super) fn weld(
+    comm: &Comm,
+    threads: &Threads,
+    grid: &mut Grid,
+    precedence: &[u8],
+    share: f64,
+) -> Vec<f64> {
     let (mut moved, mut polygon) = (vec![0.0f64; grid.len()], Vec::new());
     for _ in 0..ROUNDS {
-        let open = open_points(comm, grid);
-        let (mut spots, mut whose) = (Vec::new(), Vec::new());
-        let takes_part = |&(i, _): &(usize, _)| grid.areas[i] > 0.0 && precedence[i] != INLAND;
-        for (i, &cell) in grid.decomposition.cells().iter().enumerate().filter(takes_part) {
-            polygon.clear();
-            for (k, &corner) in
-                grid.corners[i].iter().enumerate().filter(|(_, own)| open.contains_key(&point_key(own)))
-            {
-                if polygon.is_empty() {
-                    distinct_corners(&grid.corners[i], &mut polygon);
+        let open = open_points(comm, threads, grid);
+        let shares = threads.shares(grid.len(), |cells| {
+            let cells = cells.filter(|&i| !open.is_empty() && grid.areas[i] > 0.0 && precedence[i] != INLAND);
+            let (mut found, mut polygon) = (Vec::new(), Vec::new());
+            for i in cells {
+                polygon.clear();
+                let corners = grid.corners[i].iter().enumerate();
+                for (k, &corner) in corners.filter(|(_, own)| open.contains_key(&point_key(own))) {
+                    if polygon.is_empty() {
+                        distinct_corners(&grid.corners[i], &mut polygon);
+                    }
+                    let position = Vector::from(corner);
+                    let apart =
+                        polygon.iter().map(|other| other.distance(position)).filter(|&apart| apart > 0.0);
+                    let reach = share * apart.fold(width(&polygon, grid.areas[i]), f64::min);
+                    let cell = grid.decomposition.cells()[i];
+                    found.push(((i, k), Spot { position, reach, cell, note: precedence[i].into() }));
                 }
-                let position =
-                    if polygon.len() == grid.corners[i].len() { polygon[k] } else { corner.into() };
-                let apart = polygon.iter().map(|other| other.distance(position)).filter(|&apart| apart > 0.0);
-                let reach = share * apart.fold(width(&polygon, grid.areas[i]), f64::min);
-                spots.push(Spot { position, reach, cell, note: precedence[i].into() });
-                whose.push((i, k, position));
             }
-        }
+            found
+        });
+        let (whose, spots): (Vec<(usize, usize)>, Vec<Spot>) = shares.into_iter().flatten().unzip();
         let (mut changed, mut has_moved) = (Vec::new(), false);
-        for ((i, k, position), chosen) in whose.into_iter().zip(coincide(comm, spots, choose).rows()) {
+        let chosen = coincide(comm, threads, &spots, choose);
+        for (((i, k), &Spot { position, .. }), chosen) in whose.into_iter().zip(&spots).zip(chosen.rows()) {
             if let &[chosen] = chosen {
                 grid.corners.row_mut(i)[k] = chosen.into();
                 moved[i] = moved[i].max(chosen.distance(position));

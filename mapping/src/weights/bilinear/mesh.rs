@@ -23,7 +23,7 @@ fn rings(comm: &Comm, threads: &Threads, grid: &Grid) -> Result<Ragged<Site>, Er
         spots.extend(polygon.iter().map(|&position| Spot { position, reach, cell, note: 0.0 }));
     }
     let corners: Vec<Vector> = spots.iter().map(|spot| spot.position).collect();
-    let around = coincide(comm, spots, |own, others, cells: &mut Vec<GlobalCell>| {
+    let around = coincide(comm, threads, &spots, |own, others, cells: &mut Vec<GlobalCell>| {
         if others.len() >= 2 && own.cell < others[0].cell {
             cells.push(own.cell);
             cells.extend(others.chunk_by(|a, b| a.cell == b.cell).map(|same| same[0].cell));

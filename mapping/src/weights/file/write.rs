@@ -62,6 +62,21 @@ fn data_mask(comm: &Comm, grid: &Grid) -> Result<Vec<i32>, Error> {
     Ok(originals.iter().map(|&cell| counts(cell) as i32).collect())
 }
 
+/// The row of each of `count` links from the `first`, by where the rows start. It needs no branch on a row's length.
+fn rows_of_links(starts: &[usize], first: usize, count: usize) -> impl Iterator<Item = usize> + use<> {
+    let [row, last] =
+        [first, first + count - 1].map(|link| starts.partition_point(|&start| start <= link) - 1);
+    // A row that begins at a link is written there, over any empty rows before it.
+    let mut rows = vec![row; count];
+    (row + 1..=last).for_each(|row| rows[starts[row] - first] = row);
+    let mut latest = row;
+    for row in &mut rows {
+        latest = latest.max(*row);
+        *row = latest;
+    }
+    rows.into_iter()
+}
+
 impl Weights {
     /// Writes weights that `methods` made between these grids. The file appears whole or not at all. Collective.
     ///
@@ -110,7 +125,7 @@ impl Weights {
         }
         let conservative = methods.first().is_some_and(|method| method.is_conservative());
         let fraction = |row: &[Link]| if conservative { row_sum(row) } else { f64::from(!row.is_empty()) };
-        let covered: Vec<f64> = self.rows.rows().map(fraction).collect();
+        let covered = threads.map(self.rows.len(), |i, (): &mut ()| fraction(&self.rows[i]));
         let deliver = |comm: &Comm| match conservative {
             true => self.delivered(comm, source, destination),
             false => Ok(vec![0.0; source.len()]),
@@ -140,15 +155,18 @@ impl Weights {
             dimensions.iter().zip([links, 1]).for_each(|(name, length)| writer.dimension(name, length));
             let cells = self.rows.items().chunks(SLAB).map(|some| some.iter().map(|link| link.source.0));
             writer.addresses(&from, dimensions[0], source, cells);
-            let rows = self.rows.rows().zip(destination.decomposition.cells());
+            let (starts, cells) = (self.rows.starts(), destination.decomposition.cells());
+            let firsts = || (0..self.rows.items().len()).step_by(SLAB);
+            let slab = |first: usize| &self.rows.items()[first..self.rows.items().len().min(first + SLAB)];
+            let rows = |first: usize| rows_of_links(starts, first, slab(first).len());
             writer.addresses(
                 &to,
                 dimensions[0],
                 destination,
-                rows.map(|(row, cell)| row.iter().map(|_| cell.0)),
+                firsts().map(|first| rows(first).map(|i| cells[i].0)),
             );
-            let rows = self.rows.rows().zip(covered.iter().copied().map(divisor));
-            let weights = rows.map(|(row, by)| row.iter().map(move |link| link.weight / by));
+            let weight = |(link, i): (&Link, usize)| link.weight / divisor(covered[i]);
+            let weights = firsts().map(|first| slab(first).iter().zip(rows(first)).map(weight));
             writer.variable(format.matrix(), dimensions, "", weights);
         };
         let fractions = |writer: &mut Writer, delivered: &[f64]| {
@@ -171,5 +189,20 @@ impl Weights {
             draft.persist(path).map_err(|cause| unwritable(&cause.error))
         }))?;
         Ok(conservative.then_some(delivered))
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn any_slab_of_links_knows_its_rows() {
+        let (starts, rows) = ([0, 0, 2, 2, 2, 3, 7, 8, 8], [1, 1, 4, 5, 5, 5, 5, 6]);
+        for (first, end) in
+            (0..rows.len()).flat_map(|first| (first + 1..=rows.len()).map(move |end| (first, end)))
+        {
+            assert_eq!(rows_of_links(&starts, first, end - first).collect::<Vec<_>>(), rows[first..end]);
+        }
     }
 }

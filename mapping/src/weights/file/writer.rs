@@ -104,7 +104,8 @@ impl Writer<'_> {
             &Shape::Curvilinear { nx, ny } => vec![nx as u64, ny as u64],
             Shape::Unstructured | Shape::Layers(_) => vec![size],
         };
-        let most = self.comm.max(grid.corners.rows().map(<[LonLat]>::len).max().unwrap_or(0) as f64) as usize;
+        let most = grid.corners.starts().windows(2).map(|ends| ends[1] - ends[0]).max().unwrap_or(0);
+        let most = self.comm.max(most as f64) as usize;
         self.dimension(&side.cells, size);
         self.dimension(&side.corners, most as u64);
         self.dimension(&side.rank, shape.len() as u64);

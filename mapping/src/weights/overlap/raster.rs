@@ -8,21 +8,22 @@
 //! Along an edge, `x` is the longitude from its start in radians, `u` is tan(colatitude / 2) and `t` is tan(latitude).
 //! On a great circle t = t₀ cos x + slope sin x.
 
-use std::cell::RefCell;
 use std::cmp::Reverse;
 use std::f64::consts::{FRAC_PI_2, TAU};
 
 use super::{Measure, Overlap, add, is_sliver, lune, measure, merge, product, zone};
 use crate::grid::{Axes, Line};
-use crate::memo::Memo;
+use crate::maths::{sines_and_cosines, small_sin_cos};
 use crate::sphere::{self, Vector, angle_of, wrap};
 use crate::{Grid, LonLat, Ragged, Threads};
 
 /// Widths that cancel to less than this, in radians, have cancelled.
 const NO_WIDTH: f64 = 1e-14;
 
-fn u_of_latitude(degrees: f64) -> f64 {
-    libm::tan(((90.0 - degrees) / 2.0).to_radians())
+#[inline]
+fn u_of_latitudes<const N: usize>(degrees: [f64; N]) -> [f64; N] {
+    let (sines, cosines) = sines_and_cosines(degrees.map(|degrees| ((90.0 - degrees) / 2.0).to_radians()));
+    std::array::from_fn(|k| sines[k] / cosines[k])
 }
 
 fn t_of_u(u: f64) -> f64 {
@@ -49,7 +50,7 @@ fn bands<const N: usize>(rows: &Line, side: f64) -> Vec<Band<N>> {
     let band = |(k, &row): (usize, &Option<usize>)| {
         let (a, b) = (side * rows.edges[k], side * rows.edges[k + 1]);
         let (far, near) = (a.min(b), a.max(b));
-        Band { row, u: [near, far].map(u_of_latitude), zone: zone(far, near), poleward: zone(near, 90.0) }
+        Band { row, u: u_of_latitudes([near, far]), zone: zone(far, near), poleward: zone(near, 90.0) }
     };
     let mut bands: Vec<Band<N>> = rows.cells.iter().enumerate().map(band).collect();
     if side > 0.0 {
@@ -100,7 +101,7 @@ impl<const N: usize> Walk<'_, N> {
             if x >= end.x {
                 return self.across_bands(end);
             }
-            let (sin, cos) = libm::sincos(x);
+            let (sin, cos) = small_sin_cos(x);
             self.across_bands(Point { x, u: u_of_t(self.t0 * cos + self.slope * sin) });
             self.column += 1;
             if self.column == self.columns.cells.len() {
@@ -137,7 +138,7 @@ impl<const N: usize> Walk<'_, N> {
         if end.x <= from.x {
             return;
         }
-        let ((sin, cos), both) = (libm::sincos(end.x - from.x), from.u * end.u);
+        let ((sin, cos), both) = (small_sin_cos(end.x - from.x), from.u * end.u);
         let lon = |point: Point| self.start + point.x.to_degrees();
         let mut width = lune::<N>(lon(from), lon(end));
         width[0] = end.x - from.x;
@@ -173,7 +174,7 @@ impl<const N: usize> Raster<'_, N> {
             return;
         }
         let (x1, t0) = (degrees.to_radians(), t_of_u(u0));
-        let (sin, cos) = libm::sincos(x1);
+        let (sin, cos) = small_sin_cos(x1);
         let slope = (t_of_u(u1) - t0 * cos) / sin;
         let bands = &self.bands[usize::from(side < 0.0)];
         let mut walk = Walk {
@@ -233,11 +234,6 @@ fn nearer_pole(corners: &[LonLat]) -> f64 {
     }
 }
 
-thread_local! {
-    /// `u` from a side and a latitude.
-    static TANGENTS: RefCell<Memo<f64>> = RefCell::new(Memo::new(|[side, lat]| u_of_latitude(side * lat)));
-}
-
 /// For each unmasked polygon of `grid` on this rank, its overlaps with the cells of `axes`.
 pub(super) fn overlaps<const N: usize>(threads: &Threads, axes: &Axes, grid: &Grid) -> Ragged<Overlap<N>> {
     let rows = axes.rows();
@@ -248,10 +244,10 @@ pub(super) fn overlaps<const N: usize>(threads: &Threads, axes: &Axes, grid: &Gr
         }
         let side = nearer_pole(&grid.corners[i]);
         corners.clear();
-        TANGENTS.with_borrow_mut(|memo| {
-            let place = |corner: &LonLat| (wrap(corner.lon), memo.get([side, corner.lat]));
-            corners.extend(grid.corners[i].iter().map(place));
-        });
+        for some in grid.corners[i].chunks(4) {
+            let u = u_of_latitudes([0, 1, 2, 3].map(|k| side * some[k.min(some.len() - 1)].lat));
+            corners.extend(some.iter().zip(u).map(|(corner, u)| (wrap(corner.lon), u)));
+        }
         pieces.clear();
         sphere::edges(corners).for_each(|edge| raster.walk(edge, side, pieces));
         pieces.sort_by_key(|piece| (piece.column, Reverse(piece.band)));

@@ -4,6 +4,8 @@ use std::iter::once;
 
 use super::{Measure, Overlap, lune, merge, product, zone};
 use crate::grid::{Axes, Line};
+use crate::memory::populate;
+use crate::ragged::Part;
 use crate::{GlobalCell, Grid, Ragged, Threads};
 
 /// For each of the `count` cells of `own`, its overlaps with those of `other`.
@@ -42,10 +44,12 @@ pub(super) fn overlaps<const N: usize>(
         Some(*end)
     }));
     let mut all = Vec::with_capacity(cells.len() + 1);
+    populate(all.spare_capacity_mut());
     all.extend(starts);
     let items = bytemuck::zeroed_vec(all[cells.len()]);
     let mut found = Ragged::from_starts(all, items);
-    threads.each_alone(&mut found.parts_mut(4 * threads.count()), |_, (numbers, items)| {
+    threads.each_alone(&mut found.parts_mut(threads.parts()), |_, Part { numbers, items, .. }| {
+        populate(items);
         let mut items = items.iter_mut();
         let places = own.places(&cells[numbers.clone()]).zip(&grid.mask[numbers.clone()]);
         for ((i, j), _) in places.filter(|(_, counts)| **counts) {
