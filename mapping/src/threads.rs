@@ -220,7 +220,7 @@ impl Threads {
     }
 
     /// Does `here` on the calling thread, and `other` meanwhile if there are threads for it.
-    pub(crate) fn beside<R: Send>(&self, here: impl FnOnce(), other: impl FnOnce() -> R + Send) -> R {
+    pub fn beside<R: Send>(&self, here: impl FnOnce(), other: impl FnOnce() -> R + Send) -> R {
         let Some((pool, _)) = &self.0 else {
             here();
             return other();

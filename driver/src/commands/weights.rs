@@ -129,7 +129,12 @@ fn make(comm: &Comm, args: &Args) -> Result<String, Error> {
     if let Some(found) = doubled.filter(|_| comm.is_root()) {
         tracing::warn!("{}: {found}; correct or mask those cells", args.destination.display());
     }
-    let coverage = weights.coverage(comm, &destination);
+    let (conserved, coverage) = both(
+        comm,
+        &threads,
+        |comm| conservation(comm, &weights, &delivered, &source),
+        |comm| weights.coverage(comm, &destination),
+    );
     let (cells, uncovered) = (coverage.cells, coverage.uncovered);
     let mut covered = format!("{} of {cells} unmasked destination cells", cells - uncovered);
     if weights.moves_amounts() {
@@ -152,9 +157,26 @@ fn make(comm: &Comm, args: &Args) -> Result<String, Error> {
         ("wrote", format!("{}, {} links", args.output.display(), comm.count(weights.rows().items().len()))),
         ("coverage", covered),
         ("row sums", sums),
-        ("conservation", conservation(comm, &weights, &delivered, &source)),
+        ("conservation", conserved),
     ];
+    // Giving back their memory takes a tenth as long as making them.
+    threads.beside(|| drop(destination), || drop((source, weights)));
     Ok(lines.map(|(title, text)| format!("{title:<14}{text}\n")).concat())
+}
+
+/// The results of two collective pieces of work, which a lone rank does side by side.
+fn both<A, B: Send>(
+    comm: &Comm,
+    threads: &Threads,
+    first: impl FnOnce(&Comm) -> A,
+    second: impl FnOnce(&Comm) -> B + Send,
+) -> (A, B) {
+    if comm.size() > 1 {
+        return (first(comm), second(comm));
+    }
+    let mut own = None;
+    let other = threads.beside(|| own = Some(first(comm)), || second(&Comm::alone()));
+    (own.expect("it was just done"), other)
 }
 
 /// How much of each source cell's integral or amount arrives, and of the whole source's.

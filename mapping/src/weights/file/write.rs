@@ -2,7 +2,7 @@
 
 use std::path::Path;
 
-use netcdf::FileMut;
+use netcdf::{FileMut, Options};
 
 use super::writer::{SLAB, Writer, slabs};
 use super::{Format, Normalisation};
@@ -139,9 +139,15 @@ impl Weights {
                 format!("cannot write it: {cause}; check its folder, the permissions and the free space"),
             )
         };
-        let draft = comm.is_root().then(|| draft_beside(path).map(|draft| draft.into_temp_path()));
+        // The library makes the file anew. If it cut an existing one to nothing, ext4 would flush it on closing.
+        let name = || {
+            let draft = draft_beside(path)?.into_temp_path();
+            std::fs::remove_file(&draft).map(|()| draft)
+        };
+        let draft = comm.is_root().then(name);
         let draft = comm.agree(draft.transpose().map_err(|cause| unwritable(&cause.kind())))?;
-        let mut writer = Writer { comm, file: draft.as_ref().map(netcdf::create), defining: true };
+        let create = |draft| netcdf::create_with(draft, Options::NETCDF4 | Options::NOCLOBBER);
+        let mut writer = Writer { comm, file: draft.as_ref().map(create), defining: true };
         for (name, text) in attributes(format, normalisation, methods, [source, destination]) {
             writer.change(|file| file.add_attribute(name, text).map(drop));
         }
