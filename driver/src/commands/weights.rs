@@ -81,14 +81,17 @@ fn make(comm: &Comm, args: &Args) -> Result<String, Error> {
         Grid::from_cells_on(comm, &threads, &grids[k], &options[k], reading)
     };
     let (source, destination) = if comm.size() == 1 && threads.count() > 1 {
-        let mut both = [None, None];
+        let mut loaded = [None, None];
+        // NetCDF starts its libraries in its first call, even one that fails. If that is on another thread than this,
+        // OpenSSL frees that thread's state twice when the thread and the process end together.
+        drop(netcdf::open(""));
         // NetCDF probes HDF5 with calls that fail, and quiets it only on the thread that opens the first file.
         hdf5::silence_errors(true);
-        threads.each_alone(&mut both, |k, grid| {
+        threads.each_alone(&mut loaded, |k, grid| {
             hdf5::silence_errors(true);
             *grid = Some(load(&Comm::alone(), k));
         });
-        let [source, destination] = both.map(|grid| grid.expect("each was loaded"));
+        let [source, destination] = loaded.map(|grid| grid.expect("each was loaded"));
         (source?, destination?)
     } else {
         (load(comm, 0)?, load(comm, 1)?)
