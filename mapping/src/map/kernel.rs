@@ -139,8 +139,8 @@ unsafe fn each_row<L: Lanes, const W: usize, const STREAM: bool>(
         row.length = length as usize;
         // SAFETY: see `Kernel` and `Rows`; the pointers move on by just what the row takes up.
         unsafe {
-            prefetch(row.weights.wrapping_add(AHEAD));
-            if const { STREAM || W > 0 && W <= 5 } {
+            if const { STREAM } {
+                prefetch(row.weights.wrapping_add(AHEAD));
                 prefetch(row.positions.wrapping_add(AHEAD));
             }
             // Streamed pairs have to begin at a multiple of 16 bytes. So where the width is odd, the field that is
