@@ -67,19 +67,18 @@ fn each_row(from: &Payload, to: &mut Payload, threads: &Threads, work: impl Fn(&
     });
 }
 
-/// Fills `into`, which has a column for each pick. If `is_weighted`, the others are multiplied by the last.
+/// Fills `into`, which has a column for each pick. The last `fractions` of them multiply the others in turn.
 pub(crate) fn pick(
     picks: &[Pick],
-    is_weighted: bool,
+    fractions: usize,
     source: &Payload,
     into: &mut Payload,
     threads: &Threads,
 ) {
     each_row(source, into, threads, |from, to| {
         to.iter_mut().zip(picks).for_each(|(to, pick)| *to = pick.scaling.apply(from[pick.column]));
-        if is_weighted && let Some((weight, values)) = to.split_last_mut() {
-            values.iter_mut().for_each(|value| *value *= *weight);
-        }
+        let (values, weights) = to.split_at_mut(picks.len().saturating_sub(fractions));
+        values.iter_mut().zip(weights.iter().cycle()).for_each(|(value, weight)| *value *= weight);
     });
     if source.has_had_handles() {
         picks
@@ -89,17 +88,18 @@ pub(crate) fn pick(
     }
 }
 
-/// Puts carried columns in `target`, in order. If `is_weighted` they are divided by the last, or are zero where it is.
+/// Puts carried columns in `target`, in order. The last `fractions` of them divide the others in turn, or give zero
+/// where they are zero.
 pub(crate) fn deliver(
     deliveries: &[Delivery],
-    is_weighted: bool,
+    fractions: usize,
     carried: &Payload,
     target: &mut Payload,
     threads: &Threads,
 ) {
     each_row(carried, target, threads, |from, to| {
-        let weight = from.last().copied().filter(|_| is_weighted);
         for &Delivery { carried, column, scaling, adds } in deliveries {
+            let weight = carried.checked_rem(fractions).map(|level| from[from.len() - fractions + level]);
             let normalised = |weight: f64| if weight > 0.0 { from[carried] / weight } else { 0.0 };
             let value = scaling.apply(weight.map_or(from[carried], normalised));
             to[column] = if adds { to[column] + value } else { value };

@@ -14,9 +14,10 @@ use crate::{Delivery, Fraction, Payload, Pick, Reducer, Remap, Route};
 pub struct Stages {
     /// The columns that it carries; `None` for all of the source's, as they are.
     pub picks: Option<Vec<Pick>>,
-    /// Whether the last pick is a fraction `f`, and the target gets `W(f x) / W(f)` for each other one `x`, where `W`
-    /// stands for reducing and mapping. It needs `picks` and `deliveries`.
-    pub is_weighted: bool,
+    /// How many of the last picks are fractions `f`: none, or one for each level of the fields before them. The target then
+    /// gets `W(f x) / W(f)` for each other pick `x`, where `W` stands for reducing and mapping. It needs `picks` and
+    /// `deliveries`.
+    pub fractions: usize,
     /// Without one, [`Exchange::send`] takes the source as it is then.
     pub reducer: Option<Reducer>,
     /// Without one, both ends are on one grid.
@@ -60,9 +61,9 @@ impl Exchange {
     /// # Panics
     /// If it has no reducer.
     pub fn put(&mut self, source: &Payload, interval: Interval, threads: &Threads) {
-        let Self { stages: Stages { picks, is_weighted, reducer, .. }, picked, .. } = self;
+        let Self { stages: Stages { picks, fractions, reducer, .. }, picked, .. } = self;
         let values = picks.as_ref().map_or(source, |picks| {
-            pick(picks, *is_weighted, source, picked.fit(source.len(), picks.len()), threads);
+            pick(picks, *fractions, source, picked.fit(source.len(), picks.len()), threads);
             picked
         });
         reducer.as_mut().expect("an exchange that reduces in time").put(values, interval, threads);
@@ -81,7 +82,7 @@ impl Exchange {
         threads: &Threads,
     ) {
         let Self {
-            stages: Stages { picks, is_weighted, reducer, map, route, deliveries },
+            stages: Stages { picks, fractions, reducer, map, route, deliveries },
             reduced,
             mapped,
             ..
@@ -95,7 +96,7 @@ impl Exchange {
             match (reducer, picks) {
                 (Some(reducer), _) => reducer.take(period, into, threads),
                 (None, picks) => {
-                    pick(picks.as_deref().unwrap_or_default(), *is_weighted, source, into, threads)
+                    pick(picks.as_deref().unwrap_or_default(), *fractions, source, into, threads)
                 }
             }
             if is_last {
@@ -113,7 +114,7 @@ impl Exchange {
         }
         match (route, deliveries) {
             (Some(route), _) => route.start(values),
-            (None, Some(deliveries)) => deliver(deliveries, *is_weighted, values, target, threads),
+            (None, Some(deliveries)) => deliver(deliveries, *fractions, values, target, threads),
             (None, None) => target.copy_from(values),
         }
     }
@@ -133,7 +134,7 @@ impl Exchange {
     /// If it has no route.
     pub fn receive(&mut self, source: &Payload, target: &mut Payload, threads: &Threads) {
         let Self {
-            stages: Stages { picks, is_weighted, reducer, map, route, deliveries },
+            stages: Stages { picks, fractions, reducer, map, route, deliveries },
             reduced,
             mapped,
             arrived,
@@ -147,6 +148,6 @@ impl Exchange {
         let route = route.as_mut().expect("an exchange between two sets of ranks");
         let Some(deliveries) = deliveries else { return route.finish(sent, target) };
         route.finish(sent, arrived.fit(target.len(), sent.width()));
-        deliver(deliveries, *is_weighted, arrived, target, threads);
+        deliver(deliveries, *fractions, arrived, target, threads);
     }
 }

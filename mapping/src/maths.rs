@@ -1,6 +1,6 @@
 //! The functions that cells' centres are computed with.
 //!
-//! Like all maths in this crate they are plain arithmetic or the `libm` crate's, and have the same bits on any machine.
+//! Like all maths in this crate, apart from projections, they are plain arithmetic or the `libm` crate's, and have the same bits on any machine.
 //! Some restart sets record a fingerprint of centres that the C library computed, so these can be switched to that one.
 
 use std::cell::Cell;

@@ -97,6 +97,9 @@ impl Variable {
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub struct MeshDescription {
     /// A short name of letters, digits and `_`, such as `grid0_node`. It is the same in every run.
+    ///
+    /// A mesh that has levels of another's cells, or is one level of another, has that one's name followed by `_by` or
+    /// `_layer` and a number.
     pub name: String,
     /// The number of its cells on all ranks together.
     pub cells: u64,

@@ -210,6 +210,12 @@ pub(crate) fn key_in(table: &str, name: impl ToString) -> Key {
 }
 
 impl Keys {
+    /// The levels that the case declares for a variable, or else for the one that it is another name or a part of.
+    pub fn dimension_of(&self, name: &str) -> Option<&DimensionKeys> {
+        let own = self.variables.get(name)?;
+        own.dimension.as_ref().or_else(|| self.variables.get(own.of.as_ref()?)?.dimension.as_ref())
+    }
+
     fn checked(self) -> Result<Self, Error> {
         if self.time.step.is_some_and(|step| !(step > 0.0 && step.is_finite())) {
             return Err(Error::at(

@@ -10,7 +10,7 @@ use component_api::{Config, Error, expand_path, open_serial};
 use crate::abi::deltares::{Entry, Update};
 use crate::abi::{Abi, Source};
 use crate::call::Callee;
-use crate::host::{self, Bare, Host, Team};
+use crate::host::{self, Bare, Host, ModelRanks};
 use crate::interface::{Bmi, Cause};
 use crate::keys::{EngineKeys, Keys, LibraryKeys, Parallel, PythonKeys, Setting, Stepping};
 use crate::process::{self, Class};
@@ -186,26 +186,26 @@ impl Model {
         })
     }
 
-    /// Loads and initialises the model on all the ranks of `team`.
-    fn start(&self, context: &InitialisationContext, team: &Team) -> Result<Box<dyn Bmi>, Error> {
-        let mut model = team.agree(self.load(context))?;
+    /// Loads and initialises the model on all the ranks of `ranks`.
+    fn start(&self, context: &InitialisationContext, ranks: &ModelRanks) -> Result<Box<dyn Bmi>, Error> {
+        let mut model = ranks.agree(self.load(context))?;
         if let Some(Parallel { communicator, .. }) = &self.parallel {
             let key = "parallel.communicator";
             let joined =
                 model.join(&host::c_name(communicator, key)?, context.comm.borrowed_fortran_handle());
             let remedy = "the model must take its communicator before `initialize`";
-            team.agree(joined.map_err(|fault| Error::at(key, format!("{fault}; {remedy}"))))?;
+            ranks.agree(joined.map_err(|fault| Error::at(key, format!("{fault}; {remedy}"))))?;
         }
-        team.agree(self.initialize(&mut *model))?;
+        ranks.agree(self.initialize(&mut *model))?;
         Ok(model)
     }
 
-    fn host(&self, context: &InitialisationContext, team: Team) -> Result<Host, Error> {
-        Host::new(self.start(context, &team)?, &self.keys, self.parallel.as_ref(), context, team)
+    fn host(&self, context: &InitialisationContext, ranks: ModelRanks) -> Result<Host, Error> {
+        Host::new(self.start(context, &ranks)?, &self.keys, self.parallel.as_ref(), context, ranks)
     }
 
     pub fn bare(&self, context: &InitialisationContext) -> Result<Box<dyn Callee>, Error> {
-        Ok(Box::new(Bare::new(self.start(context, &Team::ALONE)?, &self.keys)?))
+        Ok(Box::new(Bare::new(self.start(context, &ModelRanks::ALONE)?, &self.keys)?))
     }
 }
 
@@ -221,8 +221,8 @@ impl ExternalModel for Model {
     fn open(&self, context: InitialisationContext) -> Result<Box<dyn ExternalInstance>, Error> {
         let comm = &context.comm;
         if self.parallel.is_some() {
-            return Ok(Box::new(self.host(&context, Team::of(comm))?));
+            return Ok(Box::new(self.host(&context, ModelRanks::of(comm))?));
         }
-        open_serial(comm, || self.host(&context, Team::ALONE))
+        open_serial(comm, || self.host(&context, ModelRanks::ALONE))
     }
 }

@@ -3,8 +3,9 @@
 use std::collections::{HashMap, VecDeque};
 
 use component_api::units::Conversion;
-use component_api::{Dimension, Error, Key};
+use component_api::{Dimension, Error, Key, Kind, Positive};
 use exchange::Reduction;
+use mapping::Method;
 use mapping::weights::LinkList;
 
 use super::{Case, Direction, FieldId, Link, WeightSource, schema};
@@ -80,7 +81,11 @@ impl Case {
         let doubtful =
             from.dimension.as_deref().zip(to.dimension.as_deref()).filter(|(from, to)| differ(from, to));
         let warning = doubtful.filter(|_| chosen.is_none()).map(|(from, to)| {
-            let range = |it: &Dimension| format!("{} to {} {}", it.coordinates[0], it.coordinates[it.size - 1], it.units);
+            let range = |it: &Dimension| {
+                let way = [(Positive::Up, " upward"), (Positive::Down, " downward")];
+                let way = way.iter().find(|way| from.positive != to.positive && to.positive.and(from.positive).and(it.positive) == Some(way.0));
+                format!("{} to {} {}{}", it.coordinates[0], it.coordinates[it.size - 1], it.units, way.map_or("", |way| way.1))
+            };
             format!(
                 "the levels of {} ({}) are not those of {} ({}), and each gets the one of its own number; give the link \
                  `levels = \"in-order\"` if that is meant, or \"reversed\"",
@@ -93,13 +98,22 @@ impl Case {
     /// The output by which a link is weighted.
     pub(super) fn fraction(&mut self, typed: &str, link: &Link) -> Result<FieldId, String> {
         let (fraction, name) = self.field_named(typed, Direction::Out)?;
-        if (fraction.component, fraction.part) != (link.from.component, link.from.part) {
+        let [own, levels] = [fraction, link.from].map(|field| self.field(field, Direction::Out).levels());
+        let kinds = [self.field(link.from, Direction::Out).kind, self.field(link.to, Direction::In).kind];
+        let adds_up = matches!(&link.map, WeightSource::Methods(all) if all.contains(&Method::Sum) || all.contains(&Method::Distribute));
+        if fraction.component == link.from.component && own != levels {
+            Err(format!(
+                "{name} has {own} level(s) and {} has {levels}; name a fraction with as many",
+                link.names[0]
+            ))
+        } else if (fraction.component, fraction.part) != (link.from.component, link.from.part) {
             Err(format!(
                 "{name} is not on the grid of {}; name an output of the same component and grid",
                 link.names[0]
             ))
-        } else if self.field(fraction, Direction::Out).levels() > 1 {
-            Err(format!("{name} has levels; name a fraction with one value in a cell"))
+        } else if adds_up || kinds.contains(&Kind::Total) {
+            Err("a fraction weights a mean, and this link keeps a sum over the cells; remove this key"
+                .to_owned())
         } else if !matches!(link.time, Reduction::Latest | Reduction::Average | Reduction::Linear) {
             let time = link.time.name();
             Err(format!(
@@ -143,6 +157,19 @@ impl Case {
     fn check_pair(&self, pair: [LinkId; 2]) -> Result<(), Error> {
         let [first, second] = pair.map(|id| &self.links[id]);
         let [a, b] = [first, second].map(|link| self.field(link.to, Direction::In));
+        let refuse = |fault: String| Err(Error::at(Key::join(&second.key, "vector"), fault));
+        if let Some(end) =
+            [first.from == second.from, first.to == second.to].iter().position(|&is_same| is_same)
+        {
+            return refuse(format!(
+                "both parts of this vector are {}; name the other field",
+                first.names[end]
+            ));
+        } else if matches!(first.time, Reduction::Min | Reduction::Max) {
+            return refuse(
+                "the least or greatest values of two parts make no vector; remove `vector` from both".into(),
+            );
+        }
         let differences = [
             ("`time`", first.time != second.time),
             ("`lag`", first.lag != second.lag),
@@ -154,10 +181,7 @@ impl Case {
         ];
         differences.into_iter().find(|(_, differs)| *differs).map_or(Ok(()), |(what, _)| {
             let (east, north) = (&first.names[0], &second.names[0]);
-            Err(Error::at(
-                Key::join(&second.key, "vector"),
-                format!("{east} and {north} are one vector; give both the same {what}"),
-            ))
+            refuse(format!("{east} and {north} are one vector; give both the same {what}"))
         })
     }
 }

@@ -102,7 +102,10 @@ impl Builder<'_> {
         } else {
             "_now"
         };
-        let weighted = if link.fraction.is_some() { "_weighted" } else { "" };
+        let weighted = link
+            .fraction
+            .map(|it| format!(".by.{}", self.case.field(it, Direction::Out).name))
+            .unwrap_or_default();
         LinkSpec {
             timing: Rc::new(Timing::new(link.time, link.lag, clocks, self.case.clock.master.start())),
             saved_as: format!(
@@ -224,7 +227,8 @@ impl Builder<'_> {
         let is_plain = |(at, it): (usize, &Delivery)| (it.carried, it.column, it.adds) == (at, at, false);
         let fills_target = deliveries.len() == self.plan.bundles[spec.to].width()
             && deliveries.iter().enumerate().all(is_plain);
-        let is_unchanged = !spec.is_weighted && links.iter().all(|link| link.adjustment == Conversion::NONE);
+        let is_unchanged =
+            spec.fractions == 0 && links.iter().all(|link| link.adjustment == Conversion::NONE);
         spec.deliveries = Some(deliveries).filter(|_| !(fills_target && is_unchanged));
         let exchange = self.exchange(spec);
 
@@ -299,14 +303,10 @@ impl Builder<'_> {
             starts.insert(id, start..picks.len());
         }
         if let Some(fraction) = first.fraction {
-            picks.push(Pick::plain(columns[batch.links.len()].start));
-            is_flux.push(false);
-            fields.push(Field::new(
-                "weight",
-                &case.field(fraction, Direction::Out).units,
-                "fraction",
-                Kind::State,
-            ));
+            picks.extend(columns[batch.links.len()].clone().map(Pick::plain));
+            is_flux.resize(picks.len(), false);
+            fields.push(case.field(fraction, Direction::Out).clone());
+            fields[batch.links.len()].name = "weight".to_owned();
         }
         let links = || batch.links.iter().map(|&id| (id, &case.links[id]));
         let eastward =
@@ -322,7 +322,7 @@ impl Builder<'_> {
         };
         ExchangeSpec {
             picks: Some(picks).filter(|_| !(is_whole && is_unchanged)),
-            is_weighted: first.fraction.is_some(),
+            fractions: columns.get(batch.links.len()).map_or(0, Range::len),
             reducer: first.scheme.is_none().then_some(ReducerSpec { fields, is_flux, kind: window }),
             map: Some(MapUse {
                 map: batch.map,

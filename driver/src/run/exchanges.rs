@@ -67,7 +67,7 @@ pub fn set_up(
         Ok([from, to].iter().any(|end| groups.get(end.group).is_some()).then(|| {
             RefCell::new(Exchange::new(Stages {
                 picks: spec.picks.clone(),
-                is_weighted: spec.is_weighted,
+                fractions: spec.fractions,
                 reducer: spec.reducer.as_ref().map(reducer),
                 map,
                 route,
@@ -81,6 +81,21 @@ pub fn set_up(
         active: RefCell::default(),
         numbers: plan.numbers.iter().map(|_| Cell::new(0.0)).collect(),
     })
+}
+
+/// A mean with negative weights can lie anywhere.
+fn check_fractions(spec: &ExchangeSpec, source: &Payload) -> Result<(), Error> {
+    const ROUNDING: f64 = 1e-9;
+    let picks = spec.picks.iter().flatten().rev().take(spec.fractions);
+    picks.flat_map(|pick| source.column(pick.column)).find(|&value| value < -ROUNDING).map_or(
+        Ok(()),
+        |value| {
+            Err(Error::new(format!(
+                "the `fraction` of the link {} is {value} in a cell; name an output that is never negative",
+                spec.name
+            )))
+        },
+    )
 }
 
 impl Executor<'_> {
@@ -111,6 +126,9 @@ impl Executor<'_> {
                 .iter_mut()
                 .flat_map(|all| &mut all[picks.clone()])
                 .for_each(|pick| pick.scaling = units);
+        }
+        if spec.fractions > 0 && (phase == Phase::Put(over) || spec.reducer.is_none()) {
+            check_fractions(spec, &source)?;
         }
         if phase == Phase::Put(over) {
             exchange.put(&source, interval, threads);

@@ -115,7 +115,9 @@ fn set_up(
     let Executor { job, case, plan, .. } = *executor;
     let _span = tracing::debug_span!("start the models").entered();
     let mut provenance = None;
-    let record = (origin.is_some() || case.can_restart()).then(|| Record::of(executor, source)).flatten();
+    let record = (origin.is_some() || case.can_restart())
+        .then(|| Record::of(executor, source, origin.map(|origin| &origin.record)))
+        .flatten();
     if let Some(record) = record.filter(|_| executor.is_leader()) {
         let inputs = case
             .files()

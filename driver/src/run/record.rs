@@ -36,11 +36,15 @@ pub struct ComponentRecord {
     pub cells: u64,
     /// A digest of the grid's centres and mask; for an external model, the sizes of its meshes.
     pub grid: String,
+    /// Whether the set that the run starts from has the same grid, though an earlier release gave it another digest.
+    #[serde(skip)]
+    has_grid_of_set: bool,
 }
 
 impl Record {
-    /// The record of the running case, on the coupler's ranks, over which it is collective.
-    pub fn of(executor: &Executor, source: &Source) -> Option<Self> {
+    /// The record of the running case, on the coupler's ranks, over which it is collective. `set` is that of any
+    /// restart set that it starts from.
+    pub fn of(executor: &Executor, source: &Source, set: Option<&Self>) -> Option<Self> {
         let (case, coupler) = (executor.case, executor.group(Group::Coupler)?);
         let components = case.components.iter().map(|component| {
             // Which of an external model's meshes are in use changes with the history, so only their sizes are noted.
@@ -54,7 +58,14 @@ impl Record {
                     (grid.decomposition.global_size(), format!("{:032x}", grid.fingerprint(&coupler.comm)))
                 }
             };
+            let saved = set.and_then(|set| set.components.get(&component.name));
+            let other = saved.filter(|saved| component.external().is_none() && saved.grid != grid);
             let record = ComponentRecord {
+                has_grid_of_set: other
+                    .and_then(|saved| u128::from_str_radix(&saved.grid, 16).ok())
+                    .is_some_and(|saved| {
+                        coupler.grid(component.grid()).has_fingerprint(&coupler.comm, saved)
+                    }),
                 model: component.saved_as().to_owned(),
                 period: component.clock.period().to_string(),
                 offset: component.clock.offset().to_string(),
@@ -127,8 +138,10 @@ impl Record {
     /// Refuses a case in which a model whose state is in `set` has another grid.
     pub fn check_grids(&self, set: &Self) -> Result<(), Error> {
         for (name, own) in &self.components {
-            if let Some(saved) =
-                set.components.get(name).filter(|saved| saved.model == own.model && saved.grid != own.grid)
+            if let Some(saved) = set
+                .components
+                .get(name)
+                .filter(|saved| saved.model == own.model && saved.grid != own.grid && !own.has_grid_of_set)
             {
                 let difference = match own.cells == saved.cells {
                     true => "the restart set's grid has other centres or another mask".to_owned(),

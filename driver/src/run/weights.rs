@@ -120,7 +120,17 @@ fn list(coupler: &GroupContext, end: MapEnd, levels: usize) -> Decomposition {
 fn view(coupler: &GroupContext, end: MapEnd) -> Result<Cow<'_, Grid>, Error> {
     let grid = coupler.grid(end.grid);
     Ok(match end.as_list {
-        Some(levels) => Cow::Owned(Grid::from_mesh(&coupler.comm, Mesh::list(list(coupler, end, levels)))?),
+        Some(levels) => {
+            // Each value counts as its cell does, so that their mean is by area.
+            let mut whole = Grid::from_mesh(&coupler.comm, Mesh::list(list(coupler, end, levels)))?;
+            let cells = grid.areas.iter().zip(&grid.mask).map(|(&area, &counts)| [area, f64::from(counts)]);
+            let own = Vec::from_iter(cells.flat_map(|cell| std::iter::repeat_n(cell, levels)));
+            let mut listed = vec![[0.0; 2]; whole.len()];
+            Rearranger::new(&coupler.comm, &coupler.as_list(end.grid, levels), whole.decomposition.cells())?
+                .apply(own.as_flattened(), listed.as_flattened_mut(), 2);
+            (whole.areas, whole.mask) = listed.iter().map(|&[area, counts]| (area, counts > 0.0)).unzip();
+            Cow::Owned(whole)
+        }
         None if end.masked => Cow::Borrowed(grid),
         None => Cow::Owned(grid.unmasked()),
     })

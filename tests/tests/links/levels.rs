@@ -132,3 +132,66 @@ fn a_built_in_models_levels_travel_as_vectors_and_through_an_iteration() {
         assert_near(&sandbox.history("iterated", "b", name)[0], &values);
     }
 }
+
+/// Two categories on 2 by 2 cells, and a model to give them to.
+fn categories(keys: &str, links: &str) -> Sandbox {
+    let case =
+        "clock.stop = '1 h'\n".to_owned() + &model("ice", "1 h", keys) + &model("air", "1 h", "") + links;
+    let sandbox = sandbox(&case, &["grids.py"]);
+    let grid = json!({ "type": "rectilinear", "rank": 2, "shape": [2, 2], "y": [0, 1], "x": [0, 1] });
+    describe(&sandbox, "ice", grid.clone(), 8);
+    describe(&sandbox, "air", grid, 4);
+    sandbox
+}
+
+#[test]
+fn a_layer_or_another_name_of_a_variable_has_its_order_of_storage() {
+    let keys = "variables.t.dimension = { size = 2, fastest = true }\nvariables.second = { of = 't', layer = 1 }\n\
+                variables.alias = { of = 't' }";
+    let sandbox = categories(keys, &link("ice.second", "air.t", ""));
+    sandbox.run(0, "run", &["history.every=end"]).succeeds();
+    assert_eq!(delivered(&sandbox, "run", "ice.second", "air.t"), [1.0, 3.0, 5.0, 7.0]);
+    assert_eq!(sandbox.history("run", "ice", "alias"), sandbox.history("run", "ice", "t"));
+    sandbox.run(0, "slowest", &["component.ice.variables.t.dimension.fastest=false"]).succeeds();
+    assert_eq!(delivered(&sandbox, "slowest", "ice.second", "air.t"), [4.0, 5.0, 6.0, 7.0]);
+    sandbox
+        .run(0, "bad", &["component.ice.variables.t.dimension.size=4"])
+        .fails(2, &["2 values for each level", "correct the `size`"]);
+}
+
+#[test]
+fn the_cases_grid_gives_its_areas_to_every_level_and_to_a_layer() {
+    let keys = "grid = 'bands'\nvariables.t.dimension.size = 2\nvariables.second = { of = 't', layer = 1 }";
+    for (from, mean) in [("ice.second", 5.5), ("ice.t", 3.5)] {
+        let sandbox = categories(keys, &(link(from, "air.t", "") + "[grid.bands]\nlonlat = [1, 4]\n"));
+        describe(&sandbox, "air", json!({ "type": "scalar" }), 1);
+        // The squares of 0 to 3 about their middle weight the polar bands, which have 1 - sin 45° of the sphere.
+        sandbox.write("grids.py", sandbox.read("grids.py") + SQUARES);
+        sandbox.run(3, "run", &["layout.cpl.ntasks=3", "component.ice.class=grids.Squares"]).succeeds();
+        let polar = 1.0 - 0.5f64.sqrt();
+        assert_near(
+            &delivered(&sandbox, "run", from, "air.t"),
+            &[mean + 2.25 * polar + 0.25 * (1.0 - polar)],
+        );
+    }
+}
+
+/// Adds (cell - 1.5)² to each initial value.
+const SQUARES: &str = "
+class Squares(Grids):
+    def initialize(self, path):
+        super().initialize(path)
+        self.get_value_ptr('t')[:] += [(i % 4 - 1.5) ** 2 for i in range(8)]
+";
+
+#[test]
+fn each_level_is_weighted_by_its_own_fraction() {
+    let keys = "variables.t.dimension.size = 2\nvariables.share = { of = 't' }\nvariables.first = { of = 't', layer = 0 }";
+    let sandbox = categories(keys, &link("ice.t", "air.t", "fraction = 'ice.share'"));
+    let one = json!({ "type": "uniform_rectilinear", "rank": 3, "shape": [2, 1, 1], "spacing": [1, 2, 2], "origin": [0, 0.5, 0.5] });
+    describe(&sandbox, "air", one, 2);
+    sandbox.run(0, "run", &[]).succeeds();
+    // The sums of the squares of 0 to 3 and of 4 to 7, over their sums.
+    assert_near(&delivered(&sandbox, "run", "ice.t", "air.t"), &[14.0 / 6.0, 126.0 / 22.0]);
+    sandbox.run(0, "bad", &["link.0.fraction=ice.first"]).fails(2, &["name a fraction with as many"]);
+}

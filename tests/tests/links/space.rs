@@ -55,6 +55,8 @@ fn the_parts_of_a_vector_must_go_together() {
         .run(0, "bad", &["link.0.vector=east"])
         .fails(2, &["air.v is half of a vector", "`vector = \"north\"`"]);
     sandbox.run(0, "bad", &["link.0.time=average"]).fails(2, &["are one vector; give both the same `time`"]);
+    sandbox.run(0, "bad", &["link.0.from=air.u"]).fails(2, &["both parts of this vector are air.u"]);
+    sandbox.run(0, "bad", &["link.0.time=max", "link.1.time=max"]).fails(2, &["make no vector"]);
     sandbox.run(0, "bad", &["link.1.map=bilinear"]).fails(2, &["the same `map`"]);
 }
 
@@ -89,6 +91,7 @@ fn a_fraction_weights_the_mean_in_space_and_in_time_and_restarts_exactly() {
         sandbox.history("whole", "air", "got_t").last()
     );
     system_tests::assert_same_restart(&sandbox.path("whole"), &sandbox.path("pieces"));
+    sandbox.run(0, "pieces", &["--continue", "link.0.fraction=ice.t"]).fails(2, &["one with another"]);
     sandbox.write("case.toml", sandbox.read("case.toml").replace("fraction = ", "# "));
     sandbox
         .run(0, "pieces", &["--continue"])
@@ -101,5 +104,9 @@ fn a_fraction_that_cannot_weight_the_link_is_refused() {
     ice("")
         .run(0, "bad", &["link.0.fraction=air.got_t"])
         .fails(2, &["air.got_t is not on the grid of ice.t"]);
+    ice("map = 'sum'").run(0, "bad", &[]).fails(2, &["this link keeps a sum over the cells"]);
+    ice("")
+        .run(0, "negative", &["component.ice.params.gives.share.per_hour=-1"])
+        .fails(1, &["the `fraction` of the link ice.t to air.t is -1"]);
     ice("").run(0, "bad", &["link.0.fraction=ice.shar"]).fails(2, &["did you mean `share`"]);
 }

@@ -11,7 +11,7 @@ use component_api::external::{ExternalInstance, ExternalModel, InitialisationCon
 use component_api::{Error, read_table};
 
 pub use crate::call::{Call, Callee};
-use crate::host::{Host, Team};
+use crate::host::{Host, ModelRanks};
 use crate::interface::Bmi;
 pub use crate::interface::{Cause, Fault, Function};
 use crate::keys::{FarKeys, Keys};
@@ -47,7 +47,7 @@ impl Hosting {
         let mut model = Box::new(Far(callee));
         let file = crate::host::c_name(self.0.config.as_deref().unwrap_or_default(), "config")?;
         model.initialize(&file).map_err(|fault| Error::at("config", fault.to_string()))?;
-        Host::new(model, &self.0, None, context, Team::ALONE)
+        Host::new(model, &self.0, None, context, ModelRanks::ALONE)
     }
 }
 

@@ -7,7 +7,7 @@ use mapping::Ragged;
 use mapping::grid::{Element, Geometry, Surface};
 use serde::Deserialize;
 
-pub(crate) use read::{Question, has_layers};
+pub(crate) use read::{Question, has_layers, has_places};
 
 type Point = [f64; 2];
 

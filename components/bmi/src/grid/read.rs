@@ -47,6 +47,12 @@ pub(crate) fn has_layers(model: &mut dyn Bmi, grid: i32) -> Answer<bool> {
         && offered(model.integer(Function::GridRank, About::Grid(grid)))? == Some(3))
 }
 
+/// Whether a grid is of a type that has coordinates.
+pub(crate) fn has_places(model: &mut dyn Bmi, grid: i32) -> Answer<bool> {
+    let kind = kind_of(model, grid)?;
+    Ok(STRUCTURED.contains(&&*kind) || matches!(&*kind, "unstructured" | "points"))
+}
+
 fn kind_of(model: &mut dyn Bmi, grid: i32) -> Answer<String> {
     let kind = offered(model.text(Function::GridType, About::Grid(grid)))?.unwrap_or_default();
     Ok(kind.to_lowercase().replace([' ', '-'], "_"))

@@ -5,9 +5,9 @@ mod clock;
 mod facts;
 mod model_mesh;
 mod port;
+mod ranks;
 mod serialization;
 mod spread;
-mod team;
 
 use std::collections::BTreeMap;
 use std::ffi::CString;
@@ -27,8 +27,8 @@ use clock::Clock;
 use facts::{Found, Lists};
 use model_mesh::{MeshFinder, ModelMesh};
 use port::Port;
+pub(crate) use ranks::ModelRanks;
 use spread::Spread;
-pub(crate) use team::Team;
 
 /// A variable's name, which the case gives at `key`, for C.
 pub(crate) fn c_name(name: &str, key: impl Into<Key>) -> Result<CString, Error> {
@@ -47,7 +47,7 @@ struct Slot {
 
 pub(crate) struct Host {
     model: Box<dyn Bmi>,
-    team: Team,
+    ranks: ModelRanks,
     description: Description,
     slots: Vec<Slot>,
     meshes: Vec<ModelMesh>,
@@ -63,7 +63,7 @@ impl Host {
         keys: &Keys,
         parallel: Option<&Parallel>,
         context: &InitialisationContext,
-        team: Team,
+        ranks: ModelRanks,
     ) -> Result<Self, Error> {
         let (model, mut findings, mut description) =
             (&mut *owned, Findings::default(), Description::default());
@@ -81,19 +81,19 @@ impl Host {
             let clock = Clock::new(model, &keys.time, context, &mut findings)?;
             Ok((facts::survey(model, keys, &lists, &mut findings)?, lists, clock))
         };
-        let (mut found, lists, clock) = team.agree(on_this_rank())?;
+        let (mut found, lists, clock) = ranks.agree(on_this_rank())?;
         let spreads = match parallel {
             Some(parallel) => Spread::all(model, keys, parallel, &lists, &context.comm)?,
             None => Vec::new(),
         };
 
-        let names: Vec<String> = team.first(found.keys().cloned().collect(), true)?;
+        let names: Vec<String> = ranks.first(found.keys().cloned().collect(), true)?;
         let is_east = |found: &&Found| matches!(&*found.variable.field.units, "degrees_east" | "degree_east");
         let mut meshes = MeshFinder {
             in_degrees: found.values().filter(is_east).filter_map(|found| found.facts.grid).collect(),
             model,
             keys,
-            team: &team,
+            ranks: &ranks,
             findings: &mut findings,
             spreads: &spreads,
             meshes: Vec::new(),
@@ -102,7 +102,7 @@ impl Host {
         let mut slots = Vec::new();
         for name in names {
             let own = found.remove(&name);
-            let is_everywhere = !team.any(own.is_none());
+            let is_everywhere = !ranks.any(own.is_none());
             let placed = match own.filter(|_| is_everywhere) {
                 Some(own) => meshes.place(&own)?.map(|place| (own, place)),
                 None => Err("some ranks lack it"),
@@ -112,7 +112,7 @@ impl Host {
                     let (port, is_repeated) =
                         (facts.port(part, Some(slots.len())), meshes.meshes[mesh].is_repeated);
                     slots.push(Slot { port, is_repeated, is_fed: false, is_to_be_wanted: false });
-                    let keys = keys.variables.get(&name).and_then(|own| own.dimension.as_ref());
+                    let keys = keys.dimension_of(&name);
                     let amend = |own: Dimension| keys.iter().fold(own, |own, keys| keys.amend(own)).into();
                     variable.field.dimension = meshes.meshes[mesh].dimension.clone().map(amend);
                     variable.mesh = mesh;
@@ -145,14 +145,14 @@ impl Host {
         description.meshes = meshes.iter().map(|model_mesh| model_mesh.description.clone()).collect();
         description.time = clock.describe();
         description.findings = findings.sentences();
-        let description = team.first(description, true)?;
+        let description = ranks.first(description, true)?;
         let wanted = Wanted::default();
-        Ok(Self { model: owned, team, description, slots, meshes, clock, wanted, is_closed: false })
+        Ok(Self { model: owned, ranks, description, slots, meshes, clock, wanted, is_closed: false })
     }
 
     fn check_length(&self, variable: usize, given: usize) -> Result<(), Error> {
         let slot = &self.slots[variable];
-        let held = if slot.is_repeated && self.team.rank() > 0 { 0 } else { slot.port.len() };
+        let held = if slot.is_repeated && self.ranks.rank() > 0 { 0 } else { slot.port.len() };
         if given == held {
             return Ok(());
         }
@@ -188,7 +188,7 @@ impl ExternalInstance for Host {
     fn set(&mut self, variable: usize, values: &[f64]) -> Result<(), Error> {
         self.check_length(variable, values.len())?;
         let (slot, model) = (&mut self.slots[variable], &mut *self.model);
-        match self.team.comm().filter(|_| slot.is_repeated) {
+        match self.ranks.comm().filter(|_| slot.is_repeated) {
             Some(comm) => slot.port.set(model, &comm.broadcast(0, values.to_vec()), false)?,
             None => slot.port.set(model, values, slot.is_fed)?,
         }

@@ -10,10 +10,10 @@ use mapping::{Decomposition, GlobalCell, Mesh, Ragged};
 
 use super::facts::{Facts, Found};
 use super::port::{Part, level_indices};
+use super::ranks::ModelRanks;
 use super::spread::Spread;
-use super::team::Team;
 use crate::findings::Findings;
-use crate::grid::{Layout, Location, Question, has_layers};
+use crate::grid::{Layout, Location, Question, has_layers, has_places};
 use crate::interface::Bmi;
 use crate::keys::{Coordinates, DimensionKeys, Keys, Overrides, key_in};
 
@@ -118,7 +118,7 @@ type Address = (Option<i32>, Option<Location>, Option<usize>, Option<usize>);
 pub(super) struct MeshFinder<'a> {
     pub model: &'a mut dyn Bmi,
     pub keys: &'a Keys,
-    pub team: &'a Team,
+    pub ranks: &'a ModelRanks,
     pub findings: &'a mut Findings,
     pub spreads: &'a [Spread],
     /// The grids that have a variable in degrees east.
@@ -131,16 +131,16 @@ impl MeshFinder<'_> {
     /// A variable's mesh, and the values of it that lie there. The inner error says why there is none.
     pub fn place(&mut self, found: &Found) -> Result<Result<(usize, Part), &'static str>, Error> {
         let (name, keys) = (&found.variable.field.name, self.keys);
-        let declared = keys.variables.get(name).and_then(|own| own.dimension.as_ref());
+        let declared = keys.dimension_of(name);
         let refuse = |fault: String| Error::at(key_in("variables", name).join("dimension"), fault);
         let stacked = declared.map(|keys| self.levels_beyond_grid(&found.facts, keys)).transpose();
-        let stacked = self.team.agree(stacked.map_err(|fault| refuse(fault.to_string())))?.flatten();
+        let stacked = self.ranks.agree(stacked.map_err(|fault| refuse(fault.to_string())))?.flatten();
         let facts = Facts { count: found.facts.count / stacked.unwrap_or(1), ..found.facts.clone() };
         let Facts { grid, location, count, .. } = facts;
         let spreads = self.spreads;
-        let spread = spreads.iter().find(|spread| !self.team.any(!spread.carries(&facts)));
+        let spread = spreads.iter().find(|spread| !self.ranks.any(!spread.carries(&facts)));
         if spread.is_none() {
-            if self.team.any(self.team.first(count, true)? != count) {
+            if self.ranks.any(self.ranks.first(count, true)? != count) {
                 return Ok(Err(
                     "the ranks have different numbers of values, which `parallel.cells` does not explain",
                 ));
@@ -153,11 +153,22 @@ impl MeshFinder<'_> {
             Some(&known) => known,
             None => {
                 let mesh = self.whole(&facts, spread)?;
+                let is_lost = |model: &mut dyn Bmi| match grid.filter(|_| stacked.is_some()) {
+                    Some(grid) if mesh.geometry.element == Element::Value => has_places(model, grid),
+                    _ => Ok(false),
+                };
+                if self.ranks.any(self.ranks.agree(is_lost(self.model).map_err(Error::from))?) {
+                    return Err(refuse(format!(
+                        "this leaves {count} values for each level, which do not fit the model's grid; correct the \
+                         `size`, or see what `driver inspect` finds without this key"
+                    )));
+                }
                 self.known.insert(key, self.meshes.len());
                 self.add(stacked.into_iter().fold(mesh, ModelMesh::stacked))
             }
         };
-        if let Some(keys) = declared {
+        let picking = keys.variables.get(name).filter(|own| own.indices.is_some() || own.layer.is_some());
+        if let Some(keys) = declared.filter(|_| picking.is_none()) {
             let levels = self.meshes[whole].dimension.as_ref().map_or(1, |dimension| dimension.size);
             let part = match (stacked, spread) {
                 _ if self.meshes[whole].dimension.is_none()
@@ -181,13 +192,16 @@ impl MeshFinder<'_> {
             };
             return Ok(Ok((whole, part)));
         }
-        match keys.variables.get(name).filter(|own| own.indices.is_some() || own.layer.is_some()) {
+        match picking {
             None => Ok(Ok((whole, spread.map_or(Part::All, Spread::part)))),
             Some(_) if spread.is_some() => {
                 let cause = "a variable that is spread over ranks cannot be taken in part; link all of it";
                 Err(Error::at(key_in("variables", name), cause))
             }
-            Some(overrides) => self.part(whole, name, overrides, count).map(Ok),
+            Some(overrides) => {
+                let are_fastest = declared.is_some_and(|keys| keys.fastest);
+                self.part(whole, name, overrides, found.facts.count, are_fastest).map(Ok)
+            }
         }
     }
 
@@ -238,12 +252,12 @@ impl MeshFinder<'_> {
                 question.ask(self.model, self.findings).map_err(Error::from)
             }
         };
-        let layout = self.team.agree(layout)?;
+        let layout = self.ranks.agree(layout)?;
         let own = layout.geometry();
         let shape = layout.shape().filter(|_| layout.is_whole || spread.is_none());
         let described = (own, shape, layout.layers, layout.heights.clone(), layout.summary.clone());
-        let (first, shape, layers, heights, mut summary) = self.team.first(described, count > 0)?;
-        let agrees = !self.team.any(count > 0 && (own, layout.layers) != (first, layers));
+        let (first, shape, layers, heights, mut summary) = self.ranks.first(described, count > 0)?;
+        let agrees = !self.ranks.any(count > 0 && (own, layout.layers) != (first, layers));
         let (geometry, shape) = if agrees { (first, shape) } else { (NOWHERE, None) };
         if geometry.surface == Surface::Sphere {
             summary += ", in degrees";
@@ -259,7 +273,7 @@ impl MeshFinder<'_> {
                     |&(number, index): &(u64, u32)| if layout.is_whole { number as u32 } else { index };
                 Held::Listed(spread.owned.iter().map(|cell| (cell.0, index(cell))).collect())
             }
-            None if self.team.rank() == 0 => Held::All,
+            None if self.ranks.rank() == 0 => Held::All,
             None => Held::Nothing,
         };
         let mut mesh = ModelMesh {
@@ -271,9 +285,9 @@ impl MeshFinder<'_> {
             per_layer: (if layout.is_whole { total } else { count }) / layout.layers,
             layout: Rc::new(layout),
             held,
-            is_repeated: spread.is_none() && self.team.comm().is_some_and(|comm| comm.size() > 1),
+            is_repeated: spread.is_none() && self.ranks.comm().is_some_and(|comm| comm.size() > 1),
         };
-        if layers > 1 && agrees && !self.team.any(!mesh.has_whole_columns()) {
+        if layers > 1 && agrees && !self.ranks.any(!mesh.has_whole_columns()) {
             let dimension = mesh.dimension.insert(Dimension::new("z", layers));
             (dimension.coordinates, dimension.is_vertical) = (heights, true);
         } else if layers > 1 {
@@ -285,15 +299,18 @@ impl MeshFinder<'_> {
         Ok(mesh)
     }
 
-    /// The mesh of the values that the case picks from the `count` on another.
+    /// The mesh of the values that the case picks from the `count` on another, whose levels may be side by side.
     fn part(
         &mut self,
         whole: usize,
         name: &str,
         overrides: &Overrides,
         count: usize,
+        are_fastest: bool,
     ) -> Result<(usize, Part), Error> {
         let ModelMesh { description, layout, per_layer, is_repeated, .. } = &self.meshes[whole];
+        let levels = self.meshes[whole].dimension.as_ref().map_or(layout.layers, |dimension| dimension.size);
+        let [cell_stride, level_stride] = if are_fastest { [levels, 1] } else { [1, *per_layer] };
         let fault = |key: &str, message: String| Err(Error::at(key_in("variables", name).join(key), message));
         let (indices, held, shape, what): (Vec<u32>, _, _, _) = match (&overrides.indices, overrides.layer) {
             (Some(indices), _) => {
@@ -303,16 +320,17 @@ impl MeshFinder<'_> {
                         format!("there is no index {index}; they run from 0 to {}", count - 1),
                     );
                 }
-                let held = Held::Listed((0..).zip(indices.iter().copied()).collect());
+                let held =
+                    Held::Listed((0..).zip(indices.iter().map(|index| index / cell_stride as u32)).collect());
                 (indices.clone(), held, None, "part".to_owned())
             }
             (None, layer) => {
-                let (layer, last) = (layer.unwrap_or(0), layout.layers - 1);
+                let (layer, last) = (layer.unwrap_or(0), levels - 1);
                 if layer > last {
                     return fault("layer", format!("there is no layer {layer}; they run from 0 to {last}"));
                 }
                 let indices =
-                    (layer * per_layer..(layer + 1) * per_layer).map(|index| index as u32).collect();
+                    (0..*per_layer).map(|cell| (cell * cell_stride + layer * level_stride) as u32).collect();
                 (indices, Held::All, layout.shape(), format!("layer{layer}"))
             }
         };
@@ -328,7 +346,7 @@ impl MeshFinder<'_> {
             shape,
             layout: Rc::clone(layout),
             per_layer: *per_layer,
-            held: if self.team.rank() == 0 { held } else { Held::Nothing },
+            held: if self.ranks.rank() == 0 { held } else { Held::Nothing },
             is_repeated: *is_repeated,
         };
         Ok((self.add(model_mesh), Part::Picked(indices)))

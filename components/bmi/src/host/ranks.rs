@@ -7,9 +7,9 @@ use serde::de::DeserializeOwned;
 
 /// The ranks that have loaded a model. The methods are those of [`Comm`], and as collective.
 #[derive(Clone)]
-pub(crate) struct Team(Option<Comm>);
+pub(crate) struct ModelRanks(Option<Comm>);
 
-impl Team {
+impl ModelRanks {
     /// That of a serial model.
     pub const ALONE: Self = Self(None);
 
