@@ -181,7 +181,8 @@ const SQUARES: &str = "
 class Squares(Grids):
     def initialize(self, path):
         super().initialize(path)
-        self.get_value_ptr('t')[:] += [(i % 4 - 1.5) ** 2 for i in range(8)]
+        for i in range(8):
+            self.get_value_ptr('t')[i] += (i % 4 - 1.5) ** 2
 ";
 
 #[test]
