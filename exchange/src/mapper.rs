@@ -3,12 +3,14 @@
 use std::cell::RefCell;
 use std::rc::Rc;
 
-use mapping::{Bundle, LonLat, Map, Rearranger, Threads};
+use mapping::{Bundle, LonLat, Map, Rearranger, Simd, Threads};
 
 use crate::Payload;
 
 /// With this many columns for each vector, the vectors are mapped apart from the rest.
 const APART: usize = 6;
+/// How many rows ahead a vector is asked for. The processor does not foresee steps of several cache lines.
+const AHEAD: usize = 48;
 
 /// The sine and cosine of a cell's longitude and latitude, from which its directions follow.
 #[derive(Clone, Copy)]
@@ -119,6 +121,7 @@ impl Mapper {
                     fields.copy_from_slice(own);
                 }
                 for (in_space, &[x, y]) in rest.as_chunks_mut().0.iter_mut().zip(vectors) {
+                    Simd::prefetch(own.as_ptr().wrapping_add(AHEAD * width + x));
                     *in_space = source_bases[cell].in_space([own[x], own[y]]);
                 }
                 if let Some((fractions, column)) = fraction {
@@ -137,6 +140,7 @@ impl Mapper {
                     out.copy_from_slice(fields);
                 }
                 for (in_space, &[x, y]) in rest.as_chunks().0.iter().zip(vectors) {
+                    Simd::prefetch(out.as_ptr().wrapping_add(AHEAD * width + x));
                     [out[x], out[y]] = bases[cell].on_surface(in_space);
                 }
                 if fraction.is_some() {

@@ -218,6 +218,8 @@ pub fn ice_outputs(c: &Coupling, x: &Context, counts: bool) {
         #[inline(always)]
         |i, (ice, ocean, air_sea, direct), (budget, under, cover, albedo, up)| {
             let Cover { ice: ifrac, open: ofrac } = *cover;
+            // Most cells need only this one of their imports.
+            Simd::prefetch(std::ptr::from_ref(&imports[i].q).wrapping_byte_add(48 * size_of::<IceImports>()));
             if let Some(entry) = budgets::of_ice(&imports[i], ice, ifrac) {
                 counter.add(budget, entry);
             }

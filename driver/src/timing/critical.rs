@@ -41,12 +41,14 @@ impl<'a> Causes<'a> {
             call = earlier.filter(|send| *send < call).find(|send| self.calls.contains_key(send))?;
         }
         let owners = about.layout.groups[actions[call.1].group].1;
-        let others = self.calls[&call].iter().copied().filter(|&place| {
-            let other = &trace[place];
-            other.rank != event.rank && owners.holds(other.rank) && other.start < event.end()
-        });
+        let others = self.calls[&call].iter().copied();
+        let others =
+            others.filter(|&place| trace[place].rank != event.rank && owners.holds(trace[place].rank));
+        let by_start = |&a: &usize, &b: &usize| trace[a].start.total_cmp(&trace[b].start);
+        let last_in_time = others.clone().filter(|&place| trace[place].start < event.end()).max_by(by_start);
         let held_up = |&place: &usize| own.work == Work::Receive || trace[place].start > event.start;
-        others.max_by(|&a, &b| trace[a].start.total_cmp(&trace[b].start)).filter(held_up)
+        // A send began before its receive ended, even if the clocks of busy ranks make it seem otherwise.
+        last_in_time.or_else(|| others.min_by(by_start).filter(|_| own.work == Work::Receive)).filter(held_up)
     }
 }
 
