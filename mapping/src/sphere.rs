@@ -7,7 +7,7 @@ use std::ops::{Add, Mul, Sub};
 use bytemuck::{Pod, Zeroable};
 
 use crate::LonLat;
-use crate::maths::{atan2, hypot, sines_and_cosines};
+use crate::maths::{atan2, hypot, rounded_sin_cos, sines_and_cosines};
 
 /// A vector in space: x towards (0°, 0°), z towards the north pole.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Pod, Zeroable)]
@@ -71,6 +71,12 @@ impl Vector {
             true => Self([0.0, 0.0, point.lat.signum()]),
             false => Self([cos_lat * cos_lon, cos_lat * sin_lon, sin_lat]),
         }
+    }
+
+    /// As [`Vector::from`], with the last bits that decide between equally near centres.
+    pub fn rounded(point: LonLat) -> Self {
+        let [lon, lat] = [wrap(point.lon), point.lat].map(|angle| rounded_sin_cos(angle.to_radians()));
+        Self::from_sines(point, [lon.0, lon.1, lat.0, lat.1])
     }
 
     /// As [`Vector::from`] for each of four points, and twice as fast.

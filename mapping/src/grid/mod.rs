@@ -191,7 +191,7 @@ impl Grid {
         let cells = self.decomposition.cells().iter().zip(&self.centres).zip(chosen);
         cells
             .filter(|(_, chosen)| **chosen)
-            .map(|((&cell, &centre), _)| Site { position: centre.into(), cell })
+            .map(|((&cell, &centre), _)| Site { position: crate::sphere::Vector::rounded(centre), cell })
     }
 
     /// The number of this rank's cells.

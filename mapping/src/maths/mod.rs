@@ -3,8 +3,12 @@
 //! Like all maths in this crate, apart from projections, they are plain arithmetic or the `libm` crate's, and have the same bits on any machine.
 //! Some restart sets record a fingerprint of centres that the C library computed, so these can be switched to that one.
 
+mod rounded;
+
 use std::cell::Cell;
 use std::f64::consts::{FRAC_2_PI, FRAC_PI_2, FRAC_PI_4};
+
+pub(crate) use rounded::rounded_sin_cos;
 
 thread_local! {
     static FROM_C_LIBRARY: Cell<bool> = const { Cell::new(false) };
