@@ -42,9 +42,9 @@ impl Basis {
 pub type Fraction<'a> = (&'a Bundle, usize);
 
 enum Operator {
-    Weights(Map),
+    Weights(Box<Map>),
     /// Between two decompositions of equal grids. It keeps every bit.
-    Copy(Rearranger),
+    Copy(Box<Rearranger>),
 }
 
 /// Takes values from one grid to another, on one set of ranks. Any number of exchanges can share it.
@@ -63,17 +63,17 @@ pub struct Mapper {
 impl Mapper {
     /// Applies weights that have a row for each of `cells` on this rank. It maps a vector part by part.
     pub fn new(map: Map, cells: usize) -> Self {
-        Self::of(Operator::Weights(map), cells, false)
+        Self::of(Operator::Weights(Box::new(map)), cells, false)
     }
 
     /// The same for weights that only copy the cells which are not masked.
     pub fn masking(map: Map, cells: usize) -> Self {
-        Self::of(Operator::Weights(map), cells, true)
+        Self::of(Operator::Weights(Box::new(map)), cells, true)
     }
 
     /// Copies between equal grids whose cells lie differently on the ranks.
     pub fn copying(rearranger: Rearranger, cells: usize) -> Self {
-        Self::of(Operator::Copy(rearranger), cells, true)
+        Self::of(Operator::Copy(Box::new(rearranger)), cells, true)
     }
 
     fn of(operator: Operator, cells: usize, only_copies: bool) -> Self {

@@ -64,6 +64,7 @@ pub fn exp(x: f64) -> f64 {
 
 /// The natural logarithm. It is NaN unless the argument is a normal, positive number.
 #[inline(always)]
+#[allow(clippy::manual_range_contains, reason = "a range's test has a branch")]
 pub fn ln(x: f64) -> f64 {
     // x is 2 to the exponent, times a mantissa between the square roots of 1/2 and of 2.
     let shifted = x.to_bits().wrapping_add(1f64.to_bits() - FRAC_1_SQRT_2.to_bits());

@@ -13,6 +13,8 @@ use crate::job::Job;
 use crate::layout::Layout;
 use crate::plan::Plan;
 
+type Hosts = TiVec<ComponentId, Option<Box<dyn Host>>>;
+
 pub struct RunSetup {
     pub case: Case,
     pub plan: Plan,
@@ -66,7 +68,7 @@ impl RunSetup {
         (case, plan): (Case, Plan),
         args: &RunArgs,
         claim: Claim,
-        (hosts, logs): (TiVec<ComponentId, Option<Box<dyn Host>>>, Vec<(ComponentId, Log)>),
+        (hosts, logs): (Hosts, Vec<(ComponentId, Log)>),
     ) -> Result<(Self, PendingResources), Error> {
         let layout = case.layout.resolve(job.world.size())?;
         job.watch_waits(&case.run, &layout);
