@@ -34,11 +34,11 @@ pub struct Hub {
     /// The users who wait for a provider to attach, by the provider's account and the ticket.
     waiting: Mutex<HashMap<(String, String), oneshot::Sender<Wire>>>,
     /// By account.
-    slots: Mutex<HashMap<String, Slots>>,
+    sessions: Mutex<HashMap<String, Sessions>>,
 }
 
 /// By model and session, so that one which is resumed shares its place with a connection that has yet to be found dead.
-type Slots = HashMap<(String, String), Weak<()>>;
+type Sessions = HashMap<(String, String), Weak<()>>;
 
 struct Listing {
     offer: Offer,
@@ -64,7 +64,7 @@ impl Hub {
             heartbeat,
             models: Mutex::default(),
             waiting: Mutex::default(),
-            slots: Mutex::default(),
+            sessions: Mutex::default(),
         }
     }
 
@@ -135,19 +135,19 @@ impl Hub {
         status
     }
 
-    fn slot(&self, caller: &Caller, hello: &Hello) -> Result<Arc<()>, Status> {
-        let (most, mut slots) = (self.limits.instances, lock(&self.slots));
-        let (slots, key) =
-            (slots.entry(caller.name.clone()).or_default(), (hello.model.clone(), hello.session.clone()));
-        slots.retain(|_, slot| slot.strong_count() > 0);
-        if slots.len() >= most && !slots.contains_key(&key) {
+    fn admit(&self, caller: &Caller, hello: &Hello) -> Result<Arc<()>, Status> {
+        let (most, mut sessions) = (self.limits.instances, lock(&self.sessions));
+        let (sessions, key) =
+            (sessions.entry(caller.name.clone()).or_default(), (hello.model.clone(), hello.session.clone()));
+        sessions.retain(|_, session| session.strong_count() > 0);
+        if sessions.len() >= most && !sessions.contains_key(&key) {
             return Err(Status::resource_exhausted(format!(
                 "the account is at the hub's limit of {most} instances; try later, or have --max-instances raised"
             )));
         }
-        let slot = slots.get(&key).and_then(Weak::upgrade).unwrap_or_default();
-        slots.insert(key, Arc::downgrade(&slot));
-        Ok(slot)
+        let session = sessions.get(&key).and_then(Weak::upgrade).unwrap_or_default();
+        sessions.insert(key, Arc::downgrade(&session));
+        Ok(session)
     }
 
     /// Joins a user's wire to one of the provider's, and tells why that has ended.
@@ -162,7 +162,7 @@ impl Hub {
                 suggest(&model, &catalogue(self, &caller))
             )),
         })?;
-        let _seat = hello.fetch.is_empty().then(|| self.slot(&caller, &hello)).transpose()?;
+        let _session = hello.fetch.is_empty().then(|| self.admit(&caller, &hello)).transpose()?;
         let (owner, own_name) = model.split_once('/').expect("a listed model has its account's name");
 
         let (key, (sender, attached)) = ((owner.to_owned(), random_hex::<16>()), oneshot::channel());

@@ -102,7 +102,7 @@ fields! {
 }
 
 /// What never changes in a cell.
-struct Server {
+struct Site {
     land_fraction: f64,
     /// How much colder the ground's air is than air at sea level, K.
     chill: f64,
@@ -120,7 +120,7 @@ fn belt_phase(latitude: f64) -> (f64, f64) {
     libm::sincos(std::f64::consts::TAU * latitude / BETWEEN_RAIN_BELTS)
 }
 
-impl Server {
+impl Site {
     fn new(latitude: f64, land_fraction: f64, land_height: f64) -> Self {
         let height = land_fraction * land_height;
         let polar = if latitude > 0.0 { POLAR_REFLECTED.0 } else { POLAR_REFLECTED.1 };
@@ -184,7 +184,7 @@ struct Column {
 
 impl Column {
     /// Sets the radiation that leaves the air, and gives the sunlight that it absorbs, W m⁻².
-    fn radiate(&self, site: &Server, state: &State, insolation: f64, exports: &mut Exports) -> f64 {
+    fn radiate(&self, site: &Site, state: &State, insolation: f64, exports: &mut Exports) -> f64 {
         let (temperature, vapour) = (site.temperature(state), state.vapour.max(0.0));
         let emissivity = EMISSIVITY.0 + EMISSIVITY.1 * vapour / (vapour + HALF_OPAQUE);
         exports.slot.lwdn = emissivity * black_body(temperature);
@@ -194,7 +194,7 @@ impl Column {
     }
 
     /// The vapour that condenses in `seconds`, kg m⁻². Implicit in the drying and the warming that it causes.
-    fn condensation(&self, site: &Server, state: &State, rain_humidity: f64, seconds: f64) -> f64 {
+    fn condensation(&self, site: &Site, state: &State, rain_humidity: f64, seconds: f64) -> f64 {
         let temperature = site.cloud_temperature(state);
         let threshold = rain_humidity * saturation(temperature);
         let warming = threshold * saturation_growth(temperature) * LATENT_VAPOUR / self.heat_capacity;
@@ -211,7 +211,7 @@ impl Column {
 
 pub(super) struct Atmosphere {
     column: Column,
-    sites: Vec<Server>,
+    sites: Vec<Site>,
     insolation: Insolation,
     diffusion: Diffusion<2>,
     /// The initial exports have the sun of this interval.
@@ -246,7 +246,7 @@ impl Physics for Atmosphere {
         ];
         let grid = &setup.grid;
         let site =
-            |cell: usize| Server::new(grid.centres[cell].lat, setup.land_fraction[cell], grid.heights[cell]);
+            |cell: usize| Site::new(grid.centres[cell].lat, setup.land_fraction[cell], grid.heights[cell]);
         let to = setup.start + Duration::from_micros((period * 1e6) as i128);
         Ok(Self {
             column,

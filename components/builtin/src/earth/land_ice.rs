@@ -39,14 +39,14 @@ fields! {
     }
 }
 
-struct Server {
+struct Site {
     land_fraction: f64,
     /// m.
     height: f64,
     is_ice_sheet: bool,
 }
 
-impl Server {
+impl Site {
     /// `loss` is the ice that has calved or melted, kg m⁻² s⁻¹. It leaves the coupled system as ice.
     fn exports(&self, state: &State, loss: f64) -> Exports {
         let gain = state.mass / (ICE_DENSITY * self.land_fraction);
@@ -66,7 +66,7 @@ impl Server {
 
 pub(super) struct LandIce {
     params: Params,
-    sites: Vec<Server>,
+    sites: Vec<Site>,
 }
 
 impl Physics for LandIce {
@@ -83,7 +83,7 @@ impl Physics for LandIce {
     }
 
     fn new(params: Params, _: f64, setup: &Setup) -> Result<Self, Error> {
-        let site = |cell: usize| Server {
+        let site = |cell: usize| Site {
             // Outside the CESM sequence a cell may count although no land is known in it.
             land_fraction: Some(setup.land_fraction[cell]).filter(|&land| land > 0.0).unwrap_or(1.0),
             height: setup.grid.heights[cell],
