@@ -1,5 +1,6 @@
 //! `driver weights`.
 
+use std::borrow::Cow;
 use std::num::NonZeroUsize;
 use std::path::{Path, PathBuf};
 
@@ -82,9 +83,7 @@ fn make(comm: &Comm, args: &Args) -> Result<String, Error> {
     };
     let (source, destination) = if comm.size() == 1 && threads.count() > 1 {
         let mut loaded = [None, None];
-        // NetCDF starts its libraries in its first call, even one that fails. If that is on another thread than this,
-        // OpenSSL frees that thread's state twice when the thread and the process end together.
-        drop(netcdf::open(""));
+        mapping::input::start_netcdf();
         // NetCDF probes HDF5 with calls that fail, and quiets it only on the thread that opens the first file.
         hdf5::silence_errors(true);
         threads.each_alone(&mut loaded, |k, grid| {
@@ -113,31 +112,23 @@ fn make(comm: &Comm, args: &Args) -> Result<String, Error> {
             tracing::warn!("{fault}");
         }
     }
-    let pair = [&source, &destination];
-    let delivered = match weights.write_and_tally(
-        comm,
-        &threads,
-        &args.output,
-        pair,
-        &args.method,
-        (args.format, args.norm),
-    )? {
-        Some(delivered) => delivered,
-        None => weights.delivered(comm, &source, &destination)?,
-    };
-
     let keeps_all = matches!(args.method[..], [only] if only.is_conservative() || only.moves_amounts());
-    let doubled =
-        keeps_all.then(|| DoubleCover::of_source(comm, &source, &delivered, DoubleCover::NOTICED)).flatten();
+    let tally = |comm: &Comm, delivered: Option<&[f64]>| {
+        let delivered = match delivered {
+            Some(delivered) => Cow::Borrowed(delivered),
+            None => weights.delivered(comm, &source, &destination)?.into(),
+        };
+        let doubled =
+            keeps_all.then(|| DoubleCover::of_source(comm, &source, &delivered, DoubleCover::NOTICED));
+        let conserved = conservation(comm, &weights, &delivered, &source);
+        Ok::<_, Error>((doubled.flatten(), conserved, weights.coverage(comm, &destination)))
+    };
+    let (pair, form) = ([&source, &destination], (args.format, args.norm));
+    let (doubled, conserved, coverage) =
+        weights.write_beside((comm, &threads), &args.output, pair, &args.method, form, tally)??;
     if let Some(found) = doubled.filter(|_| comm.is_root()) {
         tracing::warn!("{}: {found}; correct or mask those cells", args.destination.display());
     }
-    let (conserved, coverage) = both(
-        comm,
-        &threads,
-        |comm| conservation(comm, &weights, &delivered, &source),
-        |comm| weights.coverage(comm, &destination),
-    );
     let (cells, uncovered) = (coverage.cells, coverage.uncovered);
     let mut covered = format!("{} of {cells} unmasked destination cells", cells - uncovered);
     if weights.moves_amounts() {
@@ -165,21 +156,6 @@ fn make(comm: &Comm, args: &Args) -> Result<String, Error> {
     // Giving back their memory takes a tenth as long as making them.
     threads.beside(|| drop(destination), || drop((source, weights)));
     Ok(lines.map(|(title, text)| format!("{title:<14}{text}\n")).concat())
-}
-
-/// The results of two collective pieces of work, which a lone rank does side by side.
-fn both<A, B: Send>(
-    comm: &Comm,
-    threads: &Threads,
-    first: impl FnOnce(&Comm) -> A,
-    second: impl FnOnce(&Comm) -> B + Send,
-) -> (A, B) {
-    if comm.size() > 1 {
-        return (first(comm), second(comm));
-    }
-    let mut own = None;
-    let other = threads.beside(|| own = Some(first(comm)), || second(&Comm::alone()));
-    (own.expect("it was just done"), other)
 }
 
 /// How much of each source cell's integral or amount arrives, and of the whole source's.

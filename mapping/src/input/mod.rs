@@ -52,6 +52,14 @@ pub fn open(path: &Path) -> Result<netcdf::File, Error> {
     Err(fault(path, format!("{cause}; copy or make the file again")))
 }
 
+/// Has NetCDF start its libraries on this thread. Call it on the main thread before any other thread uses NetCDF.
+///
+/// NetCDF starts them in its first call, even one that fails. If that is on another thread, OpenSSL frees that
+/// thread's state twice when the thread and the process end together.
+pub fn start_netcdf() {
+    drop(netcdf::open(""));
+}
+
 /// An error that names the file.
 pub(crate) fn fault(path: &Path, cause: impl Display) -> Error {
     Error::new(format!("{}: {cause}", path.display()))

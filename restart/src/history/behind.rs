@@ -112,8 +112,7 @@ impl HistoryWriter {
         let Some(detached) = self.comm.detached(&ranks) else { return Ok(None) };
         let (tasks, queue) = crossbeam_channel::unbounded();
         let (alarm, speaks) = (Arc::clone(&self.alarm), self.comm.is_root());
-        // NetCDF starts its libraries in its first call. On a thread that ends with the process, OpenSSL can then abort.
-        drop(netcdf::open(""));
+        mapping::input::start_netcdf();
         let thread = std::thread::Builder::new()
             .name("history".into())
             .spawn(move || serve(&detached.attach(), &queue, &*alarm, speaks))

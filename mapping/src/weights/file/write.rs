@@ -93,8 +93,14 @@ impl Weights {
         format: Format,
         normalisation: Normalisation,
     ) -> Result<(), Error> {
-        self.write_and_tally(comm, &Threads::default(), path, grids, methods, (format, normalisation))
-            .map(drop)
+        self.write_beside(
+            (comm, &Threads::default()),
+            path,
+            grids,
+            methods,
+            (format, normalisation),
+            |_, _| (),
+        )
     }
 
     /// As [`Weights::write`], and gives [`Weights::delivered`] if the file holds that, as a conservative one does.
@@ -106,10 +112,30 @@ impl Weights {
         comm: &Comm,
         threads: &Threads,
         path: &Path,
+        grids: [&Grid; 2],
+        methods: &[Method],
+        form: (Format, Normalisation),
+    ) -> Result<Option<Vec<f64>>, Error> {
+        self.write_beside((comm, threads), path, grids, methods, form, |_, delivered| {
+            delivered.map(<[f64]>::to_vec)
+        })
+    }
+
+    /// As [`Weights::write`], and gives the result of `tally`, which a lone rank works out while it writes.
+    ///
+    /// `tally` may be collective. It gets [`Weights::delivered`] if the file holds that, as a conservative one does.
+    ///
+    /// # Errors
+    /// As [`Weights::write`].
+    pub fn write_beside<R: Send>(
+        &self,
+        (comm, threads): (&Comm, &Threads),
+        path: &Path,
         [source, destination]: [&Grid; 2],
         methods: &[Method],
         (format, normalisation): (Format, Normalisation),
-    ) -> Result<Option<Vec<f64>>, Error> {
+        tally: impl FnOnce(&Comm, Option<&[f64]>) -> R + Send,
+    ) -> Result<R, Error> {
         let links = comm.count(self.rows.items().len());
         if links == 0 {
             return Err(fault(
@@ -126,9 +152,10 @@ impl Weights {
         let conservative = methods.first().is_some_and(|method| method.is_conservative());
         let fraction = |row: &[Link]| if conservative { row_sum(row) } else { f64::from(!row.is_empty()) };
         let covered = threads.map(self.rows.len(), |i, (): &mut ()| fraction(&self.rows[i]));
-        let deliver = |comm: &Comm| match conservative {
-            true => self.delivered(comm, source, destination),
-            false => Ok(vec![0.0; source.len()]),
+        let deliver = |comm: &Comm| {
+            let delivered = conservative.then(|| self.delivered(comm, source, destination)).transpose()?;
+            let result = tally(comm, delivered.as_deref());
+            Ok::<_, Error>((delivered.unwrap_or_else(|| vec![0.0; source.len()]), result))
         };
         let masks =
             [data_mask(comm, source)?, destination.mask.iter().map(|&counts| counts.into()).collect()];
@@ -182,7 +209,7 @@ impl Weights {
         contents(&mut writer);
         fractions(&mut writer, &[]);
         writer.defining = false;
-        let delivered = if comm.size() == 1 {
+        let (delivered, result) = if comm.size() == 1 {
             threads.beside(|| contents(&mut writer), || deliver(&Comm::alone()))?
         } else {
             contents(&mut writer);
@@ -194,7 +221,7 @@ impl Weights {
             file.and_then(FileMut::close).map_err(|cause| unwritable(&cause))?;
             draft.persist(path).map_err(|cause| unwritable(&cause.error))
         }))?;
-        Ok(conservative.then_some(delivered))
+        Ok(result)
     }
 }
 

@@ -37,49 +37,69 @@ impl Writer<'_> {
         units: &str,
         own: impl Iterator<Item = impl IntoIterator<Item = T>>,
     ) {
+        self.variables([name], dimensions, units, own.map(|values| [values]));
+    }
+
+    /// The same for variables that are made from the same memory, which is then read once.
+    fn variables<T: NcTypeDescriptor + bytemuck::Pod, const N: usize>(
+        &mut self,
+        names: [&str; N],
+        dimensions: &[&str],
+        units: &str,
+        own: impl Iterator<Item = [impl IntoIterator<Item = T>; N]>,
+    ) {
         if self.defining {
-            return self.change(|file| {
-                let mut variable = file.add_variable::<T>(name, dimensions)?;
-                #[allow(unsafe_code)]
-                // SAFETY: this program does not read the variable, and keeps the file only if all of it is written.
-                unsafe {
-                    variable.set_nofill()?;
-                }
-                if units.is_empty() { Ok(()) } else { variable.put_attribute("units", units).map(drop) }
-            });
+            return names.into_iter().for_each(|name| self.define::<T>(name, dimensions, units));
         }
-        let (comm, mut row) = (self.comm, 0);
-        let mut write = |values: &[T]| {
+        let (comm, mut rows) = (self.comm, [0; N]);
+        let mut write = |k: usize, values: &[T]| {
             self.change(|file| {
-                let mut variable = file.variable_mut(name).expect("it was just added");
+                let mut variable = file.variable_mut(names[k]).expect("it was just added");
                 let width = variable.dimensions().get(1).map_or(1, netcdf::Dimension::len);
-                let ranges = [row..row + values.len() / width, 0..width];
-                row = ranges[0].end;
+                let ranges = [rows[k]..rows[k] + values.len() / width, 0..width];
+                rows[k] = ranges[0].end;
                 variable.put_values(values, &ranges[..dimensions.len()])
             });
         };
-        // An empty slab ends a rank's share.
-        let mut pass = |slab: &[T]| match comm.is_root() {
-            true if slab.is_empty() => {}
-            true => write(slab),
-            false => comm.send(0, slab.to_vec()),
+        let mut pass = |k: usize, slab: &mut Vec<T>| {
+            if comm.is_root() {
+                write(k, slab)
+            } else {
+                comm.send(0, slab.clone())
+            }
+            slab.clear();
         };
-        let mut slab = Vec::new();
-        for values in own {
-            slab.extend(values);
-            if slab.len() >= SLAB {
-                pass(&slab);
-                slab.clear();
+        let mut slabs = [(); N].map(|()| Vec::new());
+        for parts in own {
+            for (k, (slab, values)) in slabs.iter_mut().zip(parts).enumerate() {
+                slab.extend(values);
+                if slab.len() >= SLAB {
+                    pass(k, slab);
+                }
             }
         }
-        if !slab.is_empty() {
-            pass(&slab);
+        slabs.iter_mut().enumerate().filter(|(_, slab)| !slab.is_empty()).for_each(|(k, slab)| pass(k, slab));
+        // A rank's slabs are for the variables in turn, and an empty one ends its share.
+        if !comm.is_root() {
+            return comm.send(0, Vec::<T>::new());
         }
-        pass(&[]);
-        for rank in (1..comm.size()).filter(|_| comm.is_root()) {
-            let slabs = std::iter::repeat_with(|| comm.receive::<T>(rank));
-            slabs.take_while(|slab| !slab.is_empty()).for_each(|slab| write(&slab));
+        for rank in 1..comm.size() {
+            let slabs =
+                std::iter::repeat_with(|| comm.receive::<T>(rank)).take_while(|slab| !slab.is_empty());
+            slabs.enumerate().for_each(|(turn, slab)| write(turn % N, &slab));
         }
+    }
+
+    fn define<T: NcTypeDescriptor>(&mut self, name: &str, dimensions: &[&str], units: &str) {
+        self.change(|file| {
+            let mut variable = file.add_variable::<T>(name, dimensions)?;
+            #[allow(unsafe_code)]
+            // SAFETY: this program does not read the variable, and keeps the file only if all of it is written.
+            unsafe {
+                variable.set_nofill()?;
+            }
+            if units.is_empty() { Ok(()) } else { variable.put_attribute("units", units).map(drop) }
+        });
     }
 
     /// Cell numbers from 1, in 32 bits as other tools expect unless the grid is too large for that.
@@ -97,7 +117,7 @@ impl Writer<'_> {
         }
     }
 
-    pub fn grid(&mut self, format: Format, side: &Side, grid: &Grid, mask: &[i32]) {
+    pub fn grid<'g>(&mut self, format: Format, side: &Side, grid: &'g Grid, mask: &[i32]) {
         let (comm, size) = (self.comm, grid.decomposition.global_size());
         let shape: Vec<u64> = match &grid.shape {
             Shape::LonLat(axes) => vec![axes.lon.len() as u64, axes.lat.len() as u64],
@@ -117,19 +137,19 @@ impl Writer<'_> {
 
         let (units, unit) =
             if format == Format::Esmf { ("degrees", 1.0) } else { ("radians", 1f64.to_radians()) };
-        for part in 0..2 {
-            let angle = move |point: &LonLat| unit * if part == 0 { point.lon } else { point.lat };
-            let centres = grid.centres.chunks(SLAB).map(|some| some.iter().map(angle));
-            self.variable(&side.centre[part], &[&side.cells], units, centres);
-            let (name, dimensions) = (&side.corner[part], [&*side.cells, &side.corners]);
-            if grid.corners.items().len() == most * grid.len() {
-                let corners = grid.corners.items().chunks(SLAB.next_multiple_of(most.max(1)));
-                self.variable(name, &dimensions, units, corners.map(|some| some.iter().map(angle)));
-            } else {
-                let rows = grid.corners.rows();
-                let padded = rows.map(|own| (0..most).map(move |k| angle(&own[k.min(own.len() - 1)])));
-                self.variable(name, &dimensions, units, padded);
-            }
+        let angle = move |part: usize, point: &LonLat| unit * if part == 0 { point.lon } else { point.lat };
+        let angles = |some: &'g [LonLat]| [0, 1].map(|part| some.iter().map(move |point| angle(part, point)));
+        let [centres, corners] = [&side.centre, &side.corner].map(|names| [&*names[0], &*names[1]]);
+        self.variables(centres, &[&side.cells], units, grid.centres.chunks(SLAB).map(angles));
+        let dimensions = [&*side.cells, &side.corners];
+        if grid.corners.items().len() == most * grid.len() {
+            let slabs = grid.corners.items().chunks(SLAB.next_multiple_of(most.max(1)));
+            self.variables(corners, &dimensions, units, slabs.map(angles));
+        } else {
+            let padded = |own: &'g [LonLat]| {
+                [0, 1].map(|part| (0..most).map(move |k| angle(part, &own[k.min(own.len() - 1)])))
+            };
+            self.variables(corners, &dimensions, units, grid.corners.rows().map(padded));
         }
         self.variable(&side.mask, &[&side.cells], "unitless", slabs(mask));
         self.variable(&side.area, &[&side.cells], "square radians", slabs(&grid.areas));
