@@ -81,6 +81,18 @@ fn all_six_faces_of_a_cube_are_read_with_or_without_its_corners() {
             );
         }
         assert_alike(&bare, &cornered, 0.1);
+        // Like the cube's, the areas that are found from its centres are the same on all faces, and mirrored within each.
+        // At the vertices that holds only roughly, as rows and columns are extended one after the other.
+        let (mut least, mut most) = ([f64::INFINITY; 16], [0.0f64; 16]);
+        for (cell, &area) in bare.decomposition.cells().iter().zip(&bare.areas) {
+            let [i, j] = [cell.0 % 8, cell.0 / 8 % 8].map(|k| k.min(7 - k) as usize);
+            (least[4 * j + i], most[4 * j + i]) = (least[4 * j + i].min(area), most[4 * j + i].max(area));
+        }
+        least
+            .into_iter()
+            .zip(most)
+            .skip(1)
+            .for_each(|(least, most)| assert_close(comm.min(least), comm.max(most), 1e-12));
         // A quarter of a face is a 24th of the sphere.
         let quarter = |cell: u64| f64::from(cell < 32 && cell % 8 < 4);
         let chosen: Vec<f64> = cornered.decomposition.cells().iter().map(|cell| quarter(cell.0)).collect();

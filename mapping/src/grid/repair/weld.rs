@@ -58,17 +58,28 @@ fn open_points(comm: &Comm, threads: &Threads, grid: &Grid) -> KeyMap<u64> {
 }
 
 /// The point that a corner goes to, if others near it differ: the one that the best cells have, and then the most.
+///
+/// Where rebuilt corners tie, as they do from the two sides of a cubed sphere's edge, it is their mean. Choosing one of
+/// them would leave it to rounding which cell grows.
 fn choose(own: &Spot, others: &[Spot], chosen: &mut Vec<Vector>) {
     let counts = |other: &&Spot| other.note < f64::from(MASKED) || own.note == f64::from(MASKED);
     let all = || others.iter().filter(counts).chain([own]);
     if all().all(|other| other.position == own.position) {
         return;
     }
-    let merit = |spot: &&Spot| {
+    let merit = |spot: &Spot| {
         let same = all().filter(|other| other.position == spot.position && other.note == spot.note);
-        (spot.note as u8, std::cmp::Reverse(same.count()), spot.position.0.map(f64::to_bits))
+        (spot.note as u8, std::cmp::Reverse(same.count()))
     };
-    chosen.extend(all().min_by_key(merit).map(|spot| spot.position));
+    let best = all().map(merit).min().expect("there is its own");
+    let mut tied: Vec<Vector> = all().filter(|spot| merit(spot) == best).map(|spot| spot.position).collect();
+    tied.sort_unstable_by_key(|position| position.0.map(f64::to_bits));
+    tied.dedup();
+    chosen.push(if best.0 == REBUILT && tied.len() > 1 {
+        tied.into_iter().sum::<Vector>().unit()
+    } else {
+        tied[0]
+    });
 }
 
 /// Moves corners to others that are within this `share` of both cells' widths and edges there, and works out the
