@@ -97,9 +97,6 @@ impl Variable {
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub struct MeshDescription {
     /// A short name of letters, digits and `_`, such as `grid0_node`. It is the same in every run.
-    ///
-    /// A mesh that has levels of another's cells, or is one level of another, has that one's name followed by `_by` or
-    /// `_layer` and a number.
     pub name: String,
     /// The number of its cells on all ranks together.
     pub cells: u64,
@@ -129,6 +126,10 @@ pub struct Description {
     pub variables: Vec<Variable>,
     /// What the variables lie on.
     pub meshes: Vec<MeshDescription>,
+    /// Pairs of meshes that have the same cells on a level, in the same order. At least one of each pair has levels.
+    /// A grid that the case gives for one is then used for the other too.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub same_cells: Vec<[usize; 2]>,
     /// Its clock, as pairs such as "step" and "0.25 s".
     pub time: Vec<(String, String)>,
     /// How it is saved.
@@ -203,7 +204,7 @@ pub enum Outcome {
     /// It is content.
     #[default]
     Done,
-    /// It has values, but wants another pass.
+    /// It has values, but wants another iteration.
     Unsettled,
     /// It could not do a step so long, and its values mean nothing. They are not got.
     Rejected,

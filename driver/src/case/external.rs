@@ -3,7 +3,7 @@
 use std::collections::{BTreeMap, HashMap, HashSet};
 
 use component_api::cesm::Slot;
-use component_api::external::{Description, ExternalModel, MeshDescription, Variable};
+use component_api::external::{Description, ExternalModel, Variable};
 use component_api::units::{CalendarUnits, Conversion};
 use component_api::{Error, Field, FieldSet, Key, read_table};
 use serde::Deserialize;
@@ -264,14 +264,8 @@ impl ExternalEntry {
 
     /// Whether the grid that the case gives is for this mesh: the main one, or more or fewer levels of the same cells.
     fn takes_given_grid(&self, mesh: usize) -> bool {
-        let level = |mesh: usize| {
-            let MeshDescription { name, cells, .. } = &self.description.meshes[mesh];
-            let stem =
-                ["_by", "_layer"].iter().filter_map(|mark| name.find(mark)).min().unwrap_or(name.len());
-            (&name[..stem], cells / self.description.levels(mesh).unwrap_or(1) as u64)
-        };
-        let has_levels = [mesh, self.main_mesh].iter().any(|&mesh| self.description.levels(mesh).is_some());
-        mesh == self.main_mesh || has_levels && level(mesh) == level(self.main_mesh)
+        let pairs = [[mesh, self.main_mesh], [self.main_mesh, mesh]];
+        mesh == self.main_mesh || pairs.iter().any(|pair| self.description.same_cells.contains(pair))
     }
 
     fn grid_of(&self, mesh: usize, name: &str, grids: &mut TiVec<GridId, GridEntry>) -> GridId {

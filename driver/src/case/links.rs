@@ -46,6 +46,8 @@ pub struct Link {
     /// The implicit scheme in each of whose iterations it is fed anew.
     pub scheme: Option<SchemeId>,
     pub map: WeightSource,
+    /// The units that its values are taken to have, and those of its target.
+    pub unit_names: [String; 2],
     /// The months in which `units` differ, whose length is the calendar's.
     pub months: CalendarUnits,
     /// To the target's units, before mapping.
@@ -135,6 +137,7 @@ impl Case {
             )
         })?;
         let months = CalendarUnits::between(given, wanted).with_fixed_years();
+        let unit_names = [given.clone(), wanted.clone()];
         let finite = |name: &str, value: Option<f64>, default| match value.unwrap_or(default) {
             value if value.is_finite() => Ok(value),
             value => Err(Error::at(key.join(name), format!("it cannot be {value}; give a finite number"))),
@@ -161,6 +164,7 @@ impl Case {
             lag,
             scheme,
             map: map.unwrap_or(WeightSource::Usual),
+            unit_names,
             months,
             units,
             adjustment,

@@ -17,6 +17,7 @@ mod origin;
 mod overview;
 mod progress;
 mod record;
+mod reinterpretation;
 mod run_loop;
 mod setup;
 mod stop_protocol;

@@ -8,6 +8,7 @@ use serde::{Deserialize, Serialize};
 use timemgr::Date;
 
 use super::record::Record;
+use super::reinterpretation::{check_link_units, check_storage};
 use super::{RunArgs, file_error};
 use crate::case::{Case, Reference, RunType};
 use crate::words::AtKey;
@@ -114,6 +115,7 @@ impl Origin {
         let place = self.folder.display();
         if self.usage == Use::Hybrid {
             record.check_grids(&self.record)?;
+            check_storage(record, &self.record, false)?;
             let (warm, cold): (Vec<_>, Vec<_>) =
                 case.components.iter().partition(|c| c.can_save() && self.has_state(&c.name, c.saved_as()));
             if warm.is_empty() {
@@ -133,6 +135,8 @@ impl Origin {
             return Ok(());
         }
         record.check_exact(&self.record)?;
+        check_storage(record, &self.record, true)?;
+        check_link_units(case, &self.record)?;
         tracing::info!("{} from {place}", if self.usage == Use::Branch { "branching" } else { "continuing" });
         for change in record.changes_since(&self.record) {
             tracing::warn!("the case has changed since the restart set was written: {change}");

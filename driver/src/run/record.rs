@@ -22,6 +22,9 @@ pub struct Record {
     /// The components of each iteration, and whether their steps vary, which decides that as well.
     #[serde(default)]
     pub iterations: BTreeSet<String>,
+    /// The units between which each link converts before it holds its values, by the names of its ends.
+    #[serde(default)]
+    pub link_units: BTreeMap<String, [String; 2]>,
     /// Every key of the case, overrides included.
     pub settings: BTreeMap<String, String>,
     /// The layout that wrote the set. Nothing depends on it.
@@ -95,6 +98,11 @@ impl Record {
                 .map(|it| {
                     format!("[{}]{}", it.name, if it.steps_vary() { " in suggested steps" } else { "" })
                 })
+                .collect(),
+            link_units: case
+                .links
+                .iter()
+                .map(|link| (link.names.join(" to "), link.unit_names.clone()))
                 .collect(),
             settings: source.settings(),
             layout: executor.layout.to_toml(),
@@ -186,7 +194,7 @@ fn is_respelt(key: &str, values @ [before, now]: [&str; 2]) -> bool {
         || key.ends_with(".model") && is_same_choice(before, now)
 }
 
-fn same(key: Key, own: &str, saved: &str) -> Result<(), Error> {
+pub(super) fn same(key: Key, own: &str, saved: &str) -> Result<(), Error> {
     if own == saved {
         return Ok(());
     }

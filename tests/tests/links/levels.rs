@@ -196,3 +196,52 @@ fn each_level_is_weighted_by_its_own_fraction() {
     assert_near(&delivered(&sandbox, "run", "ice.t", "air.t"), &[14.0 / 6.0, 126.0 / 22.0]);
     sandbox.run(0, "bad", &["link.0.fraction=ice.first"]).fails(2, &["name a fraction with as many"]);
 }
+
+#[test]
+fn the_cases_grid_reaches_a_surface_grid_only_if_it_has_the_same_cells() {
+    let case = "clock.stop = '1 h'\ngrid.bands.lonlat = [1, 4]\n".to_owned()
+        + &model("sea", "1 h", "grid = 'bands'")
+        + &model("air", "1 h", "")
+        + &link("sea.top", "air.t", "");
+    let sandbox = sandbox(&case, &["grids.py"]);
+    describe(&sandbox, "air", json!({ "type": "scalar" }), 1);
+    sandbox.write("grids.py", sandbox.read("grids.py") + &SQUARES.replace("'t'", "'top'").replace('8', "4"));
+    let polar = 1.0 - 0.5f64.sqrt();
+    for (out, x, squares) in [("same", [0, 1], 2.25 * polar + 0.25 * (1.0 - polar)), ("other", [5, 6], 1.25)]
+    {
+        let grids = json!([
+            { "type": "rectilinear", "rank": 3, "shape": [2, 2, 2], "z": [1, 2], "y": [0, 1], "x": [0, 1] },
+            { "type": "rectilinear", "rank": 2, "shape": [2, 2], "y": [0, 1], "x": x },
+        ]);
+        let variables = json!({
+            "t": { "grid": 0, "count": 8, "location": "node" },
+            "top": { "grid": 1, "count": 4, "location": "node" },
+        });
+        sandbox.write("sea.json", json!({ "grids": grids, "variables": variables }).to_string());
+        sandbox.run(2, out, &["component.sea.class=grids.Squares"]).succeeds();
+        assert_near(&delivered(&sandbox, out, "sea.top", "air.t"), &[1.5 + squares]);
+    }
+}
+
+#[test]
+fn a_set_is_not_continued_with_its_values_in_another_order_or_other_units() {
+    let keys = "variables.t.dimension.size = 2\nvariables.one = { of = 't', layer = 0 }";
+    let sandbox = categories(keys, &link("ice.one", "air.t", "units = 'km'"));
+    sandbox.run(0, "run", &["component.ice.state=['t', 'one']"]).succeeds();
+    let hybrid = ["run.type=hybrid", "run.reference=run"];
+    for (setting, key) in [
+        ("component.ice.variables.t.dimension.fastest=true", "component.ice.variables.t.dimension.fastest"),
+        ("component.air.y_fastest=true", "component.air.y_fastest"),
+        ("component.ice.variables.one.layer=1", "component.ice.variables.one.layer"),
+    ] {
+        sandbox.run(0, "run", &["--continue", setting]).fails(2, &[key, "`state` in the restart set"]);
+        sandbox.run(0, "hybrid", &[hybrid[0], hybrid[1], setting]).fails(2, &[key]);
+    }
+    for setting in ["link.0.units=cm", "component.air.variables.t.units=mm"] {
+        sandbox.run(0, "run", &["--continue", setting]).fails(2, &["link.0", "`km` to `m`", "hybrid"]);
+        sandbox.run(0, "hybrid", &["--overwrite", hybrid[0], hybrid[1], setting]).succeeds();
+    }
+    sandbox
+        .run(0, "run", &["--continue", "link.0.units=kilometre", "component.air.y_fastest=false"])
+        .succeeds();
+}

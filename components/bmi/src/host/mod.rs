@@ -143,6 +143,7 @@ impl Host {
             description.saving = Saving::Variables(places);
         }
         description.meshes = meshes.iter().map(|model_mesh| model_mesh.description.clone()).collect();
+        description.same_cells = model_mesh::same_cells(&meshes, &ranks);
         description.time = clock.describe();
         description.findings = findings.sentences();
         let description = ranks.first(description, true)?;

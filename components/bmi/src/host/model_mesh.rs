@@ -9,7 +9,7 @@ use mapping::grid::{Element, Geometry, Surface};
 use mapping::{Decomposition, GlobalCell, Mesh, Ragged};
 
 use super::facts::{Facts, Found};
-use super::port::{Part, level_indices};
+use super::port::{Part, level_indices, strides};
 use super::ranks::ModelRanks;
 use super::spread::Spread;
 use crate::findings::Findings;
@@ -39,6 +39,8 @@ pub(super) struct ModelMesh {
     geometry: Geometry,
     shape: Option<[usize; 2]>,
     layout: Rc<Layout>,
+    /// The model's grid and location that it is all of, or one or more levels of.
+    source: Option<(Option<i32>, Option<Location>)>,
     per_layer: usize,
     held: Held,
     /// Whether each rank of a parallel model has all the values, which the first then stands for.
@@ -54,8 +56,7 @@ impl ModelMesh {
     }
 
     pub fn level_mesh(&self) -> Mesh {
-        let levels = self.dimension.as_ref().map_or(1, |dimension| dimension.size);
-        self.first_cells(self.description.cells / levels as u64, self.geometry, self.shape)
+        self.first_cells(self.cells_on_a_level(), self.geometry, self.shape)
     }
 
     fn first_cells(&self, count: u64, geometry: Geometry, rows_and_columns: Option<[usize; 2]>) -> Mesh {
@@ -77,6 +78,19 @@ impl ModelMesh {
             }
         }
         Mesh { geometry, rows_and_columns, decomposition: Decomposition::new(count, cells), centres, corners }
+    }
+
+    /// Whether a level of each has the same cells in the same order on this rank, as far as the model tells.
+    fn has_cells_of(&self, other: &Self) -> bool {
+        let [own, others] = [self, other].map(Self::level_mesh);
+        let has_places = own.geometry.element != Element::Value;
+        (has_places || self.source.is_some() && self.source == other.source)
+            && (own.geometry, &own.decomposition) == (others.geometry, &others.decomposition)
+            && own.centres == others.centres
+    }
+
+    fn cells_on_a_level(&self) -> u64 {
+        self.description.cells / self.dimension.as_ref().map_or(1, |dimension| dimension.size as u64)
     }
 
     /// Whether this rank holds all layers of its cells, numbered one layer after another.
@@ -108,6 +122,18 @@ impl ModelMesh {
         };
         Self { description, dimension: Some(Dimension::new("level", levels)), is_flat: false, ..self }
     }
+}
+
+/// The model's [`component_api::external::Description::same_cells`]. Collective.
+pub(super) fn same_cells(meshes: &[ModelMesh], ranks: &ModelRanks) -> Vec<[usize; 2]> {
+    let pairs = (0..meshes.len()).flat_map(|later| (0..later).map(move |earlier| [earlier, later]));
+    let are_same = |pair: &[usize; 2]| {
+        let [one, other] = pair.map(|mesh| &meshes[mesh]);
+        (one.dimension.is_some() || other.dimension.is_some())
+            && one.cells_on_a_level() == other.cells_on_a_level()
+            && !ranks.any(!one.has_cells_of(other))
+    };
+    pairs.filter(are_same).collect()
 }
 
 /// What tells meshes apart: grid, location, number of values unless it is spread over the ranks, and any number of levels
@@ -284,6 +310,7 @@ impl MeshFinder<'_> {
             shape,
             per_layer: (if layout.is_whole { total } else { count }) / layout.layers,
             layout: Rc::new(layout),
+            source: Some((grid, location)),
             held,
             is_repeated: spread.is_none() && self.ranks.comm().is_some_and(|comm| comm.size() > 1),
         };
@@ -308,9 +335,9 @@ impl MeshFinder<'_> {
         count: usize,
         are_fastest: bool,
     ) -> Result<(usize, Part), Error> {
-        let ModelMesh { description, layout, per_layer, is_repeated, .. } = &self.meshes[whole];
+        let ModelMesh { description, layout, source, per_layer, is_repeated, .. } = &self.meshes[whole];
         let levels = self.meshes[whole].dimension.as_ref().map_or(layout.layers, |dimension| dimension.size);
-        let [cell_stride, level_stride] = if are_fastest { [levels, 1] } else { [1, *per_layer] };
+        let [cell_stride, level_stride] = strides([*per_layer, levels], are_fastest);
         let fault = |key: &str, message: String| Err(Error::at(key_in("variables", name).join(key), message));
         let (indices, held, shape, what): (Vec<u32>, _, _, _) = match (&overrides.indices, overrides.layer) {
             (Some(indices), _) => {
@@ -320,8 +347,7 @@ impl MeshFinder<'_> {
                         format!("there is no index {index}; they run from 0 to {}", count - 1),
                     );
                 }
-                let held =
-                    Held::Listed((0..).zip(indices.iter().map(|index| index / cell_stride as u32)).collect());
+                let held = Held::Listed((0..).zip(indices.iter().map(|index| index / cell_stride)).collect());
                 (indices.clone(), held, None, "part".to_owned())
             }
             (None, layer) => {
@@ -329,8 +355,9 @@ impl MeshFinder<'_> {
                 if layer > last {
                     return fault("layer", format!("there is no layer {layer}; they run from 0 to {last}"));
                 }
-                let indices =
-                    (0..*per_layer).map(|cell| (cell * cell_stride + layer * level_stride) as u32).collect();
+                let indices = (0..*per_layer as u32)
+                    .map(|cell| cell * cell_stride + layer as u32 * level_stride)
+                    .collect();
                 (indices, Held::All, layout.shape(), format!("layer{layer}"))
             }
         };
@@ -345,6 +372,7 @@ impl MeshFinder<'_> {
             geometry: layout.geometry(),
             shape,
             layout: Rc::clone(layout),
+            source: source.filter(|_| overrides.indices.is_none()),
             per_layer: *per_layer,
             held: if self.ranks.rank() == 0 { held } else { Held::Nothing },
             is_repeated: *is_repeated,

@@ -15,13 +15,18 @@ pub(super) enum Part {
     Owned(Vec<u32>),
 }
 
+/// How far it is to the next cell and to the next level, in an array that has `levels` values for each of its `cells`.
+pub(super) fn strides([cells, levels]: [usize; 2], are_fastest: bool) -> [u32; 2] {
+    if are_fastest { [levels as u32, 1] } else { [1, cells as u32] }
+}
+
 /// Level after level, the indices of some of the `cells` of an array that has `levels` values for each.
 pub(super) fn level_indices(
     chosen: impl Iterator<Item = u32> + Clone,
     [cells, levels]: [usize; 2],
     are_fastest: bool,
 ) -> Vec<u32> {
-    let [cell_stride, level_stride] = if are_fastest { [levels as u32, 1] } else { [1, cells as u32] };
+    let [cell_stride, level_stride] = strides([cells, levels], are_fastest);
     let level = |level: u32| chosen.clone().map(move |cell| cell * cell_stride + level * level_stride);
     (0..levels as u32).flat_map(level).collect()
 }

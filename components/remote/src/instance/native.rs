@@ -74,6 +74,8 @@ impl Native {
             cells: (grid.len() * levels.unwrap_or(1)) as u64,
             summary: "a grid of the provider's case".to_owned(),
         }));
+        description.same_cells =
+            (0..levels.len()).flat_map(|later| (0..later).map(move |earlier| [earlier, later])).collect();
         description.title = title;
 
         let mut bundles = lists.map(|fields| Bundle::zeros(grid.len(), field::width(&fields)));
