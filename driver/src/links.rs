@@ -106,16 +106,10 @@ fn frame(b: &mut Builder) {
 
 /// A time by which the periods of all clocks have lain to one another in every way that they ever will.
 fn end_of_pattern(case: &Case) -> Option<Instant> {
-    let gcd = |mut a: i128, mut b: i128| {
-        while b != 0 {
-            (a, b) = (b, a % b);
-        }
-        a
-    };
     let (mut common, mut longest) = (1, 0);
     for component in &case.components {
         let Span::Fixed(period) = component.clock.period() else { return None };
-        common = (common / gcd(common, period.micros()))
+        common = (common / period.greatest_common_divisor(Duration::from_micros(common)).micros())
             .checked_mul(period.micros())
             .filter(|&it| it < 1 << 70)?;
         longest = period.micros().max(longest);

@@ -69,25 +69,21 @@ pub struct Timing {
     is_dense: bool,
 }
 
-fn gcd(a: i128, b: i128) -> i128 {
-    if b == 0 { a } else { gcd(b, a % b) }
-}
-
 /// The least delay at which no period of the target needs one of the source that has not ended at its start.
 fn least_delay(source: &ComponentClock, target: &ComponentClock, start: Instant) -> Duration {
     // Months count as their longest, with boundaries that may fall on any day.
     let [(p, p_grain), (q, q_grain)] = [source, target].map(|clock| match clock.period() {
-        Span::Fixed(length) => (length.micros(), length.micros()),
+        Span::Fixed(length) => (length.micros(), length),
         Span::Months(months) => {
             let periods = std::iter::successors(Some(clock.whole_period_after(start)), |last| {
                 Some(clock.whole_period_after(last.to))
             });
             let lengths =
                 periods.take((8 * 12 / months as usize).max(8)).map(|period| period.length().micros());
-            (lengths.max().unwrap_or_default(), DAY.micros())
+            (lengths.max().unwrap_or_default(), DAY)
         }
     });
-    let grain = gcd(p_grain, q_grain);
+    let grain = p_grain.greatest_common_divisor(q_grain).micros();
     let phase = (target.period_after(start).to - source.period_after(start).to).micros().rem_euclid(grain);
     // The target's period, and the furthest that its start can lie inside one of the source.
     Duration::from_micros(q + p - grain + phase)

@@ -52,6 +52,19 @@ impl Duration {
     pub fn days(self) -> f64 {
         self.0 as f64 / DAY as f64
     }
+
+    /// The longest duration of which both are whole multiples.
+    ///
+    /// ```
+    /// use timemgr::Duration;
+    ///
+    /// let [a, b, common] = [1200, 1800, 600].map(Duration::from_seconds);
+    /// assert_eq!(a.greatest_common_divisor(b), common);
+    /// ```
+    #[must_use]
+    pub fn greatest_common_divisor(self, other: Self) -> Self {
+        if other.0 == 0 { Self(self.0.abs()) } else { other.greatest_common_divisor(Self(self.0 % other.0)) }
+    }
 }
 
 impl Add for Duration {

@@ -20,7 +20,7 @@ use super::budgets::{self, Counter};
 use super::coupling::{Coupling, Cover, Freezing};
 use super::defaults;
 use super::fractions::rest;
-use crate::plan::{Context, Over, Seldom};
+use crate::plan::{Context, Over, WithoutPrefetch};
 
 /// A step of this length has no time of day.
 const LONG_STEP_SECONDS: i64 = 6 * 3600;
@@ -204,7 +204,7 @@ pub fn ice_outputs(c: &Coupling, x: &Context, counts: bool) {
     let inputs =
         (&*x.read(c.ice.exports), &*x.read(c.ocn.exports), &*x.read(c.air_sea), &*x.read(c.direct_albedo));
     let outputs = (
-        Seldom(&mut *x.write(c.ice.budget)),
+        WithoutPrefetch(&mut *x.write(c.ice.budget)),
         &mut *x.write(c.under_ice),
         &mut *x.write(c.cover),
         &mut *x.write(c.sea_albedo),
@@ -278,7 +278,7 @@ pub fn ocean_outputs(c: &Coupling, x: &Context, counts: bool) {
 
 pub fn river_outputs(c: &Coupling, x: &Context, counts: bool) {
     let inputs = (&*x.read(c.rof.imports), &*x.read(c.rof.exports));
-    let outputs = (Seldom(&mut *x.write(c.rof.budget)), &mut *x.write(c.discharge.input));
+    let outputs = (WithoutPrefetch(&mut *x.write(c.rof.budget)), &mut *x.write(c.discharge.input));
     let (has_sea, counter) = (c.has_sea, Counter::new(&c.rof, x, counts));
     x.for_each_active(
         c.rof.domain,

@@ -33,7 +33,7 @@ pub use links::{LinkSpec, scaling};
 pub use port::Port;
 pub use rounds::Order;
 pub use step::Step;
-pub use sweep::Seldom;
+pub use sweep::WithoutPrefetch;
 
 use crate::budget::Budgets;
 pub use crate::case::Domain;

@@ -53,10 +53,10 @@ impl<'a, T: Send> Outputs for &'a mut [T] {
     }
 }
 
-/// An output that most cells leave alone, and that is therefore not asked for.
-pub struct Seldom<O>(pub O);
+/// An output that most cells leave alone, and that is therefore not fetched from memory ahead of its use.
+pub struct WithoutPrefetch<O>(pub O);
 
-impl<O: Outputs> Outputs for Seldom<O> {
+impl<O: Outputs> Outputs for WithoutPrefetch<O> {
     type Cell = O::Cell;
 
     #[inline(always)]

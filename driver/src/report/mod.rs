@@ -39,10 +39,10 @@ impl Run {
 
 /// Whether a file is a page that this program wrote.
 pub fn is_report(path: &Path) -> bool {
-    let mut context = [0; page::OPENING.len()];
+    let mut first_bytes = [0; page::OPENING.len()];
     path.is_file()
-        && File::open(path).and_then(|mut file| file.read_exact(&mut context)).is_ok()
-        && context == page::OPENING.as_bytes()
+        && File::open(path).and_then(|mut file| file.read_exact(&mut first_bytes)).is_ok()
+        && first_bytes == page::OPENING.as_bytes()
 }
 
 /// Refuses a place for the page where something else would be lost, or where there is no folder.

@@ -116,7 +116,9 @@ impl<'a> Executor<'a> {
                 Op::Model(component, call) => self.call(component, call, step)?,
                 Op::Exchange(exchange, phase) => self.exchange(exchange, phase, step)?,
                 Op::Compute(ref kernel) => kernel(&self.context(step))?,
-                Op::Iterate(scheme, control) => next = self.steer(scheme, control, step)?.unwrap_or(next),
+                Op::Iterate(scheme, control) => {
+                    next = self.control_iteration(scheme, control, step)?.unwrap_or(next)
+                }
                 Op::Write(Output::History(ref file)) => history::write(self, step, file)?,
                 Op::Write(Output::Link(link, over)) => self.log_link(link, self.interval(over, step))?,
             }

@@ -235,7 +235,7 @@ impl Groups {
             let [held, wanted] = [group, Group::Coupler]
                 .map(|group| self.get(group).map_or(&nothing, |own| &own.grid(part.grid).decomposition));
             let mut on_coupler = vec![0u64; wanted.len()];
-            Rearranger::new(world, held, wanted.cells())?.apply(
+            Rearranger::for_one_use(world, held, wanted.cells())?.apply(
                 bytemuck::cast_slice(&numbers),
                 bytemuck::cast_slice_mut(&mut on_coupler),
                 1,

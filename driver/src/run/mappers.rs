@@ -144,7 +144,7 @@ impl Mappers {
         let centres = |end: MapEnd, cells: &Decomposition| {
             let held = groups.get(Group::Coupler).map_or(&[][..], |coupler| &coupler.grid(end.grid).centres);
             let mut centres = vec![LonLat::default(); cells.len()];
-            let mut rearranger = Rearranger::new(
+            let mut rearranger = Rearranger::for_one_use(
                 world,
                 &groups.cells(Group::Coupler, Support::Grid(end.grid)),
                 cells.cells(),

@@ -126,8 +126,12 @@ fn view(coupler: &GroupContext, end: MapEnd) -> Result<Cow<'_, Grid>, Error> {
             let cells = grid.areas.iter().zip(&grid.mask).map(|(&area, &counts)| [area, f64::from(counts)]);
             let own = Vec::from_iter(cells.flat_map(|cell| std::iter::repeat_n(cell, levels)));
             let mut listed = vec![[0.0; 2]; whole.len()];
-            Rearranger::new(&coupler.comm, &coupler.as_list(end.grid, levels), whole.decomposition.cells())?
-                .apply(own.as_flattened(), listed.as_flattened_mut(), 2);
+            Rearranger::for_one_use(
+                &coupler.comm,
+                &coupler.as_list(end.grid, levels),
+                whole.decomposition.cells(),
+            )?
+            .apply(own.as_flattened(), listed.as_flattened_mut(), 2);
             (whole.areas, whole.mask) = listed.iter().map(|&[area, counts]| (area, counts > 0.0)).unzip();
             Cow::Owned(whole)
         }
@@ -194,7 +198,7 @@ fn rescale(
     }
     let linked: Vec<GlobalCell> = weights.rows().items().iter().map(|link| link.source).collect();
     let mut ratios = vec![0.0; linked.len()];
-    Rearranger::new(comm, &from.decomposition, &linked)?.apply(source, &mut ratios, 1);
+    Rearranger::for_one_use(comm, &from.decomposition, &linked)?.apply(source, &mut ratios, 1);
     let mut ratios = ratios.into_iter();
     Ok(Weights::from_rows(weights.rows().rows().zip(destination).map(|(row, own)| {
         row.iter()

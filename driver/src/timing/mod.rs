@@ -3,6 +3,7 @@
 mod critical;
 mod file;
 mod gather;
+mod part;
 mod perfetto;
 mod profile;
 mod recorder;
@@ -11,6 +12,7 @@ mod table;
 #[cfg(test)]
 pub use gather::actions;
 pub use gather::gather;
+pub use part::Part;
 pub use perfetto::trace_json;
 pub use profile::{About, Cost, Event, Profile, Timed, Work};
 pub use recorder::{Overhead, Recorder};

@@ -2,7 +2,7 @@
 
 use std::fmt;
 
-use super::{Cost, Profile, Work, core_hours, figure, years_per_day};
+use super::{Cost, Part, Profile, core_hours, figure, years_per_day};
 
 const DAY: f64 = 86_400.0;
 
@@ -22,15 +22,6 @@ pub struct Row {
     pub most: f64,
     /// The mean over its ranks.
     pub mean: Cost,
-}
-
-/// The actions that a row counts.
-#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
-enum Kind {
-    Model(usize),
-    Coupler,
-    Exchanges,
-    Output,
 }
 
 pub struct Table {
@@ -55,19 +46,13 @@ impl Table {
 
     pub fn of(profile: &Profile) -> Self {
         let (about, layout) = (&profile.about, &profile.about.layout);
-        let by_row = profile.costs_by(|action| match action.work {
-            Work::Model => Some(Kind::Model(action.group)),
-            Work::Coupler => Some(Kind::Coupler),
-            Work::Send | Work::Receive => Some(Kind::Exchanges),
-            Work::Output => Some(Kind::Output),
-            Work::Driver => None,
-        });
-        let row = |name: &str, group: Option<usize>, kind: Option<Kind>| {
+        let by_part = profile.costs_by(Part::of);
+        let row = |name: &str, group: Option<usize>, part: Option<Part>| {
             let placement = group.map(|group| layout.groups[group].1);
             let ranks =
                 (0..layout.ranks).filter(|&rank| placement.is_none_or(|placement| placement.holds(rank)));
-            let cost = |rank: usize| match kind {
-                Some(_) => by_row.on(rank, &kind),
+            let cost = |rank: usize| match part {
+                Some(part) => by_part.on(rank, &part),
                 None => profile.costs[rank].iter().copied().sum(),
             };
             let costs: Vec<Cost> = ranks.map(cost).collect();
@@ -91,12 +76,13 @@ impl Table {
                 mean,
             }
         };
-        let components = layout.groups.iter().enumerate().skip(1);
+        let group = |part: Part| match part {
+            Part::Model(group) => Some(group),
+            Part::Exchanges => None,
+            _ => Some(0),
+        };
         let mut rows: Vec<Row> =
-            components.map(|(group, (name, _))| row(name, Some(group), Some(Kind::Model(group)))).collect();
-        rows.push(row(&layout.groups[0].0, Some(0), Some(Kind::Coupler)));
-        rows.push(row("exchanges", None, Some(Kind::Exchanges)));
-        rows.push(row("output", Some(0), Some(Kind::Output)));
+            Part::tabled(profile).map(|part| row(part.name(profile), group(part), Some(part))).collect();
         rows.push(Row { seconds: about.run_seconds, ..row("whole run", None, None) });
         for row in &mut rows {
             row.seconds_per_day = row.seconds * DAY / about.simulated_seconds;

@@ -271,8 +271,6 @@ unsafe fn sum<L: Lanes, const N: usize, const STREAM: bool>(row: Row, first: usi
                 k += 1;
             }
         }
-        // The cells after a row's first and last are the likeliest to be wanted next and not to have been read yet.
-        // Which of the two it is depends on whether the grids run the same way.
         if const { STREAM && N > 4 } {
             // The likeliest cells to be wanted next and not to have been read yet are those after the row's last or,
             // if the rows descend, after its first.

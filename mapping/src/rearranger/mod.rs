@@ -52,11 +52,10 @@ impl Rearranger {
     }
 
     /// As [`Rearranger::new`], without the set-up that pays only over many calls.
-    pub(crate) fn for_one_use(
-        comm: &Comm,
-        held: &Decomposition,
-        wanted: &[GlobalCell],
-    ) -> Result<Self, Error> {
+    ///
+    /// # Errors
+    /// As [`Rearranger::new`].
+    pub fn for_one_use(comm: &Comm, held: &Decomposition, wanted: &[GlobalCell]) -> Result<Self, Error> {
         Self::with_channels(comm, held, wanted, |_| 0)
     }
 

@@ -95,16 +95,16 @@ impl Listener {
         Answer: Future<Output = Response<Body>> + Send + 'static,
     {
         let socket = TcpListener::from_std(self.socket).map_err(|cause| format!("cannot listen: {cause}"))?;
-        let [slots, spare] = [most, APOLOGIES].map(|count| Arc::new(Semaphore::new(count)));
+        let [permits, spare] = [most, APOLOGIES].map(|count| Arc::new(Semaphore::new(count)));
         loop {
             // The system may be out of descriptors for a while.
             let Ok((stream, address)) = socket.accept().await else {
                 tokio::time::sleep(PAUSE).await;
                 continue;
             };
-            let slot = Arc::clone(&slots).try_acquire_owned();
-            let is_surplus = slot.is_err();
-            let Ok(slot) = slot.or_else(|_| Arc::clone(&spare).try_acquire_owned()) else { continue };
+            let permit = Arc::clone(&permits).try_acquire_owned();
+            let is_surplus = permit.is_err();
+            let Ok(permit) = permit.or_else(|_| Arc::clone(&spare).try_acquire_owned()) else { continue };
             let echo = Echo::default();
             let peer = Arc::new(Peer {
                 address,
@@ -125,7 +125,7 @@ impl Listener {
                     _ = converse(stream, echo, tls, move |request| answer(Arc::clone(&peer), request)) => {}
                     () = probation => {}
                 }
-                drop(slot);
+                drop(permit);
             });
         }
     }

@@ -39,7 +39,7 @@ pub struct Provider {
     longest_resume: Duration,
     /// New with every start of the program.
     identity: String,
-    slots: Arc<Semaphore>,
+    permits: Arc<Semaphore>,
     state: Mutex<State>,
     /// For sockets and kept values, and for its owner alone.
     folder: TempDir,
@@ -92,8 +92,17 @@ impl Provider {
                 )
             },
         )?;
-        let (identity, slots) = (random_hex::<16>(), Arc::new(Semaphore::new(limits.instances)));
-        Ok(Self { offers, launch, limits, longest_resume, identity, slots, state: Mutex::default(), folder })
+        let (identity, permits) = (random_hex::<16>(), Arc::new(Semaphore::new(limits.instances)));
+        Ok(Self {
+            offers,
+            launch,
+            limits,
+            longest_resume,
+            identity,
+            permits,
+            state: Mutex::default(),
+            folder,
+        })
     }
 
     /// Serves those who connect, until `stop` is set.
@@ -147,7 +156,7 @@ impl Provider {
             }
         }
         self.check_offer(&hello)?;
-        let slot = Arc::clone(&self.slots).try_acquire_owned().map_err(|_| self.full(&state))?;
+        let permit = Arc::clone(&self.permits).try_acquire_owned().map_err(|_| self.full(&state))?;
         state.started += 1;
         let (number, caches) = (state.started, self.caches(&hello.account));
         let start = || {
@@ -157,7 +166,8 @@ impl Provider {
             let brief = Brief { cache: cache.path().to_owned(), number: number as u16, site, wants_progress };
             let socket = self.folder.path().join(number.to_string());
             let config = Some(&*hello.config).filter(|config| !config.is_empty());
-            let process = Process::start((self.launch)(&hello.model, config, &socket), socket, &brief, slot)?;
+            let process =
+                Process::start((self.launch)(&hello.model, config, &socket), socket, &brief, permit)?;
             Ok::<_, std::io::Error>((process, Arc::new(cache)))
         };
         let (process, cache) = start()

@@ -31,10 +31,10 @@ impl Process {
         command: Command,
         socket: PathBuf,
         brief: &Brief,
-        slot: OwnedSemaphorePermit,
+        permit: OwnedSemaphorePermit,
     ) -> io::Result<Self> {
         let (listener, log) = (UnixListener::bind(&socket)?, Log::default());
-        let child = Some((Child::start(command, &[], &log)?, slot));
+        let child = Some((Child::start(command, &[], &log)?, permit));
         let ((requests, queue), (sender, said)) = (mpsc::unbounded_channel(), mpsc::channel(4));
         let brief = Bytes::from(serde_json::to_vec(brief)?);
         let carrier = tokio::spawn(carry(listener, brief, queue, sender));

@@ -6,8 +6,7 @@
 use std::collections::BTreeMap;
 use std::ops::Range;
 
-use super::parts::Part;
-use crate::timing::{Cost, Profile, Work};
+use crate::timing::{Cost, Part, Profile, Work};
 
 /// Interleaved ranks are drawn one by one if there are at most this many, and otherwise as stripes.
 const MOST_INTERLEAVED: usize = 64;

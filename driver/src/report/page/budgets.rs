@@ -2,7 +2,7 @@
 
 use super::curves::{Across, Curve, Up, chart};
 use super::markup::Tag;
-use super::parts::Palette;
+use super::palette::Palette;
 use crate::report::Run;
 use crate::report::overview::{Means, Series};
 

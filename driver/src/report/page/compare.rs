@@ -5,11 +5,11 @@ use std::collections::BTreeSet;
 use super::chart::{bar, duration, key, percent, share};
 use super::layout::{self, Scale};
 use super::markup::{Tag, tag};
-use super::parts::{Palette, Part};
+use super::palette::Palette;
 use super::tables::{row, speed_and_cost, table};
 use super::{budgets, grid, section};
 use crate::report::Run;
-use crate::timing::{Profile, Table, figure};
+use crate::timing::{Part, Profile, Table, figure};
 
 pub fn sections(runs: &[Run], palette: &Palette) -> Vec<Tag> {
     let profiles: Vec<&Profile> = runs.iter().map(|run| &run.profile).collect();

@@ -2,7 +2,7 @@
 
 use super::curves::{Across, Curve, Up, chart};
 use super::markup::Tag;
-use super::parts::Palette;
+use super::palette::Palette;
 use crate::report::overview::{Convergence, Measure};
 
 /// Smaller residuals, zero among them, are drawn at this one.

@@ -7,9 +7,9 @@ use super::chart::{
     Axis, LETTER, drawing, duration, fitted, key, label, legend, line, percent, rect, share, unit_for,
 };
 use super::markup::{Tag, tag};
-use super::parts::{Palette, Part};
+use super::palette::Palette;
 use super::tables::{row, table};
-use crate::timing::Profile;
+use crate::timing::{Part, Profile};
 
 const DAY: f64 = 86_400.0;
 /// Runs share an axis of ranks unless one has this many times the ranks of another.

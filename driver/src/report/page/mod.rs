@@ -10,7 +10,7 @@ mod iterations;
 mod layout;
 mod maps;
 mod markup;
-mod parts;
+mod palette;
 mod tables;
 #[cfg(test)]
 mod tests;
@@ -22,7 +22,7 @@ use std::fmt::Display;
 
 use chart::count;
 use markup::{Tag, tag};
-use parts::Palette;
+use palette::Palette;
 
 use super::Run;
 

@@ -1,57 +1,11 @@
-//! The parts that a run's time is counted in, and the colour that each has all over the page.
+//! The colour that each part of a run's time has all over the page.
 
 use crate::report::Run;
-use crate::timing::{Profile, Timed, Work};
+use crate::timing::{Part, Profile};
 
 /// The style sheet has the colours `c0` to `c9`. CESM's components always get the same.
 const COLOURS: [&str; 10] = ["c0", "c1", "c2", "c3", "c4", "c5", "c6", "c7", "c8", "c9"];
 const CESM: [&str; 6] = ["atm", "ocn", "lnd", "ice", "rof", "glc"];
-
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
-pub enum Part {
-    Coupler,
-    Exchanges,
-    Output,
-    /// Clocks, and keeping the ranks in step.
-    Driver,
-    /// By its place in the layout's groups.
-    Model(usize),
-}
-
-impl Part {
-    pub fn of(action: &Timed) -> Self {
-        match action.work {
-            Work::Model => Self::Model(action.group),
-            Work::Coupler => Self::Coupler,
-            Work::Send | Work::Receive => Self::Exchanges,
-            Work::Output => Self::Output,
-            Work::Driver => Self::Driver,
-        }
-    }
-
-    pub fn all(profile: &Profile) -> impl Iterator<Item = Self> + use<> {
-        Self::tabled(profile).chain([Self::Driver])
-    }
-
-    /// Those that have a row in the timing table, in its order.
-    pub fn tabled(profile: &Profile) -> impl Iterator<Item = Self> + use<> {
-        (1..profile.about.layout.groups.len()).map(Self::Model).chain([
-            Self::Coupler,
-            Self::Exchanges,
-            Self::Output,
-        ])
-    }
-
-    pub fn name(self, profile: &Profile) -> &str {
-        match self {
-            Self::Coupler => &profile.about.layout.groups[0].0,
-            Self::Exchanges => "exchanges",
-            Self::Output => "output",
-            Self::Driver => "driver",
-            Self::Model(group) => &profile.about.layout.groups[group].0,
-        }
-    }
-}
 
 /// The names of all runs' components, at the places of their colours.
 pub struct Palette<'a>(Vec<Option<&'a str>>);

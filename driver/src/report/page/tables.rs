@@ -4,9 +4,9 @@ use std::fmt::Display;
 
 use super::chart::{bar, count, duration, key, percent, share};
 use super::markup::{Tag, tag};
-use super::parts::{Palette, Part};
+use super::palette::Palette;
 use super::timeline;
-use crate::timing::{Cost, Profile, Table, core_hours, figure};
+use crate::timing::{Cost, Part, Profile, Table, core_hours, figure};
 
 const COSTLIEST: usize = 10;
 /// The places in [`Table::HEADINGS`] that mean nothing if no time was simulated.

@@ -3,7 +3,6 @@
 use std::os::unix::fs::MetadataExt;
 use std::path::Path;
 
-use super::parts::Part;
 use super::{blocks, render, timeline};
 use crate::budget::{Budget, Budgets, Column};
 use crate::layout::{Layout, Placement};
@@ -11,7 +10,7 @@ use crate::report::Run;
 use crate::report::overview::{
     Exports, Frame, Map, Number, Overview, Picture, Scale, Schedule, Series, Subject,
 };
-use crate::timing::{About, Cost, Event, Profile, Timed, Work};
+use crate::timing::{About, Cost, Event, Part, Profile, Timed, Work};
 
 const HOSTILE: &str = "</script></title></style>\"'><img src=x onerror=document.title=6*7>&amp;";
 

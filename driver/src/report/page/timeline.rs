@@ -7,8 +7,8 @@ use super::chart::{
     Axis, bar, drawing, duration, key, label, legend, line, percent, polyline, rect, share, unit_for,
 };
 use super::markup::{Tag, short, tag};
-use super::parts::{Palette, Part};
-use crate::timing::{Cost, Event, Profile};
+use super::palette::Palette;
+use crate::timing::{Cost, Event, Part, Profile};
 
 const WIDTH: f64 = 1080.0;
 /// What a page can spend on its timelines: slices of time over all ranks, and calls with details.

@@ -60,7 +60,7 @@ impl ConvergenceLog {
         Self { log: Log::default(), convergence, iterations: Vec::new(), findings: String::new() }
     }
 
-    pub(super) fn note_pass(
+    pub(super) fn note_iteration(
         &mut self,
         case: &Case,
         scheme: &ImplicitScheme,

@@ -73,16 +73,15 @@ impl SchemeState {
 }
 
 /// What follows the convergence check.
-enum Sequel {
-    Iteration,
-    ShorterStep,
-    /// The step stands.
-    Nothing,
+enum AfterCheck {
+    IterateAgain,
+    ShortenStep,
+    Accept,
 }
 
 impl Executor<'_> {
     /// Does one of a loop's controls, and gives the place of the next action if that is not the one after it.
-    pub(super) fn steer(
+    pub(super) fn control_iteration(
         &mut self,
         id: SchemeId,
         control: Control,
@@ -94,9 +93,9 @@ impl Executor<'_> {
                 Control::Begin => executor.begin_step(id, state, step).map(|()| None)?,
                 Control::Poll => (executor.worst_outcome(state).0 == Outcome::Rejected).then_some(spec.check),
                 Control::Check => match executor.check_convergence(id, state, step)? {
-                    Sequel::Iteration => Some(spec.begin + 1),
-                    Sequel::ShorterStep => Some(spec.begin),
-                    Sequel::Nothing => None,
+                    AfterCheck::IterateAgain => Some(spec.begin + 1),
+                    AfterCheck::ShortenStep => Some(spec.begin),
+                    AfterCheck::Accept => None,
                 },
                 Control::Next => {
                     let reached = state.interval.to;
@@ -182,7 +181,7 @@ impl Executor<'_> {
         id: SchemeId,
         state: &mut SchemeState,
         step: &Step,
-    ) -> Result<Sequel, Error> {
+    ) -> Result<AfterCheck, Error> {
         let (case, is_coupler, is_leader) =
             (self.case, self.group(Group::Coupler).is_some(), self.is_leader());
         let (scheme, (worst, member)) = (&case.schemes[id], self.worst_outcome(state));
@@ -199,7 +198,7 @@ impl Executor<'_> {
         let agrees = state.calm >= scheme.iterations_in_a_row() && worst == Outcome::Done;
         let is_hopeless = worst == Outcome::Rejected || verdict == Verdict::Diverged;
         if is_leader {
-            state.convergence_log.note_pass(
+            state.convergence_log.note_iteration(
                 case,
                 scheme,
                 interval,
@@ -212,14 +211,14 @@ impl Executor<'_> {
             if is_coupler {
                 self.guess_again(id, &residuals, &mut state.accelerator);
             }
-            return self.go_back(state).map(|()| Sequel::Iteration);
+            return self.go_back(state).map(|()| AfterCheck::IterateAgain);
         }
         let can_be_shorter = scheme.shortest_step.is_some_and(|shortest| interval.length() > shortest);
         if !agrees && can_be_shorter && (is_hopeless || scheme.shortens) {
             state.convergence_log.note_retry();
             self.limit_length(id, Duration::from_micros(interval.length().micros() / 2));
             state.next = Some((interval.from, true));
-            return self.go_back(state).map(|()| Sequel::ShorterStep);
+            return self.go_back(state).map(|()| AfterCheck::ShortenStep);
         }
         if is_leader {
             state.convergence_log.note_step(case, scheme, interval, (agrees, verdict), (worst, member))?;
@@ -230,7 +229,7 @@ impl Executor<'_> {
         }
         state.advanced.clear();
         self.relax_length(id, step);
-        Ok(Sequel::Nothing)
+        Ok(AfterCheck::Accept)
     }
 
     /// Takes the members that have run back to the step's start. A steady model goes on from its last solution.

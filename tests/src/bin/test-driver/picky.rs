@@ -16,7 +16,7 @@ pub struct Picky {
     /// In seconds.
     suggests: Option<f64>,
     rejects_above: Option<f64>,
-    /// It wants another pass until it has advanced this often.
+    /// It wants another iteration until it has advanced this often.
     settles_after: usize,
 }
 
