@@ -4,8 +4,8 @@ use std::borrow::Cow;
 use std::num::NonZeroUsize;
 use std::path::{Path, PathBuf};
 
-use mapping::grid::{Cells, Reading};
-use mapping::weights::{DoubleCover, Format, Normalisation};
+use mapping::grid::Cells;
+use mapping::weights::{DoubleCover, End, Format, Normalisation};
 use mapping::{Comm, Error, ExactSum, Grid, Method, Threads, Weights};
 
 use super::grid_argument::{cells, options, print_from_root, settings};
@@ -64,7 +64,6 @@ fn make(comm: &Comm, args: &Args) -> Result<String, Error> {
     let grids = [cells(&args.source), cells(&args.destination)];
     comm.agree(check_output(&args.output, &grids))?;
     let threads = comm.agree(Threads::new(args.threads.get()))?;
-    let neighbours = [args.method.contains(&Method::SecondOrder), false];
     let mut keys = settings(&args.set)?;
     let mut side = |name: &str| match keys.remove(name) {
         None => options(toml::Table::new(), name),
@@ -77,11 +76,11 @@ fn make(comm: &Comm, args: &Args) -> Result<String, Error> {
             "`{key}` does not say which grid it is for; write --set src.{key}=... or dst.{key}=..."
         )));
     }
-    let load = |comm: &Comm, k: usize| {
-        let reading = Reading { mask: true, neighbours: neighbours[k] };
-        Grid::from_cells_on(comm, &threads, &grids[k], &options[k], reading)
+    let load = |comm: &Comm, k: usize| match k {
+        0 => End::source((comm, &threads), (&grids[0], &options[0]), &args.method),
+        _ => End::destination((comm, &threads), (&grids[1], &options[1])),
     };
-    let (source, destination) = if comm.size() == 1 && threads.count() > 1 {
+    let ends = if comm.size() == 1 && threads.count() > 1 {
         let mut loaded = [None, None];
         mapping::input::start_netcdf();
         // NetCDF probes HDF5 with calls that fail, and quiets it only on the thread that opens the first file.
@@ -91,10 +90,11 @@ fn make(comm: &Comm, args: &Args) -> Result<String, Error> {
             *grid = Some(load(&Comm::alone(), k));
         });
         let [source, destination] = loaded.map(|grid| grid.expect("each was loaded"));
-        (source?, destination?)
+        [source?, destination?]
     } else {
-        (load(comm, 0)?, load(comm, 1)?)
+        [load(comm, 0)?, load(comm, 1)?]
     };
+    let [source, destination] = End::grids(ends, &threads, &args.method);
     for (grid, name) in
         [(&source, &args.source), (&destination, &args.destination)].into_iter().filter(|_| comm.is_root())
     {

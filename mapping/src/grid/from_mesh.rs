@@ -78,7 +78,8 @@ impl Grid {
         }
         let mut grid = match shape {
             _ if !has_area => comm.agree(Self::without_neighbours(shape, mesh))?,
-            Shape::LonLat(axes) => Self::part_of_axes(axes, mesh.decomposition, &Threads::default(), true),
+            Shape::LonLat(axes) => Self::part_of_axes(axes, mesh.decomposition, &Threads::default(), true)
+                .with_corners(&Threads::default()),
             _ => {
                 let threads = Threads::default();
                 let (mut grid, _) =

@@ -44,7 +44,7 @@ impl Grid {
     /// # Errors
     /// If there are no cells, or more than memory holds.
     pub fn lonlat(nx: usize, ny: usize, comm: &Comm) -> Result<Self, Error> {
-        Self::equal_steps(nx, ny, comm, &Threads::default(), true)
+        Ok(Self::equal_steps(nx, ny, comm, &Threads::default(), true)?.with_corners(&Threads::default()))
     }
 
     pub(super) fn equal_steps(
@@ -68,6 +68,7 @@ impl Grid {
         Self::part_of_axes(axes, decomposition, threads, with_neighbours)
     }
 
+    /// Like the two above, it leaves out the corners; see [`Grid::with_corners`].
     pub(super) fn part_of_axes(
         axes: Axes,
         decomposition: Decomposition,
@@ -77,11 +78,6 @@ impl Grid {
         let Axes { lon, lon_bounds, lat, lat_bounds } = &axes;
         let distinct = axes.distinct_columns();
         let places = || axes.places(decomposition.cells());
-        let corners = |(i, j): (usize, usize)| {
-            let ([west, east], [south, north]) = (lon_bounds[i], lat_bounds[j]);
-            let at = |lon, lat| LonLat { lon, lat };
-            [at(west, south), at(east, south), at(east, north), at(west, north)]
-        };
         let radians = |[low, high]: [f64; 2]| (high - low).to_radians();
         let heights: Vec<f64> = lat_bounds.iter().map(|&[south, north]| zone_height(south, north)).collect();
         let area =
@@ -121,10 +117,7 @@ impl Grid {
         Self {
             centres: axes
                 .map_places(threads, decomposition.cells(), |(i, j)| LonLat { lon: lon[i], lat: lat[j] }),
-            corners: Ragged::with_length(
-                4,
-                axes.map_places(threads, decomposition.cells(), corners).into_flattened(),
-            ),
+            corners: Ragged::default(),
             mask: areas.iter().map(|&area| area > 0.0).collect(),
             areas,
             geometry: super::Geometry::default(),
@@ -136,6 +129,23 @@ impl Grid {
             shape: Shape::LonLat(axes),
         }
     }
+
+    /// The axes that stand for its corners, if those have been left out.
+    pub(crate) fn axes_for_corners(&self) -> Option<&Axes> {
+        match &self.shape {
+            Shape::LonLat(axes) if self.corners.len() < self.len() => Some(axes),
+            _ => None,
+        }
+    }
+
+    /// The grid with its corners, if they have been left out.
+    pub(crate) fn with_corners(mut self, threads: &Threads) -> Self {
+        if let Some(axes) = self.axes_for_corners() {
+            let corners = axes.map_places(threads, self.decomposition.cells(), |place| axes.corners(place));
+            self.corners = Ragged::with_length(4, corners.into_flattened());
+        }
+        self
+    }
 }
 
 impl Axes {
@@ -143,6 +153,14 @@ impl Axes {
     pub(crate) fn place(&self, cell: GlobalCell) -> (usize, usize) {
         let nx = self.lon.len() as u64;
         ((cell.0 % nx) as usize, (cell.0 / nx) as usize)
+    }
+
+    /// The corners of the cell in a column and row, anticlockwise from the south-west.
+    #[inline]
+    pub(crate) fn corners(&self, (i, j): (usize, usize)) -> [LonLat; 4] {
+        let ([west, east], [south, north]) = (self.lon_bounds[i], self.lat_bounds[j]);
+        let at = |lon, lat| LonLat { lon, lat };
+        [at(west, south), at(east, south), at(east, north), at(west, north)]
     }
 
     /// As [`Axes::place`] for many cells, without dividing where one follows another.

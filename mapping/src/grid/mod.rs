@@ -160,6 +160,17 @@ impl Grid {
         options: &FileOptions,
         reading: Reading,
     ) -> Result<Self, Error> {
+        Ok(Self::without_corners_of_axes(comm, threads, cells, options, reading)?.with_corners(threads))
+    }
+
+    /// As [`Grid::from_cells_on`], but a longitude-latitude grid is left without its corners.
+    pub(crate) fn without_corners_of_axes(
+        comm: &Comm,
+        threads: &Threads,
+        cells: &Cells,
+        options: &FileOptions,
+        reading: Reading,
+    ) -> Result<Self, Error> {
         match cells {
             &Cells::LonLat { nx, ny } => Self::equal_steps(nx, ny, comm, threads, reading.neighbours),
             Cells::File(source) => Self::read_on(comm, threads, source, options, reading),

@@ -5,6 +5,7 @@ mod cache;
 mod coverage;
 mod distance;
 mod double_cover;
+mod ends;
 mod file;
 mod method;
 mod output;
@@ -20,6 +21,7 @@ use bytemuck::{Pod, Zeroable};
 
 pub use coverage::Coverage;
 pub use double_cover::DoubleCover;
+pub use ends::End;
 pub use file::{Format, LinkList, Normalisation, WeightsFile};
 pub use method::Method;
 

@@ -1,7 +1,9 @@
 //! Weight files from CDO and NCO, and for them.
 
-use mapping::weights::{Format, Normalisation};
-use mapping::{Comm, Grid, Method, Weights};
+use mapping::grid::Cells;
+use mapping::input::FileOptions;
+use mapping::weights::{End, Format, Normalisation};
+use mapping::{Comm, Grid, Method, Threads, Weights};
 
 use crate::bad_files::assert_refused;
 use crate::files::{Folder, values};
@@ -173,5 +175,33 @@ fn a_file_for_other_grids_or_with_wrong_links_is_refused() {
         }
         assert_refused(write(&weights, "absent/map.nc"), &["absent/map.nc", "cannot write"]);
         assert_refused(write(&Weights::from_rows(vec![vec![]; b.len()]), "none.nc"), &["no weights"]);
+    });
+}
+
+#[test]
+fn ends_that_leave_out_their_corners_give_the_file_of_whole_grids() {
+    on_ranks(&[1, 3], |comm| {
+        let (folder, threads, options) =
+            (Folder::new(comm), Threads::new(2).unwrap(), FileOptions::default());
+        // The first has several slabs of corners on each rank.
+        let sizes = [[300, 180], [9, 5]];
+        let cells = sizes.map(|[nx, ny]| Cells::LonLat { nx, ny });
+        let whole = sizes.map(|[nx, ny]| lonlat(comm, nx, ny));
+        for method in METHODS.into_iter().chain([Method::Mean, Method::Sum, Method::Distribute]) {
+            let source = End::source((comm, &threads), (&cells[0], &options), &[method]).unwrap();
+            let destination = End::destination((comm, &threads), (&cells[1], &options)).unwrap();
+            let spare = End::grids([source, destination], &threads, &[method]);
+            assert_eq!(spare[0].corners.items().is_empty(), method != Method::SecondOrder);
+            let [found, expected] = [("spare.nc", &spare), ("whole.nc", &whole)].map(|(name, [from, to])| {
+                let (path, form) = (folder.join(name), (Format::Esmf, Normalisation::DestinationArea));
+                let weights = generate(comm, from, to, &[method]);
+                weights.write_and_tally(comm, &threads, &path, [from, to], &[method], form).unwrap();
+                ["S", "row", "col", "xv_a", "yv_a", "xv_b", "yv_b"].map(|name| values(&path, name))
+            });
+            assert!(found == expected, "{method}");
+            assert_eq!(found[3][4 * 53_999..], [358.8, 360.0, 360.0, 358.8]);
+            assert_eq!(found[4][4 * 53_999..], [89.0, 89.0, 90.0, 90.0]);
+            comm.barrier();
+        }
     });
 }

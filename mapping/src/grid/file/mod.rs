@@ -201,9 +201,10 @@ impl Grid {
         options: &FileOptions,
         reading: Reading,
     ) -> Result<Self, Error> {
-        Self::read_on(comm, &Threads::default(), source, options, reading)
+        Self::from_cells_with(comm, &super::Cells::File(source.clone()), options, reading)
     }
 
+    /// A longitude-latitude grid is left without its corners.
     pub(super) fn read_on(
         comm: &Comm,
         threads: &Threads,

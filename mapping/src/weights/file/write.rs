@@ -174,7 +174,7 @@ impl Weights {
         let draft = comm.is_root().then(name);
         let draft = comm.agree(draft.transpose().map_err(|cause| unwritable(&cause.kind())))?;
         let create = |draft| netcdf::create_with(draft, Options::NETCDF4 | Options::NOCLOBBER);
-        let mut writer = Writer { comm, file: draft.as_ref().map(create), defining: true };
+        let mut writer = Writer { comm, threads, file: draft.as_ref().map(create), defining: true };
         for (name, text) in attributes(format, normalisation, methods, [source, destination]) {
             writer.change(|file| file.add_attribute(name, text).map(drop));
         }
@@ -206,13 +206,16 @@ impl Weights {
             writer.variable(&from.fraction, &[&from.cells], "unitless", slabs(delivered));
             writer.variable(&to.fraction, &[&to.cells], "unitless", slabs(&covered));
         };
-        contents(&mut writer);
-        fractions(&mut writer, &[]);
-        writer.defining = false;
-        let (delivered, result) = if comm.size() == 1 {
-            threads.beside(|| contents(&mut writer), || deliver(&Comm::alone()))?
-        } else {
+        let mut define_and_write = || {
             contents(&mut writer);
+            fractions(&mut writer, &[]);
+            writer.defining = false;
+            contents(&mut writer);
+        };
+        let (delivered, result) = if comm.size() == 1 {
+            threads.beside(define_and_write, || deliver(&Comm::alone()))?
+        } else {
+            define_and_write();
             deliver(comm)?
         };
         fractions(&mut writer, &delivered);

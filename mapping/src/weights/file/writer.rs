@@ -4,14 +4,16 @@ use netcdf::{FileMut, NcTypeDescriptor};
 
 use super::{Format, Side};
 use crate::grid::Shape;
-use crate::{Comm, Grid, LonLat};
+use crate::{Comm, GlobalCell, Grid, LonLat, Threads};
 
-/// The values that are written at a time. They are still in the cache when the library takes them.
+/// The values that are written at a time. They are still in a cache when the library takes them.
 pub(super) const SLAB: usize = 1 << 16;
 
 /// The file on the first rank, or what went wrong with it.
 pub(super) struct Writer<'a> {
     pub comm: &'a Comm,
+    /// One of them makes the next slab while the last is written.
+    pub threads: &'a Threads,
     pub file: Option<Result<FileMut, netcdf::Error>>,
     /// The contents are gone through twice, first to define them, as each change from defining to writing is slow.
     pub defining: bool,
@@ -30,28 +32,28 @@ impl Writer<'_> {
     }
 
     /// Defines a variable of one or two dimensions, or writes it from each rank's rows in turn. Collective.
-    pub fn variable<T: NcTypeDescriptor + bytemuck::Pod>(
+    pub fn variable<T: NcTypeDescriptor + bytemuck::Pod + Send>(
         &mut self,
         name: &str,
         dimensions: &[&str],
         units: &str,
-        own: impl Iterator<Item = impl IntoIterator<Item = T>>,
+        own: impl Iterator<Item = impl IntoIterator<Item = T>> + Send,
     ) {
         self.variables([name], dimensions, units, own.map(|values| [values]));
     }
 
     /// The same for variables that are made from the same memory, which is then read once.
-    fn variables<T: NcTypeDescriptor + bytemuck::Pod, const N: usize>(
+    fn variables<T: NcTypeDescriptor + bytemuck::Pod + Send, const N: usize>(
         &mut self,
         names: [&str; N],
         dimensions: &[&str],
         units: &str,
-        own: impl Iterator<Item = [impl IntoIterator<Item = T>; N]>,
+        mut own: impl Iterator<Item = [impl IntoIterator<Item = T>; N]> + Send,
     ) {
         if self.defining {
             return names.into_iter().for_each(|name| self.define::<T>(name, dimensions, units));
         }
-        let (comm, mut rows) = (self.comm, [0; N]);
+        let (comm, threads, mut rows) = (self.comm, self.threads, [0; N]);
         let mut write = |k: usize, values: &[T]| {
             self.change(|file| {
                 let mut variable = file.variable_mut(names[k]).expect("it was just added");
@@ -61,24 +63,23 @@ impl Writer<'_> {
                 variable.put_values(values, &ranges[..dimensions.len()])
             });
         };
-        let mut pass = |k: usize, slab: &mut Vec<T>| {
-            if comm.is_root() {
-                write(k, slab)
-            } else {
-                comm.send(0, slab.clone())
+        let mut fill = |slabs: &mut [Vec<T>; N]| {
+            slabs.iter_mut().for_each(Vec::clear);
+            while slabs[0].len() < SLAB
+                && let Some(parts) = own.next()
+            {
+                slabs.iter_mut().zip(parts).for_each(|(slab, values)| slab.extend(values));
             }
-            slab.clear();
         };
-        let mut slabs = [(); N].map(|()| Vec::new());
-        for parts in own {
-            for (k, (slab, values)) in slabs.iter_mut().zip(parts).enumerate() {
-                slab.extend(values);
-                if slab.len() >= SLAB {
-                    pass(k, slab);
-                }
-            }
+        let [mut ready, mut next] = [(); 2].map(|()| [(); N].map(|()| Vec::new()));
+        fill(&mut ready);
+        while !ready[0].is_empty() {
+            let pass = |(k, slab): (usize, &Vec<T>)| {
+                if comm.is_root() { write(k, slab) } else { comm.send(0, slab.clone()) }
+            };
+            threads.beside(|| ready.iter().enumerate().for_each(pass), || fill(&mut next));
+            std::mem::swap(&mut ready, &mut next);
         }
-        slabs.iter_mut().enumerate().filter(|(_, slab)| !slab.is_empty()).for_each(|(k, slab)| pass(k, slab));
         // A rank's slabs are for the variables in turn, and an empty one ends its share.
         if !comm.is_root() {
             return comm.send(0, Vec::<T>::new());
@@ -108,7 +109,7 @@ impl Writer<'_> {
         side: &Side,
         links: &str,
         grid: &Grid,
-        cells: impl Iterator<Item = impl Iterator<Item = u64>>,
+        cells: impl Iterator<Item = impl Iterator<Item = u64>> + Send,
     ) {
         if i32::try_from(grid.decomposition.global_size()).is_ok() {
             self.variable(side.address, &[links], "", cells.map(|some| some.map(|cell| cell as i32 + 1)));
@@ -125,11 +126,12 @@ impl Writer<'_> {
             Shape::Unstructured | Shape::Layers(_) => vec![size],
         };
         let most = grid.corners.starts().windows(2).map(|ends| ends[1] - ends[0]).max().unwrap_or(0);
+        let most = if grid.axes_for_corners().is_some() { 4 } else { most };
         let most = self.comm.max(most as f64) as usize;
         self.dimension(&side.cells, size);
         self.dimension(&side.corners, most as u64);
         self.dimension(&side.rank, shape.len() as u64);
-        let lengths = shape.iter().filter(|_| comm.is_root());
+        let lengths = shape.iter().take(if comm.is_root() { shape.len() } else { 0 });
         match shape.iter().all(|&length| i32::try_from(length).is_ok()) {
             true => self.variable(&side.shape, &[&side.rank], "", lengths.map(|&length| [length as i32])),
             false => self.variable(&side.shape, &[&side.rank], "", lengths.map(|&length| [length as i64])),
@@ -142,7 +144,19 @@ impl Writer<'_> {
         let [centres, corners] = [&side.centre, &side.corner].map(|names| [&*names[0], &*names[1]]);
         self.variables(centres, &[&side.cells], units, grid.centres.chunks(SLAB).map(angles));
         let dimensions = [&*side.cells, &side.corners];
-        if grid.corners.items().len() == most * grid.len() {
+        if let Some(axes) = grid.axes_for_corners() {
+            let of_cells = |cells: &'g [GlobalCell]| {
+                let part =
+                    |part| axes.places(cells).flat_map(move |at| axes.corners(at).map(|it| angle(part, &it)));
+                [0, 1].map(part)
+            };
+            self.variables(
+                corners,
+                &dimensions,
+                units,
+                grid.decomposition.cells().chunks(SLAB / 4).map(of_cells),
+            );
+        } else if grid.corners.items().len() == most * grid.len() {
             let slabs = grid.corners.items().chunks(SLAB.next_multiple_of(most.max(1)));
             self.variables(corners, &dimensions, units, slabs.map(angles));
         } else {
@@ -156,6 +170,6 @@ impl Writer<'_> {
     }
 }
 
-pub(super) fn slabs<T: Copy>(values: &[T]) -> impl Iterator<Item = impl Iterator<Item = T>> {
+pub(super) fn slabs<T: Copy + Sync>(values: &[T]) -> impl Iterator<Item = impl Iterator<Item = T>> + Send {
     values.chunks(SLAB).map(|slab| slab.iter().copied())
 }
