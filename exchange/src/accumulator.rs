@@ -1,7 +1,12 @@
 //! Time integrals of values, from which means are taken.
 
+use std::ops::Range;
+
 use mapping::{Bundle, Simd, Threads};
 use timemgr::{Duration, Instant, Interval};
+
+/// The cells that a thread takes at a time.
+const CELLS_IN_BLOCK: usize = 2048;
 
 /// The time integral of what has been put in and not yet taken out, so that nothing is delivered twice or dropped.
 ///
@@ -13,13 +18,26 @@ pub struct Accumulator {
     pub covered: Duration,
     is_flux: Vec<bool>,
     start: Instant,
+    /// The runs of cells that it adds to, in ascending order.
+    counted: Vec<Range<usize>>,
 }
 
 impl Accumulator {
     /// An empty one for a run that began at `start`. `is_flux` says of each column whether its integral is to be kept
     /// where it is used over another length of time than it covers. Any other column keeps its mean.
     pub fn new(cells: usize, is_flux: Vec<bool>, start: Instant) -> Self {
-        Self { sum: Bundle::zeros(cells, is_flux.len()), covered: Duration::ZERO, is_flux, start }
+        let counted = std::iter::once(0..cells).collect();
+        Self { sum: Bundle::zeros(cells, is_flux.len()), covered: Duration::ZERO, is_flux, start, counted }
+    }
+
+    /// From now on adds only to the cells that `mask` has as true, which saves time where the others are not used.
+    pub fn set_mask(&mut self, mask: &[bool]) {
+        let mut end = 0;
+        let runs = mask.chunk_by(|a, b| a == b).filter_map(|run| {
+            end += run.len();
+            run[0].then(|| end - run.len()..end)
+        });
+        self.counted = runs.collect();
     }
 
     /// Forgets all that it holds.
@@ -31,11 +49,19 @@ impl Accumulator {
     /// Puts in values that hold for `length`.
     pub fn add(&mut self, values: &Bundle, length: Duration, threads: &Threads) {
         let (seconds, width, simd) = (length.seconds(), values.width(), Simd::widest());
+        let counted = &self.counted;
         threads.for_each_share(self.sum.values_mut(), width, |first, sums| {
-            let values = &values.values()[first * width..][..sums.len()];
+            let (values, end) = (&values.values()[first * width..], first + sums.len() / width.max(1));
+            let runs = &counted[counted.partition_point(|run| run.end <= first)..];
             simd.run(
                 #[inline(always)]
-                || sums.iter_mut().zip(values).for_each(|(sum, value)| *sum += value * seconds),
+                || {
+                    for run in runs.iter().take_while(|run| run.start < end) {
+                        let own = (run.start.max(first) - first) * width..(run.end.min(end) - first) * width;
+                        let pairs = sums[own.clone()].iter_mut().zip(&values[own]);
+                        pairs.for_each(|(sum, value)| *sum += value * seconds);
+                    }
+                },
             );
         });
         self.covered += length;
@@ -54,17 +80,41 @@ impl Accumulator {
 
     fn take_all(&mut self, length: Duration, into: &mut Bundle, threads: &Threads) {
         let (length, covered, is_flux) = (length.seconds(), self.covered.seconds(), &self.is_flux);
-        let (sums, width) = (self.sum.values(), is_flux.len());
-        threads.for_each_share(into.values_mut(), width, |first, out| {
-            let pairs = out.iter_mut().zip(&sums[first * width..]);
+        let (block, simd) = (CELLS_IN_BLOCK * is_flux.len().max(1), Simd::widest());
+        let blocks = into.values_mut().chunks_mut(block).zip(self.sum.values_mut().chunks_mut(block));
+        threads.drain(blocks, |(out, sums)| {
+            let pairs = out.iter_mut().zip(sums);
             // Periods are mostly of one length, and then the loop vectorises.
             if length == covered {
-                return pairs.for_each(|(out, sum)| *out = sum / length);
+                return simd.run(
+                    #[inline(always)]
+                    || pairs.for_each(|(out, sum)| *out = std::mem::take(sum) / length),
+                );
             }
             for ((out, sum), &is_flux) in pairs.zip(is_flux.iter().cycle()) {
-                *out = sum / if is_flux { length } else { covered };
+                *out = std::mem::take(sum) / if is_flux { length } else { covered };
             }
         });
-        self.clear();
+        self.covered = Duration::ZERO;
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn only_the_cells_of_the_mask_are_added_to_on_any_threads() {
+        let mask = Vec::from_iter((0..1000).map(|cell| cell % 7 < 3 || (300..700).contains(&cell)));
+        let mut values = Bundle::zeros(mask.len(), 2);
+        values.values_mut().iter_mut().zip(1..).for_each(|(value, number)| *value = f64::from(number));
+        for threads in [1, 3].map(|count| Threads::new(count).unwrap()) {
+            let start = timemgr::Calendar::NoLeap.instant("0001-01-01".parse().unwrap()).unwrap();
+            let mut accumulator = Accumulator::new(mask.len(), vec![false; 2], start);
+            accumulator.set_mask(&mask);
+            accumulator.add(&values, Duration::from_seconds(10), &threads);
+            let expected = (0..2000).map(|at| if mask[at / 2] { 10.0 * (at + 1) as f64 } else { 0.0 });
+            assert_eq!(accumulator.sum.values(), Vec::from_iter(expected));
+        }
     }
 }

@@ -58,6 +58,11 @@ fn add_file(builder: &mut Builder, stream: usize, title: &str, outputs: &[FieldI
         ..ExchangeSpec::plain(format!("history {name}"), exports, values)
     });
     let (series, mean) = (format!("{title}.h{}", entry.name).into(), entry.mean.then_some(exchange));
+    builder.plan.prepare.extend(mean.map(|mean| {
+        Action::compute("mask history", move |x| {
+            x.store.accumulator(mean).set_mask(&x.store.active_cells(port.domain[0]));
+        })
+    }));
     let file =
         Output::History(HistoryOutput { stream, series, component, domain: port.domain[0], values, mean });
     let sample = match entry.mean {

@@ -27,6 +27,11 @@ pub struct Store {
 }
 
 impl Store {
+    /// Whether each cell of a bundle of [`Domain`] is active.
+    pub fn active_cells(&self, domain: BundleId) -> Vec<bool> {
+        self.read(domain).cells::<Domain>().iter().map(|cell| cell.active > 0.0).collect()
+    }
+
     pub fn read(&self, bundle: BundleId) -> Ref<'_, Payload> {
         self.bundles[bundle].borrow()
     }

@@ -11,7 +11,7 @@ use timemgr::{Instant, Interval};
 use super::executor::Executor;
 use crate::case::{Case, Trigger};
 use crate::failure::Failure;
-use crate::plan::{Domain, HistoryOutput, Step};
+use crate::plan::{HistoryOutput, Step};
 
 /// How long a job of one rank has to come upon a failure in the background by itself, and so to tidy up.
 const PATIENCE: Duration = Duration::from_secs(2);
@@ -105,8 +105,7 @@ pub fn write(executor: &Executor, step: &Step, file: &HistoryOutput) -> Result<(
         }
     }
 
-    let domain = store.read(domain);
-    let mask: Vec<bool> = domain.cells::<Domain>().iter().map(|cell| cell.active > 0.0).collect();
+    let mask = store.active_cells(domain);
     let variables = plan.bundles[values].fields.iter().map(variable).collect();
     let columns = Columns {
         grid_name: &case.grids[grid].name,

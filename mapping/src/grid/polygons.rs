@@ -6,7 +6,7 @@ use super::structured::HALO;
 use super::{Grid, LonLat, Shape};
 use crate::search::{Spot, least_coinciding};
 use crate::sphere::{self, Vector};
-use crate::{Comm, Decomposition, GlobalCell, Ragged, Threads};
+use crate::{Comm, Decomposition, GlobalCell, Ragged, Simd, Threads};
 
 /// Points further apart than this, in radians, are not one point rounded to single precision in two ways.
 pub(super) const ROUNDING: f64 = 2e-6;
@@ -16,14 +16,14 @@ const NO_WIDTH: f64 = 1e-13;
 /// Puts into `polygon` the corners as vectors, each once.
 pub(crate) fn distinct_corners(corners: &[LonLat], polygon: &mut Vec<Vector>) {
     polygon.clear();
+    let simd = Simd::widest();
     for some in corners.chunks(4) {
         let (last, count) = (some.len() - 1, polygon.len() + some.len());
-        polygon.extend_from_slice(&Vector::from_four([
-            some[0],
-            some[1.min(last)],
-            some[2.min(last)],
-            some[last],
-        ]));
+        let four = [some[0], some[1.min(last)], some[2.min(last)], some[last]];
+        polygon.extend_from_slice(&simd.run(
+            #[inline(always)]
+            || Vector::from_four(four),
+        ));
         polygon.truncate(count);
     }
     polygon.dedup();
