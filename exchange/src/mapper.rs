@@ -56,7 +56,7 @@ pub struct Mapper {
     bases: Option<[Vec<Basis>; 2]>,
     /// Whether a cell only ever gets its own value, so that normalising would change nothing but the last bits.
     only_copies: bool,
-    /// The source's fields unless they are mapped apart, then each vector in three dimensions, then the fraction.
+    /// The source's fields, each vector in three dimensions and the fraction; or one vector that is mapped apart.
     source: Vec<f64>,
 }
 
@@ -104,24 +104,22 @@ impl Mapper {
             (if self.bases.is_some() { vectors } else { &[] }, fraction.filter(|_| !self.only_copies));
         let width = from.width();
         // A few vectors among many fields are mapped once more on their own, which is quicker than copying all.
-        let are_apart = fraction.is_none() && width >= APART * vectors.len();
-        if are_apart {
+        if fraction.is_none() && width >= APART * vectors.len() {
             self.apply_plainly(from.values(), to.values_mut(), width, threads);
+            return vectors.iter().for_each(|&vector| self.map_vector(from, to, vector, threads));
         }
-        let copied = if are_apart { 0 } else { width };
-        let wide = copied + 3 * vectors.len() + usize::from(fraction.is_some());
-        let (Operator::Weights(map), 1..) = (&mut self.operator, wide) else { return };
+        let wide = width + 3 * vectors.len() + usize::from(fraction.is_some());
+        let Operator::Weights(map) = &mut self.operator else {
+            unreachable!("a copy turns and weights nothing")
+        };
         let [source_bases, bases] = self.bases.as_ref().map_or([&[][..]; 2], |[from, to]| [from, to]);
         self.source.resize(from.len() * wide, 0.0);
         threads.for_each_share(&mut self.source, wide, |first, share| {
             for ((cell, row), own) in (first..).zip(share.chunks_exact_mut(wide)).zip(from.rows().skip(first))
             {
-                let (fields, rest) = row.split_at_mut(copied);
-                if !are_apart {
-                    fields.copy_from_slice(own);
-                }
+                let (fields, rest) = row.split_at_mut(width);
+                fields.copy_from_slice(own);
                 for (in_space, &[x, y]) in rest.as_chunks_mut().0.iter_mut().zip(vectors) {
-                    Simd::prefetch(own.as_ptr().wrapping_add(AHEAD * width + x));
                     *in_space = source_bases[cell].in_space([own[x], own[y]]);
                 }
                 if let Some((fractions, column)) = fraction {
@@ -135,12 +133,9 @@ impl Mapper {
             for ((cell, row), out) in
                 (first..).zip(mapped.chunks_exact(wide)).zip(share.chunks_exact_mut(width))
             {
-                let (fields, rest) = row.split_at(copied);
-                if !are_apart {
-                    out.copy_from_slice(fields);
-                }
+                let (fields, rest) = row.split_at(width);
+                out.copy_from_slice(fields);
                 for (in_space, &[x, y]) in rest.as_chunks().0.iter().zip(vectors) {
-                    Simd::prefetch(out.as_ptr().wrapping_add(AHEAD * width + x));
                     [out[x], out[y]] = bases[cell].on_surface(in_space);
                 }
                 if fraction.is_some() {
@@ -148,6 +143,30 @@ impl Mapper {
                     out.iter_mut()
                         .for_each(|value| *value = if arrived > 0.0 { *value / arrived } else { 0.0 });
                 }
+            }
+        });
+    }
+
+    /// Maps the columns of one vector through three dimensions, and leaves the others as they are.
+    fn map_vector(&mut self, from: &Bundle, to: &mut Bundle, [x, y]: [usize; 2], threads: &Threads) {
+        let (Operator::Weights(map), Some([source_bases, bases])) = (&mut self.operator, &self.bases) else {
+            unreachable!("only weights turn vectors")
+        };
+        let width = from.width();
+        assert!(x < width && y < width, "the columns of a vector");
+        self.source.resize(from.len() * 3, 0.0);
+        threads.for_each_share(self.source.as_chunks_mut().0, 1, move |first, share| {
+            let rows = from.values()[first * width..].chunks_exact(width);
+            for ((in_space, own), basis) in share.iter_mut().zip(rows).zip(&source_bases[first..]) {
+                Simd::prefetch(own.as_ptr().wrapping_add(AHEAD * width + x));
+                *in_space = basis.in_space([own[x], own[y]]);
+            }
+        });
+        map.apply_in_blocks(&self.source, 3, to.values_mut(), width, threads, move |first, mapped, share| {
+            let rows = share.chunks_exact_mut(width);
+            for ((in_space, out), basis) in mapped.as_chunks().0.iter().zip(rows).zip(&bases[first..]) {
+                Simd::prefetch(out.as_ptr().wrapping_add(AHEAD * width + x));
+                [out[x], out[y]] = basis.on_surface(in_space);
             }
         });
     }

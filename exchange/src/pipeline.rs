@@ -62,11 +62,18 @@ impl Exchange {
     /// If it has no reducer.
     pub fn put(&mut self, source: &Payload, interval: Interval, threads: &Threads) {
         let Self { stages: Stages { picks, fractions, reducer, .. }, picked, .. } = self;
-        let values = picks.as_ref().map_or(source, |picks| {
-            pick(picks, *fractions, source, picked.fit(source.len(), picks.len()), threads);
-            picked
-        });
+        let values = picked_from(source, (picks, *fractions), picked, threads);
         reducer.as_mut().expect("an exchange that reduces in time").put(values, interval, threads);
+    }
+
+    /// Gives an accumulator the source for the additions that it has [deferred](crate::Accumulator::defer), if any.
+    pub fn catch_up(&mut self, source: &Payload, threads: &Threads) {
+        let Self { stages: Stages { picks, fractions, reducer, .. }, picked, .. } = self;
+        if let Some(Reducer::Accumulator(accumulator)) = reducer
+            && accumulator.has_deferred()
+        {
+            accumulator.catch_up(picked_from(source, (picks, *fractions), picked, threads), threads);
+        }
     }
 
     /// Makes the values for a period of the target. With a route they are then on their way, and with none they are in
@@ -81,6 +88,7 @@ impl Exchange {
         period: Interval,
         threads: &Threads,
     ) {
+        self.catch_up(source, threads);
         let Self {
             stages: Stages { picks, fractions, reducer, map, route, deliveries },
             reduced,
@@ -150,4 +158,16 @@ impl Exchange {
         route.finish(sent, arrived.fit(target.len(), sent.width()));
         deliver(deliveries, *fractions, arrived, target, threads);
     }
+}
+
+/// The source, or its picks in `picked`.
+fn picked_from<'a>(
+    source: &'a Payload,
+    (picks, fractions): (&Option<Vec<Pick>>, usize),
+    picked: &'a mut Payload,
+    threads: &Threads,
+) -> &'a Payload {
+    let Some(picks) = picks else { return source };
+    pick(picks, fractions, source, picked.fit(source.len(), picks.len()), threads);
+    picked
 }

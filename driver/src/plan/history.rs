@@ -2,12 +2,14 @@
 
 use std::cmp::Reverse;
 
+use timemgr::Span;
+
 use super::exchange::picks;
 use super::{
     Action, Builder, ExchangeSpec, HistoryOutput, Op, Output, Over, Phase, ReducerSpec, Reducing, When,
 };
-use crate::case::{Direction, FieldId};
-use crate::ids::{BundleId, ComponentId};
+use crate::case::{Case, Direction, FieldId};
+use crate::ids::{BundleId, ComponentId, ExchangeId};
 use crate::layout::Group;
 
 /// Each stream samples the exports that the coupler last collected, so no component waits for history.
@@ -66,12 +68,31 @@ fn add_file(builder: &mut Builder, stream: usize, title: &str, outputs: &[FieldI
     let file =
         Output::History(HistoryOutput { stream, series, component, domain: port.domain[0], values, mean });
     let sample = match entry.mean {
+        true if is_slow(case, component) && !is_early => sample_once_a_period(builder, exchange, component),
         true => samples.then([builder.phase("sample", exchange, Phase::Put(over))]),
         false => When::History(stream).then([builder.send("sample", exchange)]),
     };
     let write =
         When::History(stream).then([Action::coupler(&format!("write history {name}"), Op::Write(file))]);
     builder.plan.step.extend([sample, write].concat());
+}
+
+/// Whether a slot's exports stay the same over several steps of one length.
+fn is_slow(case: &Case, component: ComponentId) -> bool {
+    let (entry, step) = (&case.components[component], case.clock.master.step());
+    entry.slot.is_some() && matches!(step, Span::Fixed(_)) && entry.clock.period() != step
+}
+
+/// Samples in every step, but goes over the exports only just before they change.
+fn sample_once_a_period(builder: &mut Builder, exchange: ExchangeId, component: ComponentId) -> Vec<Action> {
+    let (clock, ExchangeSpec { name, from, .. }) = (component.clock(), &builder.plan.exchanges[exchange]);
+    let (label, from) = (format!("sample {name}"), *from);
+    let catch_up =
+        Action::compute(&label, move |x| x.store.exchange(exchange).catch_up(&x.store.read(from), x.threads));
+    let defer =
+        Action::compute(&label, move |x| x.store.accumulator(exchange).defer(x.step.interval.length()));
+    builder.plan.step.splice(0..0, When::Collects(clock).then([catch_up]));
+    vec![defer]
 }
 
 /// A bundle that has a component's exports only once the driver's time has reached the end of their period.

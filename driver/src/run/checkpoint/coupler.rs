@@ -49,6 +49,11 @@ fn number_name(name: &str) -> String {
 pub fn write(executor: &Executor, saved: &[BundleId], queues: &Gathered, path: &Path) -> Result<(), Error> {
     let Executor { plan, store, .. } = executor;
     let bundles: Vec<_> = saved.iter().map(|&id| (&plan.bundles[id], store.read(id))).collect();
+    for Mean { exchange, .. } in means(plan) {
+        store
+            .exchange(exchange)
+            .catch_up(&store.read(plan.exchanges[exchange].from), &executor.coupler().threads);
+    }
     let accumulators: Vec<_> = means(plan).map(|mean| (store.accumulator(mean.exchange), mean)).collect();
     let (mut sections, mut scalars) = (Vec::new(), Vec::new());
     for (spec, values) in &bundles {
