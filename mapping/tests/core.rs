@@ -220,3 +220,9 @@ proptest! {
         prop_assert_eq!(sum.value(), exact as f64);
     }
 }
+
+/// Programs written for the first release may hold these across `catch_unwind`.
+const _: fn() = || {
+    fn is_unwind_safe<T: std::panic::UnwindSafe + std::panic::RefUnwindSafe>() {}
+    is_unwind_safe::<(mapping::Rearranger, mapping::Map, mapping::Halo)>();
+};

@@ -42,6 +42,10 @@ pub struct Rearranger {
     _comm: Comm,
 }
 
+// It never uses the cells inside the communicator that it keeps.
+impl std::panic::UnwindSafe for Rearranger {}
+impl std::panic::RefUnwindSafe for Rearranger {}
+
 impl Rearranger {
     /// Works out the pattern. Collective over `comm`; later calls involve only the ranks that share cells.
     ///
