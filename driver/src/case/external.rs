@@ -98,8 +98,11 @@ impl ExternalEntry {
             }
         }
         self.description = description;
-        let largest =
-            (0..self.description.meshes.len()).rev().max_by_key(|&mesh| self.description.meshes[mesh].cells);
+        // A mesh that only the model's state lies on is none of the grids that it is coupled on.
+        let Description { variables, meshes, .. } = &self.description;
+        let listed: HashSet<usize> =
+            variables.iter().filter(|it| it.is_input || it.is_output).map(|it| it.mesh).collect();
+        let largest = (0..meshes.len()).rev().max_by_key(|mesh| (listed.contains(mesh), meshes[*mesh].cells));
         self.main_mesh =
             largest.ok_or("the model has no variables, so nothing can be coupled to it").at("model")?;
         let Some(slot) = slot else {
@@ -246,6 +249,17 @@ impl ExternalEntry {
         if parts.is_empty() {
             self.part_for(self.main_mesh, owner, parts, grids);
         }
+    }
+
+    /// What to tell the user if the grid that the case gives is for none of the parts.
+    pub fn unused_grid(&self, owner: &str, parts: &[Part]) -> Option<String> {
+        self.grid.filter(|&grid| parts.iter().all(|part| part.grid != grid)).map(|_| {
+            format!(
+                "component.{owner}.grid has no effect: it replaces the model's largest grid, {}, and no variable on that \
+                 is linked or in history; for it to replace another, leave those variables out of `inputs` and `outputs`",
+                self.description.meshes[self.main_mesh].name
+            )
+        })
     }
 
     fn part_for(

@@ -25,7 +25,7 @@ impl Case {
             (ends.iter().any(|end| end.slot.is_some()), "one of its ends fills a slot of the CESM sequence"),
             (ends.iter().any(|end| end.scheme.is_some()), "one of its ends is iterated"),
             (link.log, "it is logged"),
-            (link.levels == Levels::AsList, "it takes levels as one list"),
+            (link.levels == Levels::AsList, "its ends have different numbers of levels"),
         ];
         reasons.into_iter().find_map(|(holds, reason)| holds.then_some(reason))
     }

@@ -40,8 +40,10 @@ fn check(job: &Job, source: &Source, draft: Draft, ranks: Option<NonZeroUsize>) 
         proof::check(&case, &plan)?.map(|steps| format!(" in its first {steps} steps")).unwrap_or_default();
     let mut lines = vec![format!("{}: no errors found", source.path().display())];
     for component in &case.components {
-        let grids: Vec<&str> =
+        let mut grids: Vec<&str> =
             component.parts.iter().map(|part| case.grids[part.grid].name.as_str()).collect();
+        let mut named = std::collections::HashSet::new();
+        grids.retain(|&name| named.insert(name));
         let period = if case.clock.is_steady {
             String::new()
         } else {

@@ -60,7 +60,10 @@ impl<'a> Executor<'a> {
     ) -> Result<Self, Error> {
         let world = &job.world;
         if world.rank() == layout.leader() {
-            case.links.iter().flat_map(|link| &link.warning).for_each(|warning| tracing::warn!("{warning}"));
+            let unused =
+                case.components.iter().filter_map(|it| it.external()?.unused_grid(&it.name, &it.parts));
+            let of_links = case.links.iter().filter_map(|link| link.warning.clone());
+            unused.chain(of_links).for_each(|warning| tracing::warn!("{warning}"));
         }
         let mut groups = Groups::form(world, case, plan, layout, &mut opened)?;
         let store = exchanges::set_up(world, case, plan, layout, &mut groups)?;

@@ -10,6 +10,7 @@ use mapping::grid::{Cells, Surface};
 use mapping::input::MaskSource;
 use mapping::{Comm, Decomposition, GlobalCell, Grid, GridSpec, Mesh, Note, NoteKind, Rearranger, Threads};
 
+use super::given_grid::{stated_places, warn_if_elsewhere};
 use super::host::without_places;
 use super::open::Opened;
 use crate::case::{Case, GridSource};
@@ -190,12 +191,15 @@ impl Groups {
         let unusable = |cause: mapping::Error| {
             Error::new(format!("its grid {} cannot be used: {cause}", described.name))
         };
-        let (mut mesh, mut numbers) = (None, Vec::new());
+        let (mut mesh, mut numbers, mut stated) = (None, Vec::new(), Vec::new());
         if let (Some(open), Some(own)) = (&mut opened.instances[c], self.get_mut(group)) {
             let own_mesh;
             (own_mesh, numbers) = own.comm.agree(open.mesh_of(part))?;
             let grid = match is_given {
-                true => Grid::from_mesh(&own.comm, without_places(own_mesh))?,
+                true => {
+                    stated = stated_places(&own_mesh);
+                    Grid::from_mesh(&own.comm, without_places(own_mesh))?
+                }
                 false => Grid::from_mesh(&own.comm, mesh.insert(own_mesh).clone()).map_err(unusable)?,
             };
             own.grids.insert(part.grid, Rc::new(grid));
@@ -230,10 +234,14 @@ impl Groups {
                 )));
             }
         }
+        let nothing = Decomposition::new(size, Vec::new());
+        let [held, wanted] = [group, Group::Coupler]
+            .map(|group| self.get(group).map_or(&nothing, |own| &own.grid(part.grid).decomposition));
+        if is_given && entry.parts[..number].iter().all(|earlier| earlier.grid != part.grid) {
+            let given = self.get(Group::Coupler).map(|coupler| (&coupler.comm, coupler.grid(part.grid)));
+            warn_if_elsewhere(world, (held, &stated), given, [&entry.name, &case.grids[part.grid].name])?;
+        }
         if part.levels.is_some() {
-            let nothing = Decomposition::new(size, Vec::new());
-            let [held, wanted] = [group, Group::Coupler]
-                .map(|group| self.get(group).map_or(&nothing, |own| &own.grid(part.grid).decomposition));
             let mut on_coupler = vec![0u64; wanted.len()];
             Rearranger::for_one_use(world, held, wanted.cells())?.apply(
                 bytemuck::cast_slice(&numbers),

@@ -6,6 +6,7 @@ mod cover;
 mod exchanges;
 mod executor;
 mod folder;
+mod given_grid;
 mod group;
 mod history;
 mod host;

@@ -8,7 +8,7 @@ use serde::{Deserialize, Serialize};
 use timemgr::Date;
 
 use super::record::Record;
-use super::reinterpretation::{check_link_units, check_storage};
+use super::reinterpretation::{check_link_units, check_meshes, check_storage};
 use super::{RunArgs, file_error};
 use crate::case::{Case, Reference, RunType};
 use crate::words::AtKey;
@@ -136,6 +136,7 @@ impl Origin {
         }
         record.check_exact(&self.record)?;
         check_storage(record, &self.record, true)?;
+        check_meshes(record, &self.record)?;
         check_link_units(case, &self.record)?;
         tracing::info!("{} from {place}", if self.usage == Use::Branch { "branching" } else { "continuing" });
         for change in record.changes_since(&self.record) {

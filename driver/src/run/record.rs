@@ -7,8 +7,12 @@ use serde::{Deserialize, Serialize};
 use timemgr::Span;
 
 use super::executor::Executor;
-use crate::case::{Link, Source};
+use crate::case::{Link, Part, Source};
 use crate::layout::Group;
+
+/// What to do about a change that a run cannot go on with.
+pub(super) const PUT_BACK: &str =
+    "put it back, or start a new case from the set's states with run.type = \"hybrid\"";
 
 /// The `description` in a set's manifest. Sets of released versions must stay readable as this type.
 #[derive(Clone, Serialize, Deserialize)]
@@ -39,6 +43,9 @@ pub struct ComponentRecord {
     pub cells: u64,
     /// A digest of the grid's centres and mask; for an external model, the sizes of its meshes.
     pub grid: String,
+    /// For an external model, that digest of each of its meshes that is linked or in history, by name.
+    #[serde(default, skip_serializing_if = "BTreeMap::is_empty")]
+    pub meshes: BTreeMap<String, String>,
     /// Whether the set that the run starts from has the same grid, though an earlier release gave it another digest.
     #[serde(skip)]
     has_grid_of_set: bool,
@@ -50,15 +57,18 @@ impl Record {
     pub fn of(executor: &Executor, source: &Source, set: Option<&Self>) -> Option<Self> {
         let (case, coupler) = (executor.case, executor.group(Group::Coupler)?);
         let components = case.components.iter().map(|component| {
-            // Which of an external model's meshes are in use changes with the history, so only their sizes are noted.
+            let digest = |grid| format!("{:032x}", coupler.grid(grid).fingerprint(&coupler.comm));
+            let mesh = |part: &Part| {
+                Some((component.external()?.description.meshes[part.mesh].name.clone(), digest(part.grid)))
+            };
+            // Which of an external model's meshes are in use changes with the history, but their sizes are always known.
             let (cells, grid) = match component.external() {
                 Some(external) => {
                     let sizes = || external.description.meshes.iter().map(|mesh| mesh.cells);
                     (sizes().sum(), format!("{:?}", sizes().collect::<Vec<_>>()))
                 }
                 None => {
-                    let grid = coupler.grid(component.grid());
-                    (grid.decomposition.global_size(), format!("{:032x}", grid.fingerprint(&coupler.comm)))
+                    (coupler.grid(component.grid()).decomposition.global_size(), digest(component.grid()))
                 }
             };
             let saved = set.and_then(|set| set.components.get(&component.name));
@@ -73,6 +83,7 @@ impl Record {
                 period: component.clock.period().to_string(),
                 offset: component.clock.offset().to_string(),
                 cells,
+                meshes: component.parts.iter().filter_map(mesh).collect(),
                 grid,
             };
             (component.name.clone(), record)
@@ -174,15 +185,44 @@ impl Record {
                 .iter()
                 .any(|free| Key::from(key).0.starts_with(&Key::from(*free).0))
         };
-        let keys: BTreeSet<&String> = self.settings.keys().chain(set.settings.keys()).collect();
+        let (mut before, mut now, mut changes) = (set.settings.clone(), self.settings.clone(), Vec::new());
+        for list in ["link", "iterate"] {
+            let [earlier, later] = [&mut before, &mut now].map(|settings| take_tables(settings, list));
+            if earlier.len() == later.len() {
+                for (tables, settings) in [(earlier, &mut before), (later, &mut now)] {
+                    for (number, table) in tables.iter().enumerate() {
+                        settings.extend(
+                            table
+                                .iter()
+                                .map(|(key, value)| (format!("{list}.{number}.{key}"), value.to_string())),
+                        );
+                    }
+                }
+                continue;
+            }
+            let [earlier, later] = [earlier, later].map(|tables| {
+                BTreeSet::from_iter(tables.into_iter().map(|it| toml::Value::from(it).to_string()))
+            });
+            changes.extend(earlier.difference(&later).map(|table| format!("{list} {table} is gone")));
+            changes.extend(later.difference(&earlier).map(|table| format!("{list} {table} is new")));
+        }
+        let keys: BTreeSet<&String> = now.keys().chain(before.keys()).collect();
         let change = |key: &String| {
             let [before, now] =
-                [set, self].map(|record| record.settings.get(key).map_or("not set", String::as_str));
+                [&before, &now].map(|settings| settings.get(key).map_or("not set", String::as_str));
             (!is_respelt(key, [before, now]) && !harmless(key))
                 .then(|| format!("{key} was {before} and is now {now}"))
         };
-        keys.into_iter().filter_map(change).collect()
+        keys.into_iter().filter_map(change).chain(changes).collect()
     }
+}
+
+/// Takes a list of tables out of the settings.
+fn take_tables(settings: &mut BTreeMap<String, String>, list: &str) -> Vec<toml::Table> {
+    settings
+        .remove(list)
+        .and_then(|text| text.parse::<toml::Value>().ok()?.try_into().ok())
+        .unwrap_or_default()
 }
 
 /// Whether two values of a key, as TOML writes them, name the same model or length of time, or are just equal.
@@ -198,6 +238,5 @@ pub(super) fn same(key: Key, own: &str, saved: &str) -> Result<(), Error> {
     if own == saved {
         return Ok(());
     }
-    let remedy = "put it back, or start a new case from the set's states with run.type = \"hybrid\"";
-    Err(Error::at(key, format!("the case has {own}, but the restart set has {saved}; {remedy}")))
+    Err(Error::at(key, format!("the case has {own}, but the restart set has {saved}; {PUT_BACK}")))
 }

@@ -8,7 +8,7 @@ use std::collections::BTreeSet;
 use component_api::units::{CalendarUnits, Conversion};
 use component_api::{Error, Key};
 
-use super::record::{Record, same};
+use super::record::{PUT_BACK, Record, same};
 use crate::case::Case;
 
 /// Refuses a link that converts its units otherwise than it did for the values that it holds in `set`.
@@ -60,6 +60,20 @@ pub fn check_storage(own: &Record, set: &Record, exactly: bool) -> Result<(), Er
             return Err(Error::at(key, format!("{fault}; put it back, or start anew")));
         } else if is_reordered && exactly {
             same(key, now, before)?;
+        }
+    }
+    Ok(())
+}
+
+/// Refuses an external model whose cells have other places or another mask than they had for the values in `set`.
+pub fn check_meshes(own: &Record, set: &Record) -> Result<(), Error> {
+    for ((name, own), saved) in own.components.iter().zip(set.components.values()) {
+        for (mesh, digest) in &own.meshes {
+            if saved.meshes.get(mesh).is_some_and(|saved| saved != digest) {
+                let fault =
+                    format!("the model's {mesh} has other centres or another mask than in the restart set");
+                return Err(Error::at(Key::from("component").join(name), format!("{fault}; {PUT_BACK}")));
+            }
         }
     }
     Ok(())

@@ -7,13 +7,13 @@ use crate::external::sandbox;
 use crate::{assert_near, delivered, link};
 
 /// A model whose `t` starts as each value's index and gains 1 in each period.
-fn model(name: &str, period: &str, more: &str) -> String {
+pub fn model(name: &str, period: &str, more: &str) -> String {
     format!(
         "[component.{name}]\nmodel = 'bmi-python'\nclass = 'grids.Grids'\nconfig = '{name}.json'\nperiod = '{period}'\nstate = ['t']\n{more}\n"
     )
 }
 
-fn describe(sandbox: &Sandbox, name: &str, grid: serde_json::Value, count: usize) {
+pub fn describe(sandbox: &Sandbox, name: &str, grid: serde_json::Value, count: usize) {
     let variables = json!({ "t": { "grid": 0, "count": count, "location": "node" } });
     sandbox.write(&format!("{name}.json"), json!({ "grids": [grid], "variables": variables }).to_string());
 }

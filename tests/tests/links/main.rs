@@ -4,6 +4,7 @@ mod bad_input;
 mod cases;
 mod direct;
 mod external;
+mod given_grid;
 mod iteration;
 mod levels;
 mod order;
