@@ -22,6 +22,16 @@ pub(crate) fn aside(path: &Path) -> PathBuf {
     parent(path).join(format!(".{}{ASIDE}", file_name(path)))
 }
 
+/// Makes a file aside, and any folder that it needs.
+pub(crate) fn create_aside(path: &Path) -> Result<File> {
+    create_folder(parent(path))?;
+    File::create(aside(path)).cannot("create", path)
+}
+
+pub(crate) fn open_to_change(path: &Path) -> Result<File> {
+    File::options().read(true).write(true).open(path).cannot("write", path)
+}
+
 pub(crate) fn is_aside(name: &str) -> bool {
     name.starts_with('.') && name.ends_with(ASIDE)
 }

@@ -8,11 +8,13 @@ mod columns;
 mod compare;
 mod disk;
 mod error;
+mod header;
 mod history;
 mod legal;
 mod lock;
 mod names;
 mod nc;
+mod netcdf4;
 mod opaque;
 #[cfg(feature = "parallel-io")]
 mod parallel;
@@ -25,7 +27,10 @@ mod writer;
 pub use columns::{Attributes, Columns, LayeredColumns, Variable};
 pub use compare::{Comparison, compare, compare_after};
 pub use error::Error;
-pub use history::{HistoryFile, HistoryWriter, Record, is_history_file, write_history};
+pub use history::{
+    FieldOptions, HistoryFile, HistoryOptions, HistoryWriter, Record, is_history_file, keep_records,
+    write_history,
+};
 pub use lock::Lock;
 pub use sets::{FileRecord, Input, Manifest, Set, Sets};
 pub use state::{StateFile, write_layered_state, write_state, write_state_with_bytes};

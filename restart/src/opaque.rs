@@ -6,10 +6,10 @@ use std::ops::Range;
 
 use mapping::Comm;
 
-use crate::classic::{Header, Id, Kind};
 use crate::error::Result;
+use crate::header::{Header, Id, Kind};
 use crate::slabs::{call, is_called};
-use crate::writer::Writer;
+use crate::writer::{Sink, Writer};
 
 /// The most bytes that the root holds for another rank.
 const PIECE: usize = 8 << 20;
@@ -39,10 +39,10 @@ fn pieces(lengths: &[u64]) -> impl Iterator<Item = (usize, Range<usize>, u64)> {
 }
 
 /// Writes each rank's string through the root's `writer`. Collective.
-pub(crate) fn write(comm: &Comm, writer: Option<&Writer>, id: Id, own: &[u8]) -> Result<()> {
+pub(crate) fn write(comm: &Comm, mut writer: Option<&mut Writer>, id: Id, own: &[u8]) -> Result<()> {
     let mut outcome = Ok(());
     for (rank, range, first) in pieces(&comm.all_gather(own.len() as u64)) {
-        match writer {
+        match &mut writer {
             Some(writer) if rank == 0 => {
                 outcome = outcome.and_then(|()| writer.put_bytes(id, first, &own[range]))
             }

@@ -8,9 +8,9 @@ use std::path::Path;
 
 use mapping::{Comm, Decomposition};
 
-use crate::classic::Id;
 use crate::error::{Result, fail};
-use crate::writer::{Part, Writer};
+use crate::header::Id;
+use crate::writer::{Part, Sink};
 
 /// The most values in a slab: 8 MiB of doubles.
 const SLAB_VALUES: usize = 1 << 20;
@@ -82,10 +82,10 @@ pub(crate) fn is_called(comm: &Comm) -> bool {
 }
 
 /// Writes a part through the root's `writer`. Collective.
-pub(crate) fn write(comm: &Comm, writer: Option<&Writer>, part: &Part) -> Result<()> {
+pub(crate) fn write(comm: &Comm, mut writer: Option<&mut impl Sink>, part: &Part) -> Result<()> {
     let (sorted, width, mut outcome) = (Sorted::new(part.decomposition), part.width(), Ok(()));
     for (cells, holders) in sorted.cut(comm, width).filter(|_| width > 0) {
-        let Some(writer) = writer else {
+        let Some(writer) = &mut writer else {
             // Packed before it is asked for, so that the root does not wait.
             let words = sorted.pack(&cells, part.values, width);
             if is_called(comm) {
@@ -97,7 +97,7 @@ pub(crate) fn write(comm: &Comm, writer: Option<&Writer>, part: &Part) -> Result
         if outcome.is_ok() {
             let mut pieces = vec![sorted.pack(&cells, part.values, width)];
             pieces.extend(holders.iter().map(|&rank| comm.receive(rank)));
-            outcome = rows(writer.path, &cells, width, &pieces).and_then(|rows| {
+            outcome = rows(writer.path(), &cells, width, &pieces).and_then(|rows| {
                 columns(&rows, part, &cells)
                     .try_for_each(|(id, first, values)| writer.put(id, first, &values))
             });

@@ -8,9 +8,9 @@ use netcdf::AttributeValue;
 use netcdf::types::{FloatType, IntType, NcVariableType};
 use serde::{Deserialize, Serialize};
 
-use crate::classic::{Header, Kind, ORIGINAL_NAME};
 use crate::columns::{check_fit, lengths, width};
 use crate::error::{Context, Result, fail};
+use crate::header::{Header, Kind, ORIGINAL_NAME};
 use crate::whole::write_whole;
 use crate::writer::Part;
 use crate::{Attributes, Columns, LayeredColumns, Variable, nc, opaque, slabs};

@@ -1,4 +1,4 @@
-//! A file that is written aside, and given its name once all of it is on the disk.
+//! Where the root puts the values of a file, and the writer of the classic formats.
 
 use std::fs::File;
 use std::os::unix::fs::FileExt;
@@ -6,12 +6,10 @@ use std::path::Path;
 
 use mapping::Decomposition;
 
-use crate::classic::{Header, Id};
+use crate::classic::{Layout, RECORD_COUNT_AT, record_count};
 use crate::disk;
 use crate::error::{Context, Result};
-
-/// The most bytes that go to the system in one call.
-const BLOCK: usize = 1 << 20;
+use crate::header::{BLOCK, Header, Id};
 
 /// Variables on one grid, with this rank's values of them.
 pub(crate) struct Part<'a> {
@@ -29,53 +27,76 @@ impl Part<'_> {
     }
 }
 
-/// A file that has its header and its length, on the root.
+/// One record of an open file, on the root.
+pub(crate) trait Sink {
+    fn header(&self) -> &Header;
+
+    /// The name that the file is to have, which is the one that errors give.
+    fn path(&self) -> &Path;
+
+    /// Writes consecutive big-endian bytes of a variable.
+    fn put_bytes(&mut self, id: Id, first: u64, bytes: &[u8]) -> Result<()>;
+
+    /// Writes consecutive values of a variable of real numbers.
+    fn put(&mut self, id: Id, first: u64, values: &[f64]) -> Result<()> {
+        let kind = self.header().variables[id.0].kind;
+        let block = BLOCK / size_of::<f64>();
+        let mut blocks = values.chunks(block).zip((first..).step_by(block));
+        blocks.try_for_each(|(values, at)| self.put_bytes(id, at * kind.size(), &kind.encode(values)))
+    }
+
+    /// Writes the values that a header holds itself: all, or only those of a record.
+    fn put_patterns(&mut self, header: &Header, all: bool) -> Result<()> {
+        let mut entries = header.variables.iter().filter(|entry| all || header.has_records(entry));
+        entries.try_for_each(|entry| entry.put_pattern(|at, bytes| self.put_bytes(entry.id, at, bytes)))
+    }
+}
+
+/// A classic file that has its header, and room for the record that is being written.
 pub(crate) struct Writer<'a> {
     pub(crate) file: File,
-    header: Header,
-    /// The name that it is to have, which is the one that errors give.
-    pub(crate) path: &'a Path,
+    layout: Layout,
+    record: u64,
+    path: &'a Path,
 }
 
 impl<'a> Writer<'a> {
-    /// Makes the file aside, with the values that the header holds.
-    pub(crate) fn create(path: &'a Path, mut header: Header) -> Result<Self> {
-        let wrong = |fault| format!("cannot write {}: {fault}; choose another name", path.display());
-        let (bytes, length) = header.finish().map_err(wrong)?;
-        disk::create_folder(disk::parent(path))?;
-        let file = File::create(disk::aside(path)).cannot("create", path)?;
-        file.set_len(length).and_then(|()| file.write_all_at(&bytes, 0)).cannot("write", path)?;
-        let writer = Self { file, header, path };
-        for entry in writer.header.variables.iter().filter(|entry| !entry.pattern.is_empty()) {
-            let block = entry.pattern.repeat(BLOCK.min(entry.size as usize).div_ceil(entry.pattern.len()));
-            for at in (0..entry.size).step_by(block.len()) {
-                writer.put_bytes(entry.id, at, &block[..block.len().min((entry.size - at) as usize)])?;
-            }
+    /// Makes the file aside, with the values that the header holds. Its names must be settled.
+    pub(crate) fn create(path: &'a Path, header: &Header) -> Result<Self> {
+        let (file, layout) = (disk::create_aside(path)?, Layout::of(header.clone()));
+        file.set_len(layout.length(1))
+            .and_then(|()| file.write_all_at(&layout.encode(1), 0))
+            .cannot("write", path)?;
+        let mut writer = Self { file, layout, record: 0, path };
+        writer.put_patterns(header, true).map(|()| writer)
+    }
+
+    /// Opens a file for one more record, if it has this header.
+    pub(crate) fn append(path: &'a Path, header: &Header) -> Result<Option<Self>> {
+        let (file, layout) = (disk::open_to_change(path)?, Layout::of(header.clone()));
+        let mut found = layout.encode(0);
+        let count = &mut record_count(layout.header.wide, 0);
+        if file
+            .read_exact_at(&mut found, 0)
+            .and_then(|()| file.read_exact_at(count, RECORD_COUNT_AT))
+            .is_err()
+        {
+            return Ok(None);
         }
-        Ok(writer)
+        let record = count.iter().fold(0, |number, &byte| number << 8 | u64::from(byte));
+        if found != layout.encode(record)
+            || file.metadata().cannot("read", path)?.len() < layout.length(record)
+        {
+            return Ok(None);
+        }
+        file.set_len(layout.length(record + 1)).cannot("write", path)?;
+        let mut writer = Self { file, layout, record, path };
+        writer.put_patterns(header, false).map(|()| Some(writer))
     }
 
     /// Where a variable's values begin.
     pub(crate) fn begin(&self, id: Id) -> u64 {
-        self.header.variables[id.0].begin
-    }
-
-    /// Writes consecutive bytes of a variable.
-    pub(crate) fn put_bytes(&self, id: Id, first: u64, bytes: &[u8]) -> Result<()> {
-        let size = self.header.variables[id.0].size;
-        assert!(first + bytes.len() as u64 <= size, "values stay within their variable");
-        self.file.write_all_at(bytes, self.begin(id) + first).cannot("write", self.path)
-    }
-
-    /// Writes consecutive values of a variable of doubles.
-    pub(crate) fn put(&self, id: Id, first: u64, values: &[f64]) -> Result<()> {
-        let mut at = first * size_of::<f64>() as u64;
-        values.chunks(BLOCK / size_of::<f64>()).try_for_each(|values| {
-            let bytes: Vec<[u8; 8]> = values.iter().map(|value| value.to_be_bytes()).collect();
-            let begin = at;
-            at += size_of_val(values) as u64;
-            self.put_bytes(id, begin, bytes.as_flattened())
-        })
+        self.layout.begin(id, self.record)
     }
 
     /// Syncing also reports every write that failed late.
@@ -83,8 +104,29 @@ impl<'a> Writer<'a> {
         self.file.sync_all().cannot("write", self.path)
     }
 
+    /// Lets readers see the record: a new file gets its name, and an older one its new count.
     pub(crate) fn publish(self) -> Result<()> {
+        if self.record > 0 {
+            let count = record_count(self.layout.header.wide, self.record + 1);
+            return self.file.write_all_at(&count, RECORD_COUNT_AT).cannot("write", self.path);
+        }
         self.sync()?;
         disk::rename(&disk::aside(self.path), self.path)
+    }
+}
+
+impl Sink for Writer<'_> {
+    fn header(&self) -> &Header {
+        &self.layout.header
+    }
+
+    fn path(&self) -> &Path {
+        self.path
+    }
+
+    fn put_bytes(&mut self, id: Id, first: u64, bytes: &[u8]) -> Result<()> {
+        let size = self.header().variables[id.0].size;
+        assert!(first + bytes.len() as u64 <= size, "values stay within their variable");
+        self.file.write_all_at(bytes, self.begin(id) + first).cannot("write", self.path)
     }
 }

@@ -1,7 +1,7 @@
 //! Writes history on other threads while the run goes on.
 //!
 //! A lane is a thread on every rank with a communicator of their own, whose root does the writing. Each series
-//! of files keeps to one lane, and has at most one file unfinished: that bounds the memory.
+//! of files keeps to one lane, and has at most one record unfinished: that bounds the memory.
 
 use std::collections::HashMap;
 use std::panic::{AssertUnwindSafe, catch_unwind};
@@ -13,7 +13,8 @@ use crossbeam_channel::{Receiver, Sender, TryRecvError};
 use mapping::comm::until;
 use mapping::{Comm, Dimension};
 
-use super::{HistoryFile, Snapshot};
+use super::records::OpenFile;
+use super::{FieldOptions, HistoryFile, HistoryOptions, Snapshot};
 use crate::error::{Error, Result};
 
 /// The most files that are written at once. A collective write already has every rank at work.
@@ -21,16 +22,38 @@ const LANES: usize = if cfg!(feature = "parallel-io") { 1 } else { 4 };
 /// How long a rank that gives up waits for the files that it has handed over.
 const GRACE: Duration = Duration::from_secs(2);
 
-type Task = (Result<Snapshot>, Sender<Result<()>>);
+/// The number of a series, what is to be done for it, and where the outcome goes.
+type Task = (usize, Work, Sender<Result<()>>);
 type Alarm = dyn Fn(&Comm, &Error) + Send + Sync;
+
+enum Work {
+    Write(Box<Result<Snapshot>>),
+    /// Puts all records of its open file on the disk.
+    Sync,
+}
+
+impl Work {
+    /// Collective.
+    fn perform(self, comm: &Comm, open: &mut Option<OpenFile>) -> Result<()> {
+        match self {
+            Self::Write(snapshot) => comm.agree(*snapshot)?.write(comm, open),
+            Self::Sync => comm.agree(open.as_mut().map_or(Ok(()), OpenFile::sync)),
+        }
+    }
+}
 
 struct Lane {
     tasks: Sender<Task>,
     thread: JoinHandle<()>,
 }
 
+#[derive(Default)]
 struct Series {
     unfinished: Option<Receiver<Result<()>>>,
+    /// Whether records may have been added to its file since that was last synced.
+    needs_sync: bool,
+    /// That file, where there is no lane to keep it.
+    open: Option<OpenFile>,
 }
 
 /// Takes copies of history files and writes them behind the run.
@@ -77,11 +100,49 @@ impl HistoryWriter {
         file: &HistoryFile,
         dimensions: &[Option<Dimension>],
     ) -> Result<()> {
+        let field = |dimension: &Option<Dimension>| FieldOptions {
+            dimension: dimension.clone(),
+            ..FieldOptions::default()
+        };
+        let fields = dimensions.iter().map(field).collect();
+        self.write_with(series, file, &HistoryOptions { fields, ..HistoryOptions::default() })
+    }
+
+    /// As [`HistoryWriter::write`], with all that can be chosen.
+    ///
+    /// # Errors
+    /// As [`HistoryWriter::write`].
+    pub fn write_with(&mut self, series: &str, file: &HistoryFile, options: &HistoryOptions) -> Result<()> {
         let number = *self.numbers.entry(series.into()).or_insert_with(|| {
-            self.series.push(Series { unfinished: None });
+            self.series.push(Series::default());
             self.series.len() - 1
         });
         self.series[number].finish()?;
+        self.series[number].needs_sync |= options.make_way_to.is_some();
+        self.hand_over(number, Work::Write(file.copy(options).into()))
+    }
+
+    /// Waits until every record is on the disk, in a file that has its name. Collective.
+    ///
+    /// # Errors
+    /// On every rank, if one could not be written.
+    pub fn flush(&mut self) -> Result<()> {
+        self.finish_all()?;
+        for number in 0..self.series.len() {
+            if std::mem::take(&mut self.series[number].needs_sync) {
+                self.hand_over(number, Work::Sync)?;
+            }
+        }
+        self.finish_all()
+    }
+
+    fn finish_all(&mut self) -> Result<()> {
+        let outcomes: Vec<Result<()>> = self.series.iter_mut().map(Series::finish).collect();
+        outcomes.into_iter().collect()
+    }
+
+    /// For a series that has nothing unfinished.
+    fn hand_over(&mut self, number: usize, work: Work) -> Result<()> {
         let lanes = LANES.min(self.comm.size());
         if self.lanes.len() == number % lanes {
             // The ranks that write are spread out, from the last, as the first leads the run.
@@ -89,22 +150,13 @@ impl HistoryWriter {
             self.lanes.push(self.start_lane(writer)?);
         }
         let Some(lane) = &self.lanes[number % lanes] else {
-            return self.comm.agree(file.copy(dimensions))?.write(&self.comm);
+            return work.perform(&self.comm, &mut self.series[number].open);
         };
         let (reply, outcome) = crossbeam_channel::bounded(1);
         // If the lane has ended, the reply goes with the task, and `finish` says so.
-        let _ = lane.tasks.send((file.copy(dimensions), reply));
+        let _ = lane.tasks.send((number, work, reply));
         self.series[number].unfinished = Some(outcome);
         Ok(())
-    }
-
-    /// Waits until every file is on the disk under its name. Collective.
-    ///
-    /// # Errors
-    /// On every rank, if one could not be written.
-    pub fn flush(&mut self) -> Result<()> {
-        let outcomes: Vec<Result<()>> = self.series.iter_mut().map(Series::finish).collect();
-        outcomes.into_iter().collect()
     }
 
     fn start_lane(&self, writer: usize) -> Result<Option<Lane>> {
@@ -124,8 +176,10 @@ impl HistoryWriter {
 }
 
 fn serve(comm: &Comm, queue: &Receiver<Task>, alarm: &Alarm, speaks: bool) {
-    for (snapshot, reply) in queue {
-        let Ok(outcome) = catch_unwind(AssertUnwindSafe(|| comm.agree(snapshot)?.write(comm))) else {
+    let mut files: HashMap<usize, Option<OpenFile>> = HashMap::new();
+    for (series, work, reply) in queue {
+        let open = files.entry(series).or_default();
+        let Ok(outcome) = catch_unwind(AssertUnwindSafe(|| work.perform(comm, open))) else {
             // The other ranks know nothing of it, so this one has to speak.
             return alarm(comm, &panicked());
         };
@@ -138,6 +192,8 @@ fn serve(comm: &Comm, queue: &Receiver<Task>, alarm: &Alarm, speaks: bool) {
         // Nobody listens once the run has given up.
         let _ = reply.send(outcome);
     }
+    // A run that fails has its own fault to report, and keeps what it can.
+    files.values_mut().flatten().for_each(|file| drop(file.sync()));
 }
 
 fn panicked() -> Error {

@@ -4,7 +4,7 @@ use mapping::Grid;
 use mapping::grid::Shape;
 
 use super::places::Defined;
-use crate::classic::{Header, Kind};
+use crate::header::{Header, Kind};
 
 const AXES: [(&str, &str); 3] = [("x", "X"), ("y", "Y"), ("z", "Z")];
 

@@ -2,7 +2,7 @@
 
 use mapping::Positive;
 
-use crate::classic::{Dimension, Header, Kind};
+use crate::header::{Dimension, Header, Kind};
 
 /// Those that a header has so far.
 #[derive(Default)]

@@ -1,18 +1,19 @@
-//! History files: one record of a component's fields, with the grid and the time as CF describes them.
+//! History files: records of a component's fields, with the grid and the time as CF describes them.
 
 mod behind;
 mod boxes;
 mod levels;
 mod places;
+mod records;
 
 use std::path::{Path, PathBuf};
 
 use mapping::Comm;
 use timemgr::{Calendar, Instant, Interval};
 
-use crate::classic::{Dimension, Header, Kind};
-use crate::columns::{check_fit, width};
+use crate::columns::check_fit;
 use crate::error::{Result, fail};
+use crate::header::{Dimension, Header, Kind};
 use crate::names::HistoryName;
 use crate::whole::write_whole;
 use crate::writer::Part;
@@ -20,6 +21,8 @@ use crate::{Attributes, Columns, Variable, disk};
 pub use behind::HistoryWriter;
 use levels::Levels;
 use places::Places;
+use records::OpenFile;
+pub use records::keep_records;
 
 /// The value of a masked cell.
 const FILL: f64 = 1e30;
@@ -37,6 +40,43 @@ pub struct Record {
     pub interval: Interval,
     /// Whether the values are means over the interval, and not those at its end.
     pub mean: bool,
+}
+
+/// What a [`HistoryWriter`] is to know besides a [`HistoryFile`]. The default is a classic file of one record of doubles.
+#[derive(Clone, Debug, Default)]
+#[non_exhaustive]
+pub struct HistoryOptions {
+    /// For each variable. The list may be shorter than theirs.
+    pub fields: Vec<FieldOptions>,
+    /// Whether the fields are rounded to single precision. Those that are constant are not.
+    pub is_single: bool,
+    /// Whether the file is NetCDF-4, with its values shuffled and deflated.
+    pub is_compressed: bool,
+    /// If set, the record is added to any that the file has. A file with other definitions is first moved to this path.
+    pub make_way_to: Option<PathBuf>,
+}
+
+/// What a history file says about a field, besides its [`Variable`].
+#[derive(Clone, Debug, Default)]
+#[non_exhaustive]
+pub struct FieldOptions {
+    /// Its [further dimension](crate::LayeredColumns::dimensions).
+    pub dimension: Option<mapping::Dimension>,
+    /// Its name in CF's table; left out if empty.
+    pub standard_name: &'static str,
+    /// In place of `time: mean` or `time: point`.
+    pub cell_methods: Option<String>,
+    /// Left out if empty.
+    pub comment: &'static str,
+    /// Whether it is the same in every record, and so has no time.
+    pub is_constant: bool,
+    /// Whether masked cells keep their values.
+    pub is_unmasked: bool,
+}
+
+impl FieldOptions {
+    /// The value that says of a cell that it has none.
+    pub const FILL: f64 = FILL;
 }
 
 /// Writes a CF file of one record, which replaces any older file at once and whole. Collective.
@@ -81,47 +121,60 @@ impl HistoryFile<'_> {
     /// # Errors
     /// As [`write_history`].
     pub fn write(&self, comm: &Comm) -> Result<()> {
-        comm.agree(self.copy(&[]))?.write(comm)
+        comm.agree(self.copy(&HistoryOptions::default()))?.write(comm, &mut None)
     }
 
     /// Not collective.
-    fn copy(&self, dimensions: &[Option<mapping::Dimension>]) -> Result<Snapshot> {
+    fn copy(&self, options: &HistoryOptions) -> Result<Snapshot> {
         let Self { path, columns: Columns { grid, variables, values, .. }, mask, record, attributes } = *self;
-        let width = width(variables.len(), dimensions);
-        check_fit(path, grid, values, width)?;
+        let mut options = options.clone();
+        options.fields.resize(variables.len(), FieldOptions::default());
+        check_fit(path, grid, values, options.columns().count())?;
         if mask.len() != grid.len() {
             fail!("{}: a mask has {} cells, where {} are needed", path.display(), mask.len(), grid.len());
         }
-        let mut values = values.values().to_vec();
-        let rows = values.chunks_exact_mut(width.max(1));
-        rows.zip(mask).filter(|(_, counts)| !**counts).for_each(|(row, _)| row.fill(FILL));
-        let (places, variables) = (Places::of(path, grid)?, variables.clone());
         Ok(Snapshot {
             path: path.into(),
-            places,
-            variables,
-            dimensions: dimensions.into(),
-            values,
+            places: Places::of(path, grid)?,
+            variables: variables.clone(),
+            options,
+            values: values.values().to_vec(),
+            mask: mask.into(),
             record,
             attributes: attributes.into(),
         })
     }
 }
 
-/// All that a rank needs to write its part of a file while the run goes on.
+impl HistoryOptions {
+    /// The number of the field that each column of the values belongs to.
+    fn columns(&self) -> impl Iterator<Item = usize> + Clone {
+        let levels = |field: &FieldOptions| field.dimension.as_ref().map_or(1, |further| further.size);
+        self.fields.iter().enumerate().flat_map(move |(at, field)| std::iter::repeat_n(at, levels(field)))
+    }
+
+    fn kind(&self, field: usize) -> Kind {
+        if self.is_single && !self.fields[field].is_constant { Kind::Float } else { Kind::Double }
+    }
+}
+
+/// All that a rank needs to write its part of a record while the run goes on.
 struct Snapshot {
     path: PathBuf,
     places: Places,
     variables: Vec<Variable>,
-    dimensions: Vec<Option<mapping::Dimension>>,
+    /// With an entry for each variable.
+    options: HistoryOptions,
     values: Vec<f64>,
+    mask: Vec<bool>,
     record: Option<Record>,
     attributes: Vec<(String, String)>,
 }
 
 impl Snapshot {
-    /// Collective.
-    fn write(self, comm: &Comm) -> Result<()> {
+    /// Collective. `open` is the root's file of this series that may get more records.
+    fn write(mut self, comm: &Comm, open: &mut Option<OpenFile>) -> Result<()> {
+        self.fill_masked();
         let mut header = Header::default();
         header.attributes(&self.attributes);
         header.attributes(&[("Conventions".into(), "CF-1.8".into()), (MARK.into(), "1".into())]);
@@ -130,22 +183,59 @@ impl Snapshot {
         let method = self.record.map_or("", |record| if record.mean { "time: mean" } else { "time: point" });
         let mut axes = Levels::default();
         let define = |(at, variable): (usize, &Variable)| {
-            let further = self.dimensions.get(at).and_then(Option::as_ref);
-            let levels = further.map(|further| axes.define(&mut header, further));
+            let field = &self.options.fields[at];
+            let levels = field.dimension.as_ref().map(|further| axes.define(&mut header, further));
+            let time = time.filter(|_| !field.is_constant);
             let over: Vec<Dimension> =
                 time.into_iter().chain(levels).chain(grid.dimensions.iter().copied()).collect();
-            let entry = header.given(&variable.name, Kind::Double, &over);
-            entry.about(&[("units", &variable.units), ("long_name", &variable.long_name)]);
-            let id = entry.about(&grid.attributes).about(&[("cell_methods", method)]).fill_value(FILL).id;
-            std::iter::repeat_n((id, 1), further.map_or(1, |further| further.size))
+            let entry = header.given(&variable.name, self.options.kind(at), &over);
+            // CF wants every variable to say what it is.
+            let long_name = if variable.long_name.is_empty() { &variable.name } else { &variable.long_name };
+            entry.about(&[("units", &variable.units), ("long_name", long_name)]);
+            entry.about(&[("standard_name", field.standard_name)]).about(&grid.attributes);
+            entry.about(&[("cell_methods", field.cell_methods.as_deref().unwrap_or(method))]);
+            entry.about(&[("comment", field.comment)]).fill_value(FILL).id
         };
-        let fields = self.variables.iter().enumerate().flat_map(define).collect();
+        let ids = Vec::from_iter(self.variables.iter().enumerate().map(define));
         let decomposition = &self.places.decomposition;
         let parts = [
             Part { decomposition, variables: grid.variables, values: &grid.values },
-            Part { decomposition, variables: fields, values: &self.values },
+            Part {
+                decomposition,
+                variables: self.options.columns().map(|at| (ids[at], 1)).collect(),
+                values: &self.values,
+            },
         ];
-        write_whole(comm, &self.path, header, &parts, &[])
+        let HistoryOptions { is_single, is_compressed, make_way_to, .. } = &self.options;
+        if !is_single && !is_compressed && make_way_to.is_none() {
+            return write_whole(comm, &self.path, header, &parts, &[]);
+        }
+        comm.agree(self.check_range())?;
+        records::write(comm, open, (&self.path, &self.options), header, &parts)
+    }
+
+    fn fill_masked(&mut self) {
+        let is_masked = Vec::from_iter(self.options.columns().map(|at| !self.options.fields[at].is_unmasked));
+        let rows = self.values.chunks_exact_mut(is_masked.len().max(1)).zip(&self.mask);
+        for (row, _) in rows.filter(|(_, counts)| !**counts) {
+            row.iter_mut()
+                .zip(&is_masked)
+                .for_each(|(value, &is_masked)| *value = if is_masked { FILL } else { *value });
+        }
+    }
+
+    /// Refuses a value that single precision would turn into an infinity.
+    fn check_range(&self) -> Result<()> {
+        let overflows = |value: &f64| value.is_finite() && (*value as f32).is_infinite();
+        let found = self.options.is_single.then(|| self.values.iter().position(overflows)).flatten();
+        let Some(at) = found else { return Ok(()) };
+        let field = self.options.columns().cycle().nth(at).expect("a value has a column");
+        fail!(
+            "cannot write {}: {} is {:e}, which is too large for single precision; give `precision = \"double\"`",
+            self.path.display(),
+            self.variables[field].name,
+            self.values[at]
+        )
     }
 }
 

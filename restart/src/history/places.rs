@@ -6,8 +6,8 @@ use mapping::grid::{Axes, Element, Geometry, Shape, Surface};
 use mapping::{Comm, Decomposition, Grid, LonLat, Ragged};
 
 use super::boxes::Boxes;
-use crate::classic::{Dimension, Header, Id, Kind};
 use crate::error::{Result, fail};
+use crate::header::{Dimension, Header, Id, Kind};
 
 /// In metres, as in CESM.
 const EARTH_RADIUS: f64 = 6.371_22e6;

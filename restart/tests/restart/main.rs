@@ -8,6 +8,7 @@ mod history;
 mod lock;
 #[cfg(feature = "parallel-io")]
 mod parallel;
+mod records;
 mod sets;
 mod state;
 mod support;
