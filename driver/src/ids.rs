@@ -45,6 +45,8 @@ ids! {
     ExchangeId,
     /// One of a plan's maps.
     MapId,
+    /// One of a plan's series of history files.
+    SeriesId,
     /// One of the single numbers that a plan keeps.
     NumberId,
     /// One of a plan's clocks. Those of the case's components come first, in their order.

@@ -28,6 +28,7 @@ mod plan;
 mod report;
 mod run;
 mod session;
+mod status;
 mod timing;
 mod tune;
 mod words;

@@ -69,7 +69,7 @@ pub fn join_sequence(b: &mut Builder) -> Result<(), Error> {
 /// Connects the components that no sequence has, and then all links.
 pub fn connect_rest(b: &mut Builder) {
     for _ in b.plan.ports.len()..b.case.components.len() {
-        b.connect(None);
+        b.connect([None; 3]);
     }
     b.connect_links();
 }

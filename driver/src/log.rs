@@ -103,6 +103,11 @@ pub fn keep_in(path: PathBuf) {
     LOG.keep_in(path);
 }
 
+/// Adds text to this rank's file alone.
+pub fn keep(text: &str) {
+    LOG.append(text.as_bytes());
+}
+
 impl Failure {
     /// Puts the message in the log.
     pub fn report(&self) {

@@ -21,8 +21,22 @@ pub fn unknown<'a>(kind: &str, typed: &str, known: impl IntoIterator<Item = &'a 
     match nearest(typed, known.iter().copied()) {
         Some(name) => format!("unknown {kind} `{typed}`; did you mean `{name}`?"),
         None if known.is_empty() => format!("unknown {kind} `{typed}`; the case has none"),
-        None => format!("unknown {kind} `{typed}`; use one of: {}", known.join(", ")),
+        None => format!("unknown {kind} `{typed}`; use one of: {}", some_of(known)),
     }
+}
+
+/// Names with commas between them, each once, and as many as fit in a few lines.
+pub fn some_of<'a>(names: impl IntoIterator<Item = &'a str>) -> String {
+    const ROOM: usize = 240;
+    let (mut seen, mut length) = (std::collections::HashSet::new(), 0);
+    let names = Vec::from_iter(names.into_iter().filter(|&name| seen.insert(name)));
+    let fits = |name: &&&str| {
+        length += name.len() + 2;
+        length - name.len() < ROOM
+    };
+    let shown = names.iter().take_while(fits).count();
+    let more = (shown < names.len()).then(|| format!(" and {} more", names.len() - shown));
+    names[..shown].join(", ") + &more.unwrap_or_default()
 }
 
 /// The value that goes with the name typed, in any case of letters.

@@ -1,4 +1,4 @@
-//! Time integrals of values, from which means are taken.
+//! Time integrals of values, from which means are taken, or their extremes.
 
 use std::ops::Range;
 
@@ -10,20 +10,62 @@ const CELLS_IN_BLOCK: usize = 2048;
 /// So many sums and their values stay in the nearest cache.
 const IN_CACHE: usize = 512;
 
+/// What an [`Accumulator`] makes of the values that it is given.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub enum Statistic {
+    /// Their mean over time.
+    #[default]
+    Mean,
+    /// The least, or NaN if any is.
+    Minimum,
+    /// The greatest, or NaN if any is.
+    Maximum,
+}
+
+impl Statistic {
+    /// What it holds before any value.
+    fn of_nothing(self) -> f64 {
+        match self {
+            Self::Mean => 0.0,
+            Self::Minimum => f64::INFINITY,
+            Self::Maximum => f64::NEG_INFINITY,
+        }
+    }
+}
+
+/// How a column of an [`Accumulator`] counts.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Counting {
+    /// In each addition, for its length.
+    Sampled,
+    /// The same, and times its cell's [weight](Accumulator::weights). Only a mean can have such columns.
+    Weighted,
+    /// Only for the times given to [`Accumulator::defer_period`].
+    ByPeriod,
+}
+
 /// The time integral of what has been put in and not yet taken out, so that nothing is delivered twice or dropped.
 ///
 /// Its state is [`Accumulator::sum`] and [`Accumulator::covered`], once it has caught up with all that was deferred.
 pub struct Accumulator {
-    /// Each value times the seconds that it held for, added up.
+    /// Each value times the seconds that it held for, added up; or its extreme.
     pub sum: Bundle,
     /// The time that the sum covers.
     pub covered: Duration,
+    /// For each cell, if any column is [weighted](Counting::Weighted).
+    pub weights: Vec<f64>,
+    statistic: Statistic,
+    /// For each column, unless all are sampled.
+    counting: Vec<Counting>,
     is_flux: Vec<bool>,
     start: Instant,
     /// The runs of cells that it adds to, in ascending order.
     counted: Vec<Range<usize>>,
     /// How many additions have been deferred, and the length of each.
     deferred: (usize, Duration),
+    deferred_period: Duration,
+    /// The seconds that the columns of some cells count for, in the first of repeated additions and in the others.
+    seconds: [Vec<f64>; 2],
 }
 
 impl Accumulator {
@@ -32,7 +74,40 @@ impl Accumulator {
     pub fn new(cells: usize, is_flux: Vec<bool>, start: Instant) -> Self {
         let counted = std::iter::once(0..cells).collect();
         let sum = Bundle::zeros(cells, is_flux.len());
-        Self { sum, covered: Duration::ZERO, is_flux, start, counted, deferred: (0, Duration::ZERO) }
+        Self {
+            sum,
+            covered: Duration::ZERO,
+            weights: Vec::new(),
+            statistic: Statistic::Mean,
+            counting: Vec::new(),
+            is_flux,
+            start,
+            counted,
+            deferred: (0, Duration::ZERO),
+            deferred_period: Duration::ZERO,
+            seconds: Default::default(),
+        }
+    }
+
+    /// The same for another statistic, and with a way of counting for each column. With none, all are sampled.
+    #[must_use]
+    pub fn with(mut self, statistic: Statistic, counting: &[Counting]) -> Self {
+        self.statistic = statistic;
+        self.counting =
+            if counting.iter().all(|&it| it == Counting::Sampled) { Vec::new() } else { counting.into() };
+        self.weights = vec![0.0; if counting.contains(&Counting::Weighted) { self.sum.len() } else { 0 }];
+        self.clear();
+        self
+    }
+
+    /// Multiplies the sums of the columns that count in one way, by a factor for each cell.
+    pub fn scale(&mut self, counting: Counting, factor: impl Fn(usize) -> f64) {
+        for (cell, row) in self.sum.rows_mut().enumerate() {
+            row.iter_mut()
+                .zip(&self.counting)
+                .filter(|(_, own)| **own == counting)
+                .for_each(|(sum, _)| *sum *= factor(cell));
+        }
     }
 
     /// From now on adds only to the cells that `mask` has as true, which saves time where the others are not used.
@@ -47,8 +122,8 @@ impl Accumulator {
 
     /// Forgets all that it holds.
     pub fn clear(&mut self) {
-        self.sum.values_mut().fill(0.0);
-        (self.covered, self.deferred.0) = (Duration::ZERO, 0);
+        self.sum.values_mut().fill(self.statistic.of_nothing());
+        (self.covered, self.deferred.0, self.deferred_period) = (Duration::ZERO, 0, Duration::ZERO);
     }
 
     /// Puts in values that hold for `length`.
@@ -67,46 +142,102 @@ impl Accumulator {
     /// # Panics
     /// If one of another length is still deferred.
     pub fn defer(&mut self, length: Duration) {
-        assert!(!self.has_deferred() || self.deferred.1 == length, "deferred additions are of one length");
+        assert!(self.deferred.0 == 0 || self.deferred.1 == length, "deferred additions are of one length");
         self.deferred = (self.deferred.0 + 1, length);
         self.covered += length;
     }
 
+    /// Has the columns that count [by period](Counting::ByPeriod) added for `length` when it next catches up. The time that
+    /// it covers stays as it is.
+    ///
+    /// # Panics
+    /// If such an addition is still deferred.
+    pub fn defer_period(&mut self, length: Duration) {
+        assert!(self.deferred_period == Duration::ZERO, "periods are added one by one");
+        self.deferred_period = length;
+    }
+
     /// Whether it has to catch up.
     pub fn has_deferred(&self) -> bool {
-        self.deferred.0 > 0
+        self.deferred.0 > 0 || self.deferred_period > Duration::ZERO
     }
 
     /// Makes the additions that were deferred.
     pub fn catch_up(&mut self, values: &Bundle, threads: &Threads) {
         if self.has_deferred() {
             self.add_repeatedly(values, self.deferred, threads);
-            self.deferred.0 = 0;
+            (self.deferred.0, self.deferred_period) = (0, Duration::ZERO);
         }
     }
 
     fn add_repeatedly(&mut self, values: &Bundle, (times, length): (usize, Duration), threads: &Threads) {
-        let (seconds, width, simd) = (length.seconds(), values.width(), Simd::widest());
-        let counted = &self.counted;
-        threads.for_each_share(self.sum.values_mut(), width, |first, sums| {
-            let (values, end) = (&values.values()[first * width..], first + sums.len() / width.max(1));
-            let runs = &counted[counted.partition_point(|run| run.end <= first)..];
-            simd.run(
+        let (seconds, width) = (length.seconds(), values.width().max(1));
+        let block = width * (IN_CACHE / width).max(1);
+        let Self { sum, counted, counting, weights, statistic, .. } = self;
+        let blocks = Blocks { sums: sum, values, counted, block, threads };
+        if *statistic == Statistic::Mean && counting.is_empty() {
+            return blocks.for_each(
                 #[inline(always)]
-                || {
-                    for run in runs.iter().take_while(|run| run.start < end) {
-                        let own = (run.start.max(first) - first) * width..(run.end.min(end) - first) * width;
-                        for (sums, values) in
-                            sums[own.clone()].chunks_mut(IN_CACHE).zip(values[own].chunks(IN_CACHE))
-                        {
-                            for _ in 0..times {
-                                sums.iter_mut().zip(values).for_each(|(sum, value)| *sum += value * seconds);
-                            }
-                        }
+                |_, sums, values| {
+                    for _ in 0..times {
+                        sums.iter_mut().zip(values).for_each(|(sum, value)| *sum += value * seconds);
                     }
                 },
             );
-        });
+        }
+        for (list, period) in self.seconds.iter_mut().zip([self.deferred_period.seconds(), 0.0]) {
+            let of_column = |column: usize| match counting.get(column % width) {
+                Some(Counting::ByPeriod) => period,
+                _ => {
+                    if times > 0 {
+                        seconds
+                    } else {
+                        0.0
+                    }
+                }
+            };
+            list.clear();
+            list.extend((0..block).map(of_column));
+        }
+        let [first, further] = &self.seconds;
+        match *statistic {
+            Statistic::Mean if !weights.is_empty() => blocks.for_each(
+                #[inline(always)]
+                |cell, sums, values| {
+                    let rows = sums.chunks_exact_mut(width).zip(values.chunks_exact(width));
+                    for ((sums, values), &weight) in rows.zip(&weights[cell..]) {
+                        let weighted =
+                            |counting: &Counting| if *counting == Counting::Weighted { weight } else { 1.0 };
+                        for pass in 0..times.max(1) {
+                            let seconds = if pass == 0 { first } else { further };
+                            add_for(
+                                sums,
+                                values,
+                                seconds.iter().zip(&*counting).map(|(seconds, it)| seconds * weighted(it)),
+                            );
+                        }
+                    }
+                },
+            ),
+            Statistic::Mean => blocks.for_each(
+                #[inline(always)]
+                |_, sums, values| {
+                    add_for(sums, values, first.iter().copied());
+                    (1..times).for_each(|_| add_for(sums, values, further.iter().copied()));
+                },
+            ),
+            // The sign is that of a change towards the extreme, and a NaN that it holds compares with nothing.
+            extreme => blocks.for_each(
+                #[inline(always)]
+                |_, extremes, values| {
+                    let sign = -extreme.of_nothing().signum();
+                    for ((held, &value), &seconds) in extremes.iter_mut().zip(values).zip(first) {
+                        let passes = seconds > 0.0 && (value.is_nan() || sign * value > sign * *held);
+                        *held = if passes { value } else { *held };
+                    }
+                },
+            ),
+        }
     }
 
     /// Takes out the values for a period. That is everything, unless an offset has cut the run's first period short:
@@ -116,6 +247,10 @@ impl Accumulator {
     /// If it has not caught up.
     pub fn take(&mut self, period: Interval, into: &mut Bundle, threads: &Threads) {
         assert!(!self.has_deferred(), "the sum is whole");
+        if self.statistic != Statistic::Mean {
+            into.values_mut().copy_from_slice(self.sum.values());
+            return self.clear();
+        }
         let (covered, length) = (self.covered, period.length());
         let is_cut_short = period.from == self.start && covered > length;
         self.take_all(if is_cut_short { covered } else { length }, into, threads);
@@ -142,6 +277,50 @@ impl Accumulator {
             }
         });
         self.covered = Duration::ZERO;
+    }
+}
+
+/// A value that counts for no time leaves its sum as it is, even if it is NaN.
+#[inline(always)]
+fn add_for(sums: &mut [f64], values: &[f64], seconds: impl Iterator<Item = f64>) {
+    for ((sum, value), seconds) in sums.iter_mut().zip(values).zip(seconds) {
+        *sum += if seconds == 0.0 { 0.0 } else { value * seconds };
+    }
+}
+
+/// The sums and the values of the cells that count, in blocks of whole cells that stay in the nearest cache.
+struct Blocks<'a> {
+    sums: &'a mut Bundle,
+    values: &'a Bundle,
+    counted: &'a [Range<usize>],
+    /// The most values in a block.
+    block: usize,
+    threads: &'a Threads,
+}
+
+impl Blocks<'_> {
+    /// `work` also gets the position of the block's first cell.
+    #[inline(always)]
+    fn for_each(self, work: impl Fn(usize, &mut [f64], &[f64]) + Sync) {
+        let Self { sums, values, counted, block, threads } = self;
+        let (width, simd) = (values.width().max(1), Simd::widest());
+        threads.for_each_share(sums.values_mut(), width, |first, sums| {
+            let (values, end) = (&values.values()[first * width..], first + sums.len() / width);
+            let runs = &counted[counted.partition_point(|run| run.end <= first)..];
+            simd.run(
+                #[inline(always)]
+                || {
+                    for run in runs.iter().take_while(|run| run.start < end) {
+                        let start = run.start.max(first);
+                        let own = (start - first) * width..(run.end.min(end) - first) * width;
+                        let blocks = sums[own.clone()].chunks_mut(block).zip(values[own].chunks(block));
+                        for ((sums, values), cell) in blocks.zip((start..).step_by(block / width)) {
+                            work(cell, sums, values);
+                        }
+                    }
+                },
+            );
+        });
     }
 }
 

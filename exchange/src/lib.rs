@@ -35,7 +35,7 @@ mod reducer;
 mod route;
 mod window;
 
-pub use accumulator::Accumulator;
+pub use accumulator::{Accumulator, Counting, Statistic};
 pub use columns::{Delivery, Pick, Scaling};
 pub use mapper::{Fraction, Mapper, Remap};
 pub use payload::{Payload, RemoteHandle};

@@ -34,6 +34,19 @@ impl Lock {
         Self::acquire_with(run_folder, File::try_lock)
     }
 
+    /// The process and host that have a run folder, if any has. Where the kernel cannot tell, it watches for three seconds.
+    pub fn holder(run_folder: &Path) -> Option<String> {
+        let path = run_folder.join(".lock");
+        let read = || fs::read_to_string(&path).unwrap_or_default();
+        let (attempt, before) = (File::open(&path).ok()?.try_lock_shared(), read());
+        let is_held = match attempt {
+            Err(TryLockError::WouldBlock) => true,
+            Ok(()) if before.contains(&format!(" on host {}\n", host_name())) => false,
+            _ => !before.is_empty() && soon(|| read() != before) && !read().is_empty(),
+        };
+        is_held.then(|| before.lines().next().unwrap_or("another process").to_owned())
+    }
+
     fn acquire_with(folder: &Path, try_lock: impl Fn(&File) -> Result<(), TryLockError>) -> Result<Self> {
         disk::create_folder(folder)?;
         let path = folder.join(".lock");

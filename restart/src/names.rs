@@ -39,19 +39,19 @@ impl fmt::Display for Stamp {
     }
 }
 
-/// The parts of `CASE.COMPONENT.hSTREAM.DATE.nc` or `CASE.COMPONENT.GRID.hSTREAM.DATE.nc`.
+/// The parts of `CASE.COMPONENT.hSTREAM.DATE.nc` or `CASE.COMPONENT.GRID.hSTREAM.DATE.nc`, or of a table's with `.csv`.
 pub(crate) struct HistoryName<'a> {
     pub(crate) whole: &'a str,
     pub(crate) date: Stamp,
     /// All before the date.
-    stem: &'a str,
+    pub(crate) stem: &'a str,
     /// The case's name, and the component's with it if the file names a grid. One name cannot tell which.
     head: &'a str,
 }
 
 impl<'a> HistoryName<'a> {
     pub(crate) fn parse(whole: &'a str) -> Option<Self> {
-        let name = whole.strip_suffix(".nc")?;
+        let name = whole.strip_suffix(".nc").or(whole.strip_suffix(".csv"))?;
         // From the end, because a date may hold a dot of its own, and a case's name any number.
         let (stem, date) = name
             .rmatch_indices('.')

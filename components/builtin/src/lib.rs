@@ -7,6 +7,7 @@ mod synthetic;
 
 use component_api::Registry;
 pub use data::{TimeKeys, describe_times};
+pub use earth::prescribed_ice;
 
 /// Adds every built-in model under the name that a case gives for it.
 pub fn register(registry: &mut Registry) {

@@ -120,11 +120,11 @@ impl Draft {
             case.link_standard_names(&self.folder)?;
         }
         case.pair_vectors()?;
-        case.choose_link_groups()?;
         for (number, table) in (0..).map(SchemeId).zip(&self.iterations) {
             case.watch_fields(number, table).map_err(|error| error.within(&case.schemes[number].key))?;
         }
         case.history = history::read(self.history, &mut case)?;
+        case.choose_link_groups()?;
         case.in_history = case.history.iter().flat_map(|stream| &stream.fields).copied().collect();
         for ComponentEntry { backing, name, parts, .. } in &mut case.components {
             if let Backing::External(external) = backing {

@@ -2,6 +2,7 @@
 
 mod clock;
 mod components;
+pub mod coupler_fields;
 mod document;
 mod draft;
 mod external;
@@ -31,12 +32,13 @@ pub use clock::{Clock, Segment, Trigger};
 pub use components::{Backing, ComponentEntry};
 pub use draft::Draft;
 pub use grids::{GridEntry, GridSource, WeightSource, file_options};
-pub use history::Stream;
+pub use history::{Format, Place, Point, Stream};
 pub use iterate::{Acceleration, ImplicitScheme, Watched};
 pub use link_space::Levels;
 pub use links::{Link, UsualMap};
 pub use part::{Binding, Direction, Domain, FieldId, FieldList, Part};
 pub use run::{Reference, RunOptions, RunType};
+pub use slots::{is_prescribed, omissions};
 pub use source::{CaseArgs, Source, set};
 
 use crate::ids::{ComponentId, GridId, LinkId, SchemeId, TiVec};

@@ -89,32 +89,58 @@ pub struct Run {
     pub timing: Option<bool>,
 }
 
-#[derive(Default, Deserialize, JsonSchema)]
-#[serde(deny_unknown_fields, expecting = "a table")]
-pub struct History {
-    /// When a file is written.
-    #[schemars(extend("examples" = ["1 month", "end"]))]
-    pub every: Option<Texts>,
-    /// A mean over the interval, or the values at its end.
-    #[schemars(extend("examples" = ["average", "latest"]))]
-    pub time: Option<String>,
-    /// Exports, components, or component.field; all by default.
-    pub fields: Option<Vec<String>>,
+/// The main stream has its keys in the same table as the others. Flattening would let mistyped keys pass.
+macro_rules! with_stream_keys {
+    ($name:ident { $($further:tt)* }) => {
+        #[derive(Default, Deserialize, JsonSchema)]
+        #[serde(deny_unknown_fields, expecting = "a table")]
+        pub struct $name {
+            /// When a record is written.
+            #[schemars(extend("examples" = ["1 month", "end"]))]
+            pub every: Option<Texts>,
+            /// A mean over the interval, the values at its end, or their least or greatest.
+            #[schemars(extend("examples" = ["average", "latest", "min", "max"]))]
+            pub time: Option<String>,
+            /// Exports, components, or component.field; all by default. "cpl" is the coupler's own.
+            pub fields: Option<Vec<String>>,
+            /// Records share a file until this alarm, or for the whole "run".
+            #[schemars(extend("examples" = ["1 year", "run"]))]
+            pub per_file: Option<Texts>,
+            /// That of the fields' values.
+            #[schemars(extend("examples" = ["double", "single"]))]
+            pub precision: Option<String>,
+            /// Writes NetCDF-4, compressed without loss.
+            pub compress: Option<bool>,
+            /// CSV is for single values and for `points`.
+            #[schemars(extend("examples" = ["netcdf", "csv"]))]
+            pub format: Option<String>,
+            /// Places by name, whose cells' values are written to CSV.
+            pub points: Option<BTreeMap<String, Point>>,
+            $($further)*
+        }
+    };
+}
+
+with_stream_keys!(Stream {});
+with_stream_keys!(History {
     /// Further streams by name.
     #[serde(default)]
     pub stream: BTreeMap<String, Stream>,
-}
+});
 
 #[derive(Deserialize, JsonSchema)]
-#[serde(deny_unknown_fields, expecting = "a table")]
-pub struct Stream {
-    /// When a file is written.
-    pub every: Texts,
-    /// A mean over the interval, or the values at its end.
-    #[schemars(extend("examples" = ["average", "latest"]))]
-    pub time: Option<String>,
-    /// Exports, components, or component.field; all by default.
-    pub fields: Option<Vec<String>>,
+#[serde(deny_unknown_fields, expecting = "a table such as { lon = 10.0, lat = 53.5 }")]
+pub struct Point {
+    /// In degrees east, with `lat`, for grids on the sphere.
+    pub lon: Option<f64>,
+    /// In degrees north.
+    pub lat: Option<f64>,
+    /// With `y`, for grids in the plane.
+    pub x: Option<f64>,
+    /// In the model's unit of length.
+    pub y: Option<f64>,
+    /// Instead, the number of a cell, from 0.
+    pub cell: Option<u64>,
 }
 
 #[derive(Default, Deserialize, JsonSchema)]

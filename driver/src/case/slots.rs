@@ -1,12 +1,12 @@
 //! What the CESM sequence demands of a case.
 
-use component_api::cesm::Slot;
-use component_api::{Error, Field, Key};
+use component_api::cesm::{self, Slot};
+use component_api::{Error, Field, FieldSet, Key, Kind};
 
 use super::clock::multiple_of_step;
-use super::{Case, ComponentEntry, FieldId};
+use super::{Case, ComponentEntry, FieldId, Part};
 use crate::ids::ComponentId;
-use crate::words::{AtKey, unknown};
+use crate::words::{AtKey, some_of, unknown};
 
 /// The components' names in the order of [`Slot::ALL`]. One that fills no slot comes last, and must be linked.
 pub fn in_slot_order<'a>(
@@ -118,4 +118,61 @@ fn check_fields(case: &Case, component: ComponentId, slot: Slot) -> Result<(), S
         }
     };
     agree(&part.imports, &offered).and(agree(&part.exports, &used))
+}
+
+/// Whether land or ice with these exports gives at most its state: no fluxes with the air, and no store that they would change.
+pub fn is_prescribed<'a>(mut exports: impl Iterator<Item = &'a str>) -> bool {
+    !exports.any(|name| name.starts_with("Fall_") || name.starts_with("Faii_") || name.ends_with("_store"))
+}
+
+/// What the models in slots leave out, a line for each kind of thing.
+pub fn omissions(case: &Case) -> Vec<String> {
+    let mut lines = Vec::new();
+    for slot in Slot::ALL.into_iter().filter(|_| case.is_cesm) {
+        let (name, is_flux) = (slot.name(), |field: &Field| field.kind == Kind::Flux);
+        let Some((c, entry)) = case.components.iter_enumerated().find(|(_, entry)| entry.slot == Some(slot))
+        else {
+            lines.push(format!(
+                "{name} is absent: its exports have their defaults, and no model takes its fluxes"
+            ));
+            continue;
+        };
+        let Part { imports, exports, .. } = &entry.parts[0];
+        let mut tell = |what: &str, fields: Vec<Field>| {
+            let names = some_of(fields.iter().map(|field| field.name.as_str()));
+            lines.extend((!fields.is_empty()).then(|| format!("{name} {what}: {names}")));
+        };
+        let has_air = case.components.iter().any(|it| it.slot == Some(Slot::Atm));
+        let is_found = |field: &Field| match slot {
+            Slot::Atm => ["Sa_pbot", "Sa_ptem", "Sa_dens"].contains(&&*field.name),
+            _ if !is_prescribed(exports.iter().map(|field| &*field.name)) => false,
+            Slot::Lnd => field.name == "Fall_lwup",
+            Slot::Ice => {
+                has_air && ["Si_t", "Faii_", "Fioi_tau"].iter().any(|start| field.name.starts_with(start))
+            }
+            _ => false,
+        };
+        let lacking = slot.exports().into_iter().filter(|field| exports.find(&field.name).is_none());
+        let (budget, lacking): (Vec<_>, Vec<_>) =
+            lacking.partition(|field| cesm::Budget::fields().contains(field));
+        let (found, defaults) = lacking.into_iter().partition(is_found);
+        tell("leaves these exports at their defaults", defaults);
+        tell("has these exports worked out by the coupler", found);
+        tell(
+            "counts as outside the budgets, for lack of",
+            budget.into_iter().filter(|field| !is_flux(field)).collect(),
+        );
+        let untaken =
+            slot.imports().into_iter().filter(|field| is_flux(field) && imports.find(&field.name).is_none());
+        tell("does not take these fluxes", untaken.collect());
+        let is_read = |place| case.links_from.contains_key(&FieldId { component: c, part: 0, place });
+        let further = |(place, field): &(usize, &Field)| {
+            is_flux(field) && !is_read(*place) && slot.exports().iter().all(|own| own.name != field.name)
+        };
+        tell(
+            "gives fluxes that no model takes",
+            exports.iter().enumerate().filter(further).map(|(_, it)| it.clone()).collect(),
+        );
+    }
+    lines
 }

@@ -1,8 +1,6 @@
 //! The budgets of heat and water.
 //!
-//! A component's period is counted when it is collected: what it was sent and what it gave, cell by cell. What is in
-//! flight is measured in the coupler's own bundles, never inferred from those counts, so a loss anywhere between
-//! two components shows in the residual.
+//! A component's period is counted when it is collected: what it was sent and what it gave, cell by cell.
 
 use component_api::cesm::{
     self, AtmExports, AtmImports, Discharge, Downward, GlcExports, GlcImports, IceExports, IceImports,
@@ -12,11 +10,10 @@ use component_api::constants::{EARTH_RADIUS, LATENT_FUSION};
 use component_api::{FieldSet, fields};
 use mapping::ExactSum;
 
-use super::Coupling;
-use super::fractions::rest;
 use super::slot::CouplerSlot;
-use crate::budget::{Budget, Budgets, Column};
-use crate::ids::{ClockId, GridId};
+use super::{Coupling, flight};
+use crate::budget::{Budget, Budgets, Column, Term};
+use crate::ids::GridId;
 use crate::plan::Context;
 
 fields! {
@@ -96,7 +93,7 @@ impl Gains {
     }
 
     #[inline(always)]
-    fn falling(down: &Downward) -> Self {
+    pub(super) fn falling(down: &Downward) -> Self {
         Self::with(|heat, water| {
             (heat.swnet, heat.lwdn, water.rain, water.snow) = (down.swnet, down.lwdn, down.rain, down.snow)
         })
@@ -110,7 +107,7 @@ impl Gains {
     }
 
     #[inline(always)]
-    fn under_ice(under: &UnderIce) -> Self {
+    pub(super) fn under_ice(under: &UnderIce) -> Self {
         Self::with(|heat, water| {
             (heat.swnet, heat.melt, water.melt) = (under.swpen, under.melth, under.meltw)
         })
@@ -118,27 +115,27 @@ impl Gains {
 
     /// The ocean's gain when it turns water to ice.
     #[inline(always)]
-    fn freezing(q: f64) -> Self {
+    pub(super) fn freezing(q: f64) -> Self {
         Self::with(|heat, water| (heat.freeze, water.freeze) = (q.max(0.0), -q.max(0.0) / LATENT_FUSION))
     }
 
     #[inline(always)]
-    fn from_land(liquid: f64, frozen: f64) -> Self {
+    pub(super) fn from_land(liquid: f64, frozen: f64) -> Self {
         Self::with(|_, water| (water.runoff, water.ice) = (liquid, frozen))
     }
 
     #[inline(always)]
-    fn runoff(imports: &RofImports) -> Self {
+    pub(super) fn runoff(imports: &RofImports) -> Self {
         Self::from_land(imports.runoff.rofsur + imports.runoff.rofsub, imports.runoff.rofi)
     }
 
     #[inline(always)]
-    fn discharge(discharge: &Discharge) -> Self {
+    pub(super) fn discharge(discharge: &Discharge) -> Self {
         Self::from_land(discharge.rofl, discharge.rofi)
     }
 
     #[inline(always)]
-    fn ocean(o: &OcnImports) -> Self {
+    pub(super) fn ocean(o: &OcnImports) -> Self {
         let falling = Self::falling(&Downward {
             swnet: o.swnet,
             lwdn: o.lwdn,
@@ -151,7 +148,7 @@ impl Gains {
     }
 
     #[inline(always)]
-    fn less(self, other: Self) -> Self {
+    pub(super) fn less(self, other: Self) -> Self {
         self.plus(other.times(-1.0))
     }
 
@@ -162,7 +159,7 @@ impl Gains {
     }
 
     #[inline(always)]
-    fn net(&self) -> Both {
+    pub(super) fn net(&self) -> Both {
         self.sum(|value| value)
     }
 }
@@ -173,7 +170,7 @@ fn sources(budget: &cesm::Budget) -> Both {
 }
 
 /// A cell's gains and its model's sources, as rates per unit area of the cell.
-type Entry = (Gains, Both);
+pub type Entry = (Gains, Both);
 
 /// Adds the period that has just been collected to a slot's budget.
 #[derive(Clone, Copy)]
@@ -207,6 +204,25 @@ impl Counter {
         {
             *budget = budget.plus(CellBudget { gains, gross, outside }.times(seconds));
         }
+    }
+
+    /// Turns the gains that the coupler has `given`, and counted, into those that the model `got` with its links.
+    pub fn add_from_links(self, (budget, links): (&mut CellBudget, &mut Both), got: Gains, given: Gains) {
+        let beyond = got.less(given);
+        self.add(budget, (beyond, Both::default()));
+        *links = links.plus(beyond.net().times(self.seconds.unwrap_or(0.0)));
+    }
+}
+
+/// What the atmosphere releases downward.
+#[inline(always)]
+pub fn released(imports: &AtmImports, atm: &AtmExports) -> Downward {
+    Downward {
+        lwdn: atm.lwdn,
+        sunlight: atm.sunlight,
+        swnet: atm.sunlight.absorbed(&imports.albedo),
+        rain: atm.rainc + atm.rainl,
+        snow: atm.snowc + atm.snowl,
     }
 }
 
@@ -284,42 +300,13 @@ fn stores(c: &Coupling, x: &Context) -> [Both; 6] {
 
 /// All that has left one component's budget and not yet entered another's.
 fn in_flight(c: &Coupling, x: &Context, at_start: bool) -> Both {
-    let step = x.step.interval.length().seconds();
-    // The seconds of a slow component's running period: all of it, and what is still to come.
-    let running = |clock: ClockId| match x.step.period(clock) {
-        period if !at_start && period.to > x.step.interval.to => {
-            (period.length().seconds(), (period.to - x.step.interval.to).seconds())
-        }
-        _ => (0.0, 0.0),
-    };
-    let ((ocean_period, ocean_left), (river_period, river_left)) =
-        (running(c.ocn.clock), running(c.rof.clock));
-
-    let down = x.read(c.down.atm);
-    let in_air = integral(x, c.atm.grid, |i| Gains::falling(&down[i]).net().times(step));
-
-    let (under_ice, waiting, sent) = (x.read(c.under_ice), c.to_ocean.sum(x), x.read(c.ocn.imports));
-    let (frozen, freezing, rivers) =
-        (c.freezing.sum(x), x.read(c.freezing.output), x.read(c.discharge_at_sea));
-    let at_sea = integral(x, c.ocn.grid, |i| {
-        let for_ocean = Gains::ocean(&waiting[i]).plus(Gains::ocean(&sent[i]).times(ocean_period));
-        let arriving =
-            Gains::under_ice(&under_ice[i]).times(step).plus(Gains::discharge(&rivers[i]).times(river_left));
-        for_ocean.plus(arriving).less(Gains::freezing(frozen[i].q + freezing[i].q * ocean_left)).net()
-    });
-
-    let (runoff, ice) = (c.to_rivers.sum(x), c.to_land_ice.sum(x));
-    let (land, under_glc) = (x.read(c.land.lnd), x.read(c.under_glc));
-    let on_land = integral(x, c.lnd.grid, |i| {
-        let for_glc = ice[i].qice * land[i].value * (1.0 - rest(under_glc[i].value));
-        Gains::runoff(&runoff[i]).plus(Gains::from_land(0.0, for_glc)).net()
-    });
-
-    let (sent, discharged) = (x.read(c.rof.imports), c.discharge.sum(x));
-    let in_rivers = integral(x, c.rof.grid, |i| {
-        Gains::runoff(&sent[i]).times(river_period).plus(Gains::discharge(&discharged[i])).net()
-    });
-    in_air.plus(at_sea).plus(on_land).plus(in_rivers)
+    let mut total = Both::default();
+    for (slot, grid) in
+        [(Slot::Atm, c.atm.grid), (Slot::Ocn, c.ocn.grid), (Slot::Lnd, c.lnd.grid), (Slot::Rof, c.rof.grid)]
+    {
+        flight::visit(c, x, (slot, at_start), &mut |held| total = total.plus(integral(x, grid, held)));
+    }
+    total
 }
 
 /// Notes what there is at the case's start.
@@ -334,44 +321,61 @@ pub fn note_initial_stores(c: &Coupling, x: &Context) {
 
 /// The budgets at the end of the context's step.
 pub fn budgets(c: &Coupling, x: &Context) -> Budgets {
+    fn total<I, E>(slot: &CouplerSlot<I, E>, x: &Context) -> (CellBudget, Both) {
+        let (budget, links) = (x.read(slot.budget), slot.linked.as_ref().map(|linked| x.read(linked.budget)));
+        (
+            integral(x, slot.grid, |i| budget[i]),
+            links.map(|links| integral(x, slot.grid, |i| links[i])).unwrap_or_default(),
+        )
+    }
     let totals = [
-        (c.atm.budget, c.atm.grid),
-        (c.lnd.budget, c.lnd.grid),
-        (c.ice.budget, c.ice.grid),
-        (c.ocn.budget, c.ocn.grid),
-        (c.rof.budget, c.rof.grid),
-        (c.glc.budget, c.glc.grid),
+        total(&c.atm, x),
+        total(&c.lnd, x),
+        total(&c.ice, x),
+        total(&c.ocn, x),
+        total(&c.rof, x),
+        total(&c.glc, x),
     ];
-    let totals = totals.map(|(budget, grid)| {
-        let budget = x.read(budget);
-        integral(x, grid, |i| budget[i])
-    });
     let held: Vec<Both> = stores(c, x).into_iter().chain([in_flight(c, x, false)]).collect();
     let area = 4.0 * std::f64::consts::PI * EARTH_RADIUS * EARTH_RADIUS;
-    let budget =
-        |quantity: usize, name, units, terms: Vec<component_api::Field>, gains: fn(&Gains) -> &[f64]| {
-            let change = |place: usize| {
-                held[place].values()[quantity] - x.number(c.initial_stores[place][quantity]).get()
-            };
-            let column = |(place, (slot, budget)): (usize, (Slot, &CellBudget))| Column {
-                name: slot.name().to_owned(),
-                gains: gains(&budget.gains).to_vec(),
-                outside: budget.outside.values()[quantity],
-                stored: change(place),
-            };
-            Budget {
-                name,
-                units,
-                terms: terms.iter().map(|term| term.long_name.to_lowercase()).collect(),
-                columns: Slot::ALL.into_iter().zip(&totals).enumerate().map(column).collect(),
-                in_flight: change(Slot::ALL.len()),
-                // Every exchange is in two components' budgets.
-                gross: totals.iter().map(|budget| budget.gross.values()[quantity]).sum::<f64>() / 2.0,
-                area_time: area * (x.step.interval.to - x.case.clock.master.start()).seconds(),
-            }
+    let budget = |quantity: usize, terms: Vec<component_api::Field>, gains: fn(&Gains) -> &[f64]| {
+        let change =
+            |place: usize| held[place].values()[quantity] - x.number(c.initial_stores[place][quantity]).get();
+        let column = |(place, (slot, (budget, links))): (usize, (Slot, &(CellBudget, Both)))| Column {
+            name: slot.name().to_owned(),
+            gains: gains(&budget.gains).to_vec(),
+            links: links.values()[quantity],
+            outside: budget.outside.values()[quantity],
+            changed: 0.0,
+            stored: change(place),
         };
-    Budgets(vec![
-        budget(0, "heat", ("W m-2", 1.0), Heat::fields(), |gains| gains.heat.values()),
-        budget(1, "water", ("1e-6 kg m-2 s-1", 1e6), Water::fields(), |gains| gains.water.values()),
-    ])
+        Budget {
+            terms: terms
+                .into_iter()
+                .map(|term| Term { title: term.long_name.to_lowercase(), name: term.name })
+                .collect(),
+            columns: Slot::ALL.into_iter().zip(&totals).enumerate().map(column).collect(),
+            in_flight: change(Slot::ALL.len()),
+            // Every exchange is in two components' budgets.
+            gross: totals.iter().map(|(budget, _)| budget.gross.values()[quantity]).sum::<f64>() / 2.0,
+            area_time: area * (x.step.interval.to - x.case.clock.master.start()).seconds(),
+            held: held.iter().map(|held| held.values()[quantity].abs()).sum(),
+            ..Budget::default()
+        }
+    };
+    let heat = budget(0, Heat::fields(), |gains| gains.heat.values());
+    let water = budget(1, Water::fields(), |gains| gains.water.values());
+    Budgets {
+        quantities: vec![
+            Budget { name: "heat", amount_units: "J", si_units: "W m-2", units: ("W m-2", 1.0), ..heat },
+            Budget {
+                name: "water",
+                amount_units: "kg",
+                si_units: "kg m-2 s-1",
+                units: ("1e-6 kg m-2 s-1", 1e6),
+                ..water
+            },
+        ],
+        lossy_maps: c.lossy_maps.borrow().iter().map(|(title, _)| title.clone()).collect(),
+    }
 }

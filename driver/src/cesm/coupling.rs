@@ -1,12 +1,16 @@
 //! Everything that the coupler holds in the CESM sequence.
 
+use std::cell::RefCell;
+
 use component_api::cesm::{
     Air, Albedo, AtmExports, AtmImports, Discharge, Downward, GlcExports, GlcImports, IceExports, IceImports,
     LndExports, LndImports, OcnExports, OcnImports, RofExports, RofImports, Slot, SurfaceFluxes, UnderIce,
 };
 use component_api::{Error, FieldSet, fields};
 
+use super::conservation::{Checked, checked_maps};
 use super::exchanges::Averaged;
+use super::fractions::Doubt;
 use super::maps::{Ends, Maps};
 use super::slot::CouplerSlot;
 use crate::ids::{MapId, NumberId};
@@ -69,6 +73,10 @@ pub struct Coupling {
     pub rof: CouplerSlot<RofImports, RofExports>,
     pub glc: CouplerSlot<GlcImports, GlcExports>,
     pub maps: Maps,
+    pub checked_maps: Vec<Checked>,
+    /// Those that do not conserve, each with what is wrong.
+    pub lossy_maps: RefCell<Vec<(String, String)>>,
+    pub doubt: Doubt,
     /// False in a case with land but neither ocean nor sea ice, where all is land.
     pub has_sea: bool,
 
@@ -194,6 +202,9 @@ impl Coupling {
                 glc.clock,
             ),
             maps,
+            checked_maps: checked_maps(b),
+            lossy_maps: RefCell::default(),
+            doubt: Doubt::default(),
             land,
             initial_stores: names
                 .map(|name| ["heat", "water"].map(|what| b.number(&format!("{name}.opening_{what}"))))

@@ -21,8 +21,7 @@ pub fn fill(c: &Coupling, x: &Context) {
     let air = Air { z: REFERENCE_HEIGHT, tbot: MILD, pslv: STANDARD_PRESSURE, ..Air::default() };
     c.atm.set_defaults(x, AtmExports { air, ..AtmExports::default() });
 
-    // Without this, an atmosphere would lose heat to absent land and get none back.
-    let lwup = if c.lnd.filled.is_none() { -STEFAN_BOLTZMANN * MILD.powi(4) } else { 0.0 };
+    let lwup = if c.lnd.is_prescribed() { -STEFAN_BOLTZMANN * MILD.powi(4) } else { 0.0 };
     let fluxes = SurfaceFluxes { lwup, ..SurfaceFluxes::default() };
     c.lnd.set_defaults(
         x,
@@ -51,4 +50,24 @@ pub fn completer(c: &Coupling) -> impl Fn(Air) -> Air + Sync + use<> {
         }
         air
     }
+}
+
+/// Lets prescribed land radiate as a black body. The atmosphere would otherwise lose heat to it and get none back.
+pub fn prescribed_land(c: &Coupling, x: &Context) {
+    x.write(c.lnd.exports).iter_mut().for_each(|land| land.fluxes.lwup = -STEFAN_BOLTZMANN * land.t.powi(4));
+}
+
+/// Gives prescribed ice its fluxes with the air, and a temperature unless it has one. It passes the wind's stress on.
+pub fn prescribed_ice(c: &Coupling, x: &Context) {
+    let [has_temperature, has_stress] = ["Si_t", "Fioi_taux"].map(|field| c.ice.gives(field));
+    let inputs = (&*x.read(c.ice.imports), &*x.read(c.cover));
+    x.for_each_active(c.ice.domain, inputs, &mut *x.write(c.ice.exports), |_, (imports, cover), ice| {
+        // Where there is no ice the balance would take time and count for nothing.
+        let air = if cover.ice > 0.0 || ice.ifrac > 0.0 { &imports.air } else { &Air::default() };
+        let heating = imports.down.swnet + imports.down.lwdn;
+        (ice.t, ice.fluxes) = builtin_models::prescribed_ice(air, heating, has_temperature.then_some(ice.t));
+        if !has_stress {
+            (ice.under.taux, ice.under.tauy) = (ice.fluxes.taux, ice.fluxes.tauy);
+        }
+    });
 }

@@ -53,7 +53,7 @@ impl<T: Pod> Averaged<T> {
         mapping: Option<Mapping>,
         clock: ClockId,
     ) -> Self {
-        let mean = Reducing::Mean { name: format!("{name}.sum"), stream: None };
+        let mean = Reducing::Mean { name: format!("{name}.sum"), history: None };
         let exchange = b.exchange(ExchangeSpec {
             reducer: Some(ReducerSpec::new(&b.plan.bundles[input.id].fields, mean)),
             map: mapping.map(|mapping| map_use(b, input, mapping)),

@@ -1,9 +1,12 @@
 //! The shares of land, ice and open sea in each cell.
 
-use component_api::Error;
+use std::sync::atomic::{AtomicBool, Ordering};
+
+use component_api::{Error, FieldSet, cesm};
 use mapping::ExactSum;
 
 use super::coupling::{Coupling, Cover, Point, Share};
+use super::slot::CouplerSlot;
 use crate::ids::GridId;
 use crate::plan::{Context, Domain, Typed};
 
@@ -87,6 +90,44 @@ pub fn domains(c: &Coupling, x: &Context) -> Result<(), Error> {
                 "{cells} of the atmosphere's cells with land get nothing from it; give weights that reach them"
             ),
         )),
+    }
+}
+
+/// Set by a pass over a slot's exports that has met a fraction which cannot be one.
+#[derive(Default)]
+pub struct Doubt(AtomicBool);
+
+impl Doubt {
+    #[inline(always)]
+    pub fn note(&self, fractions: &[f64]) {
+        if !fractions.iter().fold(true, |all, &value| all & cesm::may_be_fraction(value)) {
+            self.0.store(true, Ordering::Relaxed);
+        }
+    }
+}
+
+/// Refuses the fraction that the last pass has doubted.
+pub fn refuse_doubted(c: &Coupling, x: &Context) -> Result<(), Error> {
+    fn search<I, E: FieldSet>(slot: &CouplerSlot<I, E>, x: &Context) -> Result<(), Error> {
+        let (exports, fields) = (x.read(slot.exports), E::fields());
+        for &i in &x.store.active.borrow()[&slot.domain.id] {
+            let mut values = fields.iter().map(|field| &field.name).zip(exports[i].values());
+            if let Some((name, value)) =
+                values.find(|(name, value)| cesm::is_fraction(name) && !cesm::may_be_fraction(**value))
+            {
+                let (owner, place) = (slot.kind.name(), x.grid(slot.grid).centres[i]);
+                return Err(Error::new(format!(
+                    "{owner} exported {name} = {value} at {place}, and a fraction lies between 0 and 1; see that the model \
+                     states the units that it has"
+                )));
+            }
+        }
+        Ok(())
+    }
+    if c.doubt.0.load(Ordering::Relaxed) {
+        search(&c.lnd, x).and_then(|()| search(&c.ice, x))
+    } else {
+        Ok(())
     }
 }
 

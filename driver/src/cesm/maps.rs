@@ -56,6 +56,7 @@ impl Maps {
                 usual,
                 cover,
                 conserves,
+                sums: None,
             })
         };
         let conservative = || WeightSource::Methods(vec![Conservative]);

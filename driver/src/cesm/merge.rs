@@ -25,6 +25,9 @@ use crate::plan::{Context, Over, WithoutPrefetch};
 /// A step of this length has no time of day.
 const LONG_STEP_SECONDS: i64 = 6 * 3600;
 
+/// How many cells ahead the ice's heat of freezing is fetched from memory.
+const CELLS_AHEAD: usize = 48;
+
 /// Keeps the time integral of what the last step released, where this step has another length.
 pub fn fit_to_step(c: &Coupling, x: &Context) {
     let last: Duration = x.case.clock.master.interval(x.step.number.saturating_sub(1).max(1)).length();
@@ -152,6 +155,10 @@ pub fn atmosphere_inputs(c: &Coupling, x: &Context) {
 
 /// Where no land-ice cell can take it, snow that has turned to ice goes down the rivers.
 pub fn land_outputs(c: &Coupling, x: &Context, counts: bool) {
+    if counts {
+        let land = x.read(c.land.lnd);
+        c.lnd.count_links(x, |i, imports, exports| budgets::of_land(imports, exports, land[i].value));
+    }
     let inputs =
         (&*x.read(c.lnd.imports), &*x.read(c.lnd.exports), &*x.read(c.land.lnd), &*x.read(c.under_glc));
     let outputs = (
@@ -160,13 +167,14 @@ pub fn land_outputs(c: &Coupling, x: &Context, counts: bool) {
         &mut *x.write(c.to_land_ice.input),
         &mut *x.write(c.up.lnd),
     );
-    let counter = Counter::new(&c.lnd, x, counts);
+    let (counter, doubt) = (Counter::new(&c.lnd, x, counts), &c.doubt);
     x.for_each_active(
         c.lnd.domain,
         inputs,
         outputs,
         #[inline(always)]
         |_, (imports, land, share, under_glc), (budget, rivers, land_ice, up)| {
+            doubt.note(land.albedo.values());
             counter.add(budget, budgets::of_land(imports, land, share.value));
             let rofi = land.runoff.rofi + rest(under_glc.value) * land.qice;
             *rivers = RofImports { runoff: LandRunoff { rofi, ..land.runoff }.times(share.value) };
@@ -197,6 +205,12 @@ fn direct_albedos(c: &Coupling, x: &Context) {
 /// Fluxes are weighted with the fractions that the ocean's were, and states with the new ones. The sea's albedo is that
 /// for the sunlight which the atmosphere is about to compute.
 pub fn ice_outputs(c: &Coupling, x: &Context, counts: bool) {
+    if counts {
+        let cover = x.read(c.cover);
+        c.ice.count_links(x, |i, imports, ice| {
+            budgets::of_ice(imports, ice, cover[i].ice).unwrap_or_default()
+        });
+    }
     let has_time_of_day = x.step.interval.length() < Duration::from_seconds(LONG_STEP_SECONDS);
     if has_time_of_day {
         direct_albedos(c, x);
@@ -210,7 +224,7 @@ pub fn ice_outputs(c: &Coupling, x: &Context, counts: bool) {
         &mut *x.write(c.sea_albedo),
         &mut *x.write(c.up.sea),
     );
-    let (imports, counter) = (&*x.read(c.ice.imports), Counter::new(&c.ice, x, counts));
+    let (imports, counter, doubt) = (&*x.read(c.ice.imports), Counter::new(&c.ice, x, counts), &c.doubt);
     x.for_each_active(
         c.ice.domain,
         inputs,
@@ -218,8 +232,14 @@ pub fn ice_outputs(c: &Coupling, x: &Context, counts: bool) {
         #[inline(always)]
         |i, (ice, ocean, air_sea, direct), (budget, under, cover, albedo, up)| {
             let Cover { ice: ifrac, open: ofrac } = *cover;
+            if ice.ifrac != 0.0 {
+                doubt.note(&[ice.ifrac]);
+                doubt.note(ice.albedo.values());
+            }
             // Most cells need only this one of their imports.
-            Simd::prefetch(std::ptr::from_ref(&imports[i].q).wrapping_byte_add(48 * size_of::<IceImports>()));
+            Simd::prefetch(
+                std::ptr::from_ref(&imports[i].q).wrapping_byte_add(CELLS_AHEAD * size_of::<IceImports>()),
+            );
             if let Some(entry) = budgets::of_ice(&imports[i], ice, ifrac) {
                 counter.add(budget, entry);
             }
@@ -238,6 +258,11 @@ pub fn ice_outputs(c: &Coupling, x: &Context, counts: bool) {
 }
 
 pub fn atmosphere_outputs(c: &Coupling, x: &Context, counts: bool) {
+    if counts {
+        c.atm.count_links(x, |_, imports, atm| {
+            budgets::of_atmosphere(imports, atm, &budgets::released(imports, atm))
+        });
+    }
     let inputs = (&*x.read(c.atm.imports), &*x.read(c.atm.exports));
     let outputs = (&mut *x.write(c.atm.budget), &mut *x.write(c.air.atm), &mut *x.write(c.down.atm));
     let (complete, counter) = (defaults::completer(c), Counter::new(&c.atm, x, counts));
@@ -247,13 +272,7 @@ pub fn atmosphere_outputs(c: &Coupling, x: &Context, counts: bool) {
         outputs,
         #[inline(always)]
         |_, (imports, atm), (budget, air, down)| {
-            let released = Downward {
-                lwdn: atm.lwdn,
-                sunlight: atm.sunlight,
-                swnet: atm.sunlight.absorbed(&imports.albedo),
-                rain: atm.rainc + atm.rainl,
-                snow: atm.snowc + atm.snowl,
-            };
+            let released = budgets::released(imports, atm);
             (*air, *down) = (complete(atm.air), released);
             counter.add(budget, budgets::of_atmosphere(imports, atm, &released));
         },
@@ -261,6 +280,9 @@ pub fn atmosphere_outputs(c: &Coupling, x: &Context, counts: bool) {
 }
 
 pub fn ocean_outputs(c: &Coupling, x: &Context, counts: bool) {
+    if counts {
+        c.ocn.count_links(x, |_, imports, ocean| budgets::of_ocean(imports, ocean));
+    }
     let inputs = (&*x.read(c.ocn.imports), &*x.read(c.ocn.exports));
     let outputs = (&mut *x.write(c.ocn.budget), &mut *x.write(c.freezing.input));
     let counter = Counter::new(&c.ocn, x, counts);
@@ -277,6 +299,9 @@ pub fn ocean_outputs(c: &Coupling, x: &Context, counts: bool) {
 }
 
 pub fn river_outputs(c: &Coupling, x: &Context, counts: bool) {
+    if counts {
+        c.rof.count_links(x, |_, imports, rivers| budgets::of_rivers(imports, rivers, c.has_sea));
+    }
     let inputs = (&*x.read(c.rof.imports), &*x.read(c.rof.exports));
     let outputs = (WithoutPrefetch(&mut *x.write(c.rof.budget)), &mut *x.write(c.discharge.input));
     let (has_sea, counter) = (c.has_sea, Counter::new(&c.rof, x, counts));
@@ -293,6 +318,9 @@ pub fn river_outputs(c: &Coupling, x: &Context, counts: bool) {
 }
 
 pub fn land_ice_outputs(c: &Coupling, x: &Context, counts: bool) {
+    if counts {
+        c.glc.count_links(x, |_, imports, ice| budgets::of_land_ice(imports, ice));
+    }
     let (inputs, budget) = ((&*x.read(c.glc.imports), &*x.read(c.glc.exports)), &mut *x.write(c.glc.budget));
     let counter = Counter::new(&c.glc, x, counts);
     x.for_each_active(c.glc.domain, inputs, budget, |_, (imports, ice), budget| {

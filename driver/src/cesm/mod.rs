@@ -2,10 +2,14 @@
 
 mod air_sea;
 mod budgets;
+mod conservation;
 mod coupling;
 mod defaults;
+mod diagnostics;
 mod exchanges;
+mod flight;
 mod fractions;
+mod linked;
 mod maps;
 mod merge;
 mod slot;
@@ -25,7 +29,8 @@ pub fn build(builder: &mut Builder) -> Result<(), Error> {
     let coupling = Rc::new(Coupling::new(builder)?);
     links::connect_rest(builder);
     let maps = Mapped::new(builder, &coupling);
-    let sequence = Sequence { b: builder, c: &coupling, maps };
+    let sea_history = diagnostics::offer(builder, &coupling);
+    let sequence = Sequence { b: builder, c: &coupling, maps, sea_history };
     let lists = (sequence.prepare(), sequence.begin(), sequence.resume(), sequence.step());
     let plan = &mut builder.plan;
     (plan.prepare, plan.begin, plan.resume, plan.step) = lists;
@@ -85,6 +90,8 @@ struct Sequence<'a> {
     b: &'a Builder<'a>,
     c: &'a Rc<Coupling>,
     maps: Mapped,
+    /// Keeps the air-sea fluxes for history, if that asks for them.
+    sea_history: Vec<Action>,
 }
 
 /// The same list of actions for each of the six slots, one slot after another.
@@ -131,9 +138,10 @@ impl Sequence<'_> {
             only(tight, self.collect_ocean()),
             // Meanwhile the coupler finds what the ocean is to get in its next period.
             self.ocean_inputs(Over::Step),
+            self.sea_history.clone(),
             // Land, rivers and ice come back.
             lnd.receive(b),
-            self.outputs("lnd", merge::land_outputs, true),
+            self.land_outputs(true),
             vec![c.to_rivers.accumulate(b, Over::Step), c.to_land_ice.accumulate(b, Over::Step)],
             glc.collects().then(
                 [
@@ -145,7 +153,7 @@ impl Sequence<'_> {
             ),
             self.collect_rivers(),
             ice.receive(b),
-            self.outputs("ice", merge::ice_outputs, true),
+            self.ice_outputs(true),
             self.atmosphere_inputs(),
             atm.send(b),
             // The atmosphere and land ice run, and all that is due comes back.
@@ -162,14 +170,15 @@ impl Sequence<'_> {
 
     /// Finds the land fractions and starts the components.
     fn prepare(&self) -> Vec<Action> {
-        let coupling = Rc::clone(self.c);
         [
             self.task("default exports", defaults::fill),
             self.task("sea and land-ice masks", fractions::masks),
             self.maps.masks.clone(),
             self.task("land fraction", fractions::land_from_sea),
             self.maps.land_share.clone(),
-            vec![Action::check("domains", move |context| fractions::domains(&coupling, context))],
+            self.check("conservation of maps", conservation::check),
+            self.check("domains", fractions::domains),
+            self.task("warnings of maps", conservation::warn),
             every_slot!(self, start),
         ]
         .concat()
@@ -181,8 +190,8 @@ impl Sequence<'_> {
         [
             every_slot!(self, initial),
             self.task("fractions", fractions::initial),
-            self.outputs("lnd", merge::land_outputs, false),
-            self.outputs("ice", merge::ice_outputs, false),
+            self.land_outputs(false),
+            self.ice_outputs(false),
             self.atmosphere_inputs(),
             self.outputs("atm", merge::atmosphere_outputs, false),
             self.outputs("rof", merge::river_outputs, false),
@@ -198,7 +207,16 @@ impl Sequence<'_> {
 
     fn resume(&self) -> Vec<Action> {
         let Self { b, c, .. } = self;
-        [every_slot!(self, unpack), c.ocn.resend(b), c.rof.resend(b)].concat()
+        let links = |c: &Coupling, x: &Context| {
+            c.atm.resume_links(x);
+            c.lnd.resume_links(x);
+            c.ice.resume_links(x);
+            c.ocn.resume_links(x);
+            c.rof.resume_links(x);
+            c.glc.resume_links(x);
+        };
+        [every_slot!(self, unpack), self.task("budgets of links", links), c.ocn.resend(b), c.rof.resend(b)]
+            .concat()
     }
 
     fn ocean_inputs(&self, over: Over) -> Vec<Action> {
@@ -210,6 +228,19 @@ impl Sequence<'_> {
 
     fn atmosphere_inputs(&self) -> Vec<Action> {
         [self.maps.surfaces_to_air.clone(), self.task("atm inputs", merge::atmosphere_inputs)].concat()
+    }
+
+    fn land_outputs(&self, counts: bool) -> Vec<Action> {
+        let is_prescribed = self.c.lnd.filled.is_some() && self.c.lnd.is_prescribed();
+        let fluxes = is_prescribed.then(|| self.task("fluxes of prescribed land", defaults::prescribed_land));
+        [fluxes.unwrap_or_default(), self.outputs("lnd", merge::land_outputs, counts)].concat()
+    }
+
+    fn ice_outputs(&self, counts: bool) -> Vec<Action> {
+        let is_prescribed =
+            self.c.ice.filled.is_some() && self.c.atm.filled.is_some() && self.c.ice.is_prescribed();
+        let fluxes = is_prescribed.then(|| self.task("fluxes of prescribed ice", defaults::prescribed_ice));
+        [fluxes.unwrap_or_default(), self.outputs("ice", merge::ice_outputs, counts)].concat()
     }
 
     fn collect_rivers(&self) -> Vec<Action> {
@@ -230,7 +261,15 @@ impl Sequence<'_> {
     fn outputs(&self, slot: &str, kernel: fn(&Coupling, &Context, bool), counts: bool) -> Vec<Action> {
         let coupling = Rc::clone(self.c);
         let label = format!("{slot} outputs{}", if counts { " and budget" } else { "" });
-        vec![Action::compute(&label, move |context| kernel(&coupling, context, counts))]
+        vec![Action::check(&label, move |context| {
+            kernel(&coupling, context, counts);
+            fractions::refuse_doubted(&coupling, context)
+        })]
+    }
+
+    fn check(&self, label: &str, kernel: fn(&Coupling, &Context) -> Result<(), Error>) -> Vec<Action> {
+        let coupling = Rc::clone(self.c);
+        vec![Action::check(label, move |context| kernel(&coupling, context))]
     }
 
     fn task(&self, label: &str, kernel: fn(&Coupling, &Context)) -> Vec<Action> {

@@ -4,6 +4,8 @@ use component_api::cesm::Slot;
 use component_api::{Error, FieldSet};
 
 use super::budgets::CellBudget;
+use super::linked::{self, Linked};
+use crate::case::is_prescribed;
 use crate::ids::{ClockId, ComponentId, ExchangeId, GridId};
 use crate::plan::{Action, Builder, Context, Domain, Typed, When};
 
@@ -18,6 +20,8 @@ pub struct CouplerSlot<I, E> {
     pub imports: Typed<I>,
     pub exports: Typed<E>,
     pub budget: Typed<CellBudget>,
+    /// Set if links feed any of `imports`.
+    pub linked: Option<Linked>,
     declared: Vec<String>,
     /// To and from the fields that its model declares, where those are not the slot's.
     pack: Option<ExchangeId>,
@@ -33,7 +37,11 @@ impl<I: FieldSet, E: FieldSet> CouplerSlot<I, E> {
         let domain = builder.scratch(&format!("{name}.domain"), grid);
         let imports = builder.scratch(&format!("x2{name}"), grid);
         let mut exports = builder.scratch(&format!("{name}2x"), grid);
-        let port = filled.map(|_| builder.connect(Some([domain.id, imports.id, exports.id])));
+        let fed = filled.map(|c| linked::names::<I>(builder.case, c)).filter(|names| !names.is_empty());
+        // Links must not overwrite the coupler's own values, which the other components' budgets agree with.
+        let port = filled.map(|_| {
+            builder.connect([Some(domain.id), fed.is_none().then_some(imports.id), Some(exports.id)])
+        });
         // The ocean and the rivers run while the coupler goes on with their last exports.
         if let Some(c) = filled.filter(|_| !matches!(kind, Slot::Ocn | Slot::Rof)) {
             builder.share_bundles(c);
@@ -55,6 +63,9 @@ impl<I: FieldSet, E: FieldSet> CouplerSlot<I, E> {
             imports,
             exports,
             budget: builder.saved(&format!("{name}.ledger"), grid),
+            linked: fed
+                .zip(port)
+                .map(|(names, port)| Linked::new::<I>(builder, (name, grid), port.supplied, &names)),
             declared: filled
                 .iter()
                 .flat_map(|&c| components[c].parts[0].exports.iter())
@@ -68,6 +79,11 @@ impl<I: FieldSet, E: FieldSet> CouplerSlot<I, E> {
     /// Whether its model gives this field.
     pub fn gives(&self, field: &str) -> bool {
         self.declared.iter().any(|name| name == field)
+    }
+
+    /// Whether it is a surface that gives at most its state: no fluxes with the air, and no store that they would change.
+    pub fn is_prescribed(&self) -> bool {
+        is_prescribed(self.declared.iter().map(String::as_str))
     }
 
     /// Sets the exports that its model does not give.

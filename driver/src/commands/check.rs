@@ -61,6 +61,7 @@ fn check(job: &Job, source: &Source, draft: Draft, ranks: Option<NonZeroUsize>) 
             .then(|| format!("  {}, with units that convert", crate::log::count(case.links.len(), "link"))),
     );
     lines.extend(case.unfed_inputs().iter().map(|input| format!("  nothing feeds the input {input}")));
+    lines.extend(crate::case::omissions(&case).iter().map(|line| format!("  {line}")));
     lines.push(format!("  grids, weights and models were set up, and the plan cannot deadlock{scope}"));
     lines.push(format!("  the layout fits {}", crate::log::count(layout.ranks, "rank")));
     let idle = layout.idle_ranks();

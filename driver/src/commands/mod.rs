@@ -16,6 +16,7 @@ mod remote;
 mod report;
 mod run;
 mod schema;
+mod status;
 mod tune;
 mod verify;
 mod version;
@@ -55,6 +56,8 @@ enum Command {
     Check(check::Args),
     /// Show what starts, what is collected and what rings in each step
     Plan(plan::Args),
+    /// Say how far a run is, its speed, its expected end and its last restart
+    Status(status::Args),
     /// Write the page that shows a run, or one that compares several
     Report(report::Args),
     /// Show how a file's grid, mask and times are read, or a model's variables, units, grids and time
@@ -121,6 +124,7 @@ pub fn dispatch(models: &Registry) -> Result<ExitCode, Failure> {
         Some(Command::New(args)) => new::execute(&args).map(succeeded),
         Some(Command::Check(args)) => check::execute(&args, models).map(succeeded),
         Some(Command::Plan(args)) => plan::execute(&args, models).map(succeeded),
+        Some(Command::Status(args)) => status::execute(&args).map(succeeded),
         Some(Command::Report(args)) => report::execute(&args).map(succeeded),
         Some(Command::Inspect(args)) => inspect::execute(&args, models).map(succeeded),
         Some(Command::Compare(args)) => compare::execute(&args),

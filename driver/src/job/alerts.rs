@@ -28,6 +28,15 @@ enum Notice {
     Answer { round: u64, text: String },
 }
 
+/// What a run leaves in its folder when the job fails.
+pub trait FailureLog {
+    /// Called on each rank that hears of the failure in time, to write what only it knows.
+    fn save(&self);
+
+    /// Called after that on the rank that gives the message, with the last state of each rank that has told it.
+    fn conclude(&self, failure: &Failure, states: &BTreeMap<usize, String>);
+}
+
 pub struct Alerts {
     world: Comm,
     mailbox: Mailbox,
@@ -38,6 +47,10 @@ pub struct Alerts {
     asked: Cell<Option<(Instant, usize)>>,
     round: Cell<u64>,
     answers: RefCell<BTreeMap<usize, String>>,
+    /// What this rank says of itself once it has failed.
+    last_state: RefCell<Option<String>>,
+    pub failure_log: RefCell<Option<Rc<dyn FailureLog>>>,
+    has_saved: Cell<bool>,
 }
 
 impl Alerts {
@@ -51,12 +64,17 @@ impl Alerts {
             asked: Cell::new(None),
             round: Cell::new(0),
             answers: RefCell::default(),
+            last_state: RefCell::default(),
+            failure_log: RefCell::default(),
+            has_saved: Cell::new(false),
         }
     }
 
     /// Ends every rank. Of the ranks that fail at about the same time, the lowest gives its message.
-    pub fn end_job(&self, failure: &Failure) -> ! {
+    /// `wait` is what this rank is held up by, if that is the fault.
+    pub fn end_job(&self, failure: &Failure, wait: Option<&Wait>) -> ! {
         let rank = self.world.rank();
+        self.note_failure(wait);
         // High ranks hold back a little, so that a fault on all of them does not have each notify each.
         self.listen(Duration::from_millis(10) * (rank + 1).ilog2(), None);
         let mut speaks = self.lowest_failed.get().is_none();
@@ -71,18 +89,50 @@ impl Alerts {
         if !self.someone_spoke.get() {
             self.tell_others(&Notice::Speaking);
             failure.report();
+            self.conclude(failure);
             // The launcher may drop output that it has not passed on when the job is aborted.
             self.listen(CROSSING, None);
         }
         self.world.abort(failure.status.into())
     }
 
-    /// What each waiting rank waits for; `None` if a lower rank is asking the same.
-    pub fn survey(&self, wait: &Wait) -> Option<BTreeMap<usize, String>> {
+    /// Notes what this rank was doing when it failed, and saves what it knows.
+    pub fn note_failure(&self, wait: Option<&Wait>) {
+        self.last_state.replace(Some(
+            wait.map_or_else(|| format!("failed {}", self.status.place()), |wait| self.describe(wait)),
+        ));
+        self.save();
+    }
+
+    fn save(&self) {
+        if !self.has_saved.replace(true) {
+            self.failure_log.borrow().iter().for_each(|log| log.save());
+        }
+    }
+
+    /// Asks the other ranks for their last states, and completes the run's failure log.
+    pub fn conclude(&self, failure: &Failure) {
+        let Some(log) = self.failure_log.take() else { return };
+        self.ask(self.last_state.borrow().clone().unwrap_or_default());
+        let since = Instant::now();
+        while self.answers.borrow().len() < self.world.size() && since.elapsed() < SURVEY {
+            self.listen(Duration::from_millis(2), None);
+        }
+        log.conclude(failure, &self.answers.take());
+        self.has_saved.set(false);
+    }
+
+    /// Starts a round of answers with this rank's own.
+    fn ask(&self, own: String) {
         self.round.set(self.round.get() + 1);
         self.asked.set(None);
-        self.answers.replace(BTreeMap::from([(self.world.rank(), self.describe(wait))]));
+        self.answers.replace(BTreeMap::from([(self.world.rank(), own)]));
         self.tell_others(&Notice::Question { round: self.round.get() });
+    }
+
+    /// What each waiting rank waits for; `None` if a lower rank is asking the same.
+    pub fn survey(&self, wait: &Wait) -> Option<BTreeMap<usize, String>> {
+        self.ask(self.describe(wait));
         self.listen(SURVEY, Some(wait));
         self.asked.get().is_none_or(|(_, other)| self.world.rank() < other).then(|| self.answers.take())
     }
@@ -97,14 +147,17 @@ impl Alerts {
         while let Some((sender, bytes)) = self.mailbox.poll() {
             match serde_json::from_slice(&bytes).expect("a notice that this program wrote") {
                 Notice::Failed => {
+                    self.save();
                     self.lowest_failed.set(Some(self.lowest_failed.get().map_or(sender, |r| r.min(sender))))
                 }
                 Notice::Speaking => self.someone_spoke.set(true),
                 Notice::Question { round } => {
                     self.asked
                         .set(Some((Instant::now(), self.asked.get().map_or(sender, |(_, r)| r.min(sender)))));
-                    if let Some(wait) = wait {
-                        self.tell([sender], &Notice::Answer { round, text: self.describe(wait) });
+                    if let Some(text) =
+                        self.last_state.borrow().clone().or(wait.map(|wait| self.describe(wait)))
+                    {
+                        self.tell([sender], &Notice::Answer { round, text });
                     }
                 }
                 Notice::Answer { round, text } if round == self.round.get() => {

@@ -12,7 +12,9 @@ use component_api::{Error, Registry};
 use mapping::{Comm, Mpi};
 
 use alerts::Alerts;
+pub use alerts::FailureLog;
 pub use status::Status;
+pub use watchdog::rank_states;
 
 use crate::case::{CaseArgs, Draft, RunOptions, Source, text};
 use crate::failure::Failure;
@@ -59,7 +61,12 @@ impl Job {
             Err(Failure::run(self.status.blame(&text)))
         });
         match outcome {
-            Err(failure) if self.world.size() > 1 => self.alerts.end_job(&failure),
+            Err(failure) if self.world.size() > 1 => self.alerts.end_job(&failure, None),
+            Err(failure) if failure.status == 1 => {
+                self.alerts.note_failure(None);
+                self.alerts.conclude(&failure);
+                Err(failure)
+            }
             outcome => outcome,
         }
     }
@@ -80,6 +87,11 @@ impl Job {
     /// From now on, reports long waits and ends the job if one passes the case's limit.
     pub fn watch_waits(&self, options: &RunOptions, layout: &Layout) {
         watchdog::start(Rc::downgrade(&self.alerts), options.wait_report, options.wait_limit, layout.clone());
+    }
+
+    /// Sets what is left of a failure from now on.
+    pub fn keep_failures_in(&self, log: Option<Rc<dyn FailureLog>>) {
+        self.alerts.failure_log.replace(log);
     }
 
     /// A fault as the user is to see it: wrong input during set-up, and a failed run after that.

@@ -9,6 +9,7 @@ use mapping::comm::{Wait, watch_waits};
 use super::Alerts;
 use crate::failure::Failure;
 use crate::layout::{Layout, describe_ranks};
+use crate::status::RankState;
 
 /// After another rank has asked, this one leaves it this long to end the job.
 const DEFERENCE: Duration = Duration::from_secs(5);
@@ -35,29 +36,36 @@ pub fn start(alerts: Weak<Alerts>, report: Option<Duration>, limit: Option<Durat
         if fatal.is_some() {
             let remedy =
                 "look at the ranks that are not waiting; if they only need longer, raise run.wait_limit";
-            alerts.end_job(&Failure::run(format!(
-                "a wait has lasted {seconds:.0} s, which is past the limit{table}\n  {remedy}"
-            )));
+            alerts.end_job(
+                &Failure::run(format!(
+                    "a wait has lasted {seconds:.0} s, which is past the limit{table}\n  {remedy}"
+                )),
+                Some(wait),
+            );
         }
         tracing::warn!("a wait has lasted {seconds:.0} s{table}");
     });
 }
 
-/// A line for each set of ranks that are in the same position, those that hold up the rest first.
-fn tabulate(answers: &BTreeMap<usize, String>, layout: &Layout) -> String {
+/// Each set of ranks that are in the same position, those that hold up the rest first. `answers` lacks the ranks that gave none.
+pub fn rank_states(answers: &BTreeMap<usize, String>, layout: &Layout) -> Vec<RankState> {
     let mut alike: BTreeMap<(&str, Vec<&str>), Vec<usize>> = BTreeMap::new();
     for rank in 0..layout.ranks {
         let state = answers.get(&rank).map_or("not waiting: computing, or stuck", String::as_str);
         alike.entry((state, layout.names_on(rank))).or_default().push(rank);
     }
-    let hidden = alike.len().saturating_sub(MOST_LINES);
-    let line = |((state, names), ranks): ((&str, Vec<&str>), Vec<usize>)| {
-        format!(
-            "\n  {} ({}): {state}",
-            describe_ranks(ranks),
-            if names.is_empty() { "idle".to_owned() } else { names.join(", ") }
-        )
+    let state = |((state, names), ranks): ((&str, Vec<&str>), Vec<usize>)| RankState {
+        ranks: describe_ranks(ranks),
+        components: if names.is_empty() { "idle".to_owned() } else { names.join(", ") },
+        state: state.to_owned(),
     };
+    alike.into_iter().map(state).collect()
+}
+
+fn tabulate(answers: &BTreeMap<usize, String>, layout: &Layout) -> String {
+    let states = rank_states(answers, layout);
+    let hidden = states.len().saturating_sub(MOST_LINES);
     let more = (hidden > 0).then(|| format!("\n  and {hidden} more sets of waiting ranks"));
-    alike.into_iter().take(MOST_LINES).map(line).chain(more).collect()
+    let line = |RankState { ranks, components, state }| format!("\n  {ranks} ({components}): {state}");
+    states.into_iter().take(MOST_LINES).map(line).chain(more).collect()
 }

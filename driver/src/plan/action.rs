@@ -5,7 +5,7 @@ use std::rc::Rc;
 use component_api::Error;
 
 use super::Context;
-use crate::ids::{BundleId, ClockId, ComponentId, ExchangeId, LinkId, SchemeId};
+use crate::ids::{BundleId, ClockId, ComponentId, ExchangeId, LinkId, SchemeId, SeriesId};
 use crate::layout::Group;
 
 /// One entry of a plan.
@@ -113,21 +113,8 @@ pub enum Control {
 
 #[derive(Clone)]
 pub enum Output {
-    History(HistoryOutput),
+    /// A record of one of the plan's series.
+    History(SeriesId),
     /// A record of what a link has delivered for this time.
     Link(LinkId, Over),
-}
-
-/// A history file of a bundle.
-#[derive(Clone)]
-pub struct HistoryOutput {
-    pub stream: usize,
-    /// The part of the file's name between the case's and the date.
-    pub series: Rc<str>,
-    pub component: ComponentId,
-    /// The coupler's bundle of the cells' domain.
-    pub domain: BundleId,
-    pub values: BundleId,
-    /// The exchange whose mean fills `values` first, if the file is of means.
-    pub mean: Option<ExchangeId>,
 }

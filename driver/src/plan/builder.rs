@@ -5,6 +5,7 @@ use std::rc::Rc;
 
 use component_api::{Error, Field, FieldSet};
 
+use super::history::SlotFields;
 use super::links::LinkActions;
 use super::{Action, BundleSpec, Context, Control, Op, Plan, SavedField, Support, Typed, When};
 use crate::case::Case;
@@ -17,13 +18,15 @@ pub struct Builder<'a> {
     pub plan: Plan,
     /// What links add to each component's actions.
     pub(super) links: TiVec<ComponentId, LinkActions>,
+    /// What the sequence has for history.
+    pub slots: Vec<SlotFields>,
 }
 
 impl<'a> Builder<'a> {
     pub fn new(case: &'a Case) -> Self {
         let clocks = case.components.iter().map(|component| component.clock.clone()).collect();
         let links = case.components.iter().map(|_| LinkActions::default()).collect();
-        Self { case, plan: Plan { clocks, ..Plan::default() }, links }
+        Self { case, plan: Plan { clocks, ..Plan::default() }, links, slots: Vec::new() }
     }
 
     /// The plan, with the places that its loops jump to.
@@ -67,6 +70,14 @@ impl<'a> Builder<'a> {
     pub fn save(&mut self, bundle: BundleId) {
         let BundleSpec { name, fields, saved, .. } = &mut self.plan.bundles[bundle];
         *saved = fields.iter().map(|field| SavedField::new(name, field)).collect();
+    }
+
+    /// Puts a bundle in restarts unless it is there, and lets a set do without it.
+    pub fn save_if_possible(&mut self, bundle: BundleId) {
+        if self.plan.bundles[bundle].saved.is_empty() {
+            self.save(bundle);
+            self.plan.bundles[bundle].saved.iter_mut().for_each(|saved| saved.is_optional = true);
+        }
     }
 
     pub fn number(&mut self, name: &str) -> NumberId {

@@ -4,10 +4,10 @@ use std::ops::Range;
 use std::rc::Rc;
 
 use component_api::{Field, Kind, field};
-use exchange::{Delivery, Pick, Timing};
+use exchange::{Counting, Delivery, Pick, Statistic, Timing};
 
 use super::{Action, Builder, Op, Over, Phase, Plan, Support};
-use crate::ids::{BundleId, ComponentId, ExchangeId, LinkId, MapId, SchemeId};
+use crate::ids::{BundleId, ClockId, ComponentId, ExchangeId, LinkId, MapId, SchemeId};
 use crate::layout::Group;
 
 /// What [`exchange::Stages`] are made from. The group of `from` reduces and maps, and there is a route if that of `to` is
@@ -43,12 +43,22 @@ pub struct ReducerSpec {
 
 pub enum Reducing {
     /// An accumulator, with the start of its names in a restart. That of a history stream may be missing there.
-    Mean { name: String, stream: Option<usize> },
+    Mean { name: String, history: Option<Sampling> },
     /// One field for each of these links, and then any fraction.
     Window { timing: Rc<Timing>, links: Vec<LinkId> },
     /// A component's exports for history, held until the driver's time has reached the end of their period. They may be
     /// missing from a restart.
     Ended { name: String, component: ComponentId },
+}
+
+/// How an accumulator of a history stream counts.
+pub struct Sampling {
+    pub stream: usize,
+    pub statistic: Statistic,
+    /// For each column.
+    pub counting: Vec<Counting>,
+    /// The clock of those that count by period.
+    pub clock: ClockId,
 }
 
 pub struct MapUse {

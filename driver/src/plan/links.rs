@@ -178,6 +178,7 @@ impl Builder<'_> {
             usual: case.usual_map(link),
             cover: Cover::Some,
             conserves: Conserves::Nothing,
+            sums: None,
         }
     }
 

@@ -24,8 +24,8 @@ use std::rc::Rc;
 use component_api::{Field, Key};
 use timemgr::ComponentClock;
 
-pub use self::exchange::{ExchangeSpec, MapUse, ReducerSpec, Reducing};
-pub use action::{Action, Call, Control, HistoryOutput, Op, Output, Over, Phase, When};
+pub use self::exchange::{ExchangeSpec, MapUse, ReducerSpec, Reducing, Sampling};
+pub use action::{Action, Call, Control, Op, Output, Over, Phase, When};
 pub use builder::Builder;
 use iterate::SchemeSpec;
 pub use kernel::{Context, Store};
@@ -39,7 +39,7 @@ use crate::budget::Budgets;
 pub use crate::case::Domain;
 use crate::case::{UsualMap, WeightSource};
 use crate::ids::{
-    BundleId, ClockId, ComponentId, ExchangeId, GridId, LinkId, MapId, NumberId, SchemeId, TiVec,
+    BundleId, ClockId, ComponentId, ExchangeId, GridId, LinkId, MapId, NumberId, SchemeId, SeriesId, TiVec,
 };
 use crate::layout::Group;
 
@@ -157,6 +157,8 @@ pub struct MapSpec {
     pub usual: UsualMap,
     pub cover: Cover,
     pub conserves: Conserves,
+    /// Bundles that set-up fills: the share of each source cell's flux that arrives, and the sum of each row.
+    pub sums: Option<[BundleId; 2]>,
 }
 
 impl MapSpec {
@@ -179,6 +181,7 @@ pub struct Plan {
     pub numbers: TiVec<NumberId, String>,
     pub links: TiVec<LinkId, LinkSpec>,
     pub schemes: TiVec<SchemeId, SchemeSpec>,
+    pub series: TiVec<SeriesId, history::Series>,
     /// One for each of a component's parts.
     pub ports: TiVec<ComponentId, Vec<Port>>,
     /// Set where components wait for one another within a step, which then takes one round of its actions or more.

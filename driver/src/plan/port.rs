@@ -35,11 +35,11 @@ impl Builder<'_> {
     ///
     /// `own` are bundles that the sequence has for its domain, imports and exports. Where the first part has just
     /// their fields, its exchange uses that bundle itself; otherwise [`Builder::select`] bridges the two.
-    pub fn connect(&mut self, own: Option<[BundleId; 3]>) -> Port {
+    pub fn connect(&mut self, own: [Option<BundleId>; 3]) -> Port {
         let c = self.plan.ports.next_key();
         let (component, group) = (&self.case.components[c], Group::Component(c));
         let mut ports: Vec<Port> = (0..component.parts.len())
-            .map(|part| self.connect_part(c, part, own.filter(|_| part == 0)))
+            .map(|part| self.connect_part(c, part, if part == 0 { own } else { [None; 3] }))
             .collect();
         if ports.iter().all(|port| port.send_exports.is_none()) {
             let word = || vec![Field::new("done", "1", "done", Kind::State)];
@@ -52,7 +52,7 @@ impl Builder<'_> {
         self.plan.ports[c][0]
     }
 
-    fn connect_part(&mut self, c: ComponentId, number: usize, own: Option<[BundleId; 3]>) -> Port {
+    fn connect_part(&mut self, c: ComponentId, number: usize, own: [Option<BundleId>; 3]) -> Port {
         let case = self.case;
         let (name, part) = (&case.components[c].name, &case.components[c].parts[number]);
         let id = |place| FieldId { component: c, part: number, place };
@@ -62,7 +62,7 @@ impl Builder<'_> {
             )
         });
         let mut ends = |list: usize, what: &str, near: Vec<Field>, far: &[Field]| {
-            let own = own.map(|own| own[list]).filter(|&own| self.plan.bundles[own].fields == near);
+            let own = own[list].filter(|&own| self.plan.bundles[own].fields == near);
             let near = own
                 .unwrap_or_else(|| self.bundle(&format!("{name}.{what}"), Group::Coupler, part.grid, near));
             [near, self.bundle(what, Group::Component(c), part.grid, far.to_vec())]

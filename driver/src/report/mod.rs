@@ -10,6 +10,7 @@ use std::path::Path;
 use overview::Overview;
 pub use page::picture_with_coast;
 
+use crate::status::RunStatus;
 use crate::timing::Profile;
 
 /// The page's name in a run folder.
@@ -64,4 +65,15 @@ pub fn check_target(path: &Path) -> Result<(), String> {
 /// Writes the page of one run or more.
 pub fn write(runs: &[Run], path: &Path) -> Result<(), String> {
     crate::files::write_whole(path, page::render(runs)).map_err(|error| error.to_string())
+}
+
+/// Writes the page of a run that has not ended well, from what its folder holds.
+pub fn write_unfinished(
+    (folder, name): (&Path, &Path),
+    status: &RunStatus,
+    path: &Path,
+) -> Result<(), String> {
+    let overview = Overview::read(folder).ok().flatten().unwrap_or_default();
+    let page = page::render_unfinished(&name.components().as_path().display().to_string(), status, &overview);
+    crate::files::write_whole(path, page).map_err(|error| error.to_string())
 }

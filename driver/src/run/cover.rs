@@ -146,12 +146,14 @@ pub fn check_cover(
         }
     }
     let (least, most) = (coverage.least_row_sum, coverage.most_row_sum);
+    // The sequence has a check of its own for the maps that must conserve.
     if !weights.moves_amounts()
+        && spec.conserves == Conserves::Nothing
         && coverage.cells > 0
         && (least < 1.0 - COVER_TOLERANCE || most > 1.0 + COVER_TOLERANCE && !is_doubled)
     {
         let effect = match spec.cover {
-            Cover::All => "so budgets will not close",
+            Cover::All => "so the air's state is scaled by as much",
             _ => "as some are only partly covered; for a mean over the covered part, give `map = \"mean\"`",
         };
         warn(format!("the weights of {name} sum to between {least:.6} and {most:.6} in a cell, {effect}"));

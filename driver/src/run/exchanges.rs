@@ -56,8 +56,12 @@ pub fn set_up(
         });
         let (map, route) = (map.transpose()?.flatten(), route.transpose()?);
         let reducer = |ReducerSpec { is_flux, kind, .. }: &ReducerSpec| match kind {
-            Reducing::Mean { .. } => {
-                Reducer::Accumulator(Accumulator::new(cells(from), is_flux.clone(), start))
+            Reducing::Mean { history, .. } => {
+                let plain = Accumulator::new(cells(from), is_flux.clone(), start);
+                Reducer::Accumulator(match history {
+                    Some(sampling) => plain.with(sampling.statistic, &sampling.counting),
+                    None => plain,
+                })
             }
             Reducing::Window { timing, .. } => {
                 Reducer::Window(Rc::clone(timing), Queue::new(cells(from), is_flux.clone()))
@@ -75,12 +79,13 @@ pub fn set_up(
             }))
         }))
     };
-    Ok(Store {
+    let store = Store {
         exchanges: plan.exchanges.iter_enumerated().map(exchange).collect::<Result<_, _>>()?,
         bundles,
         active: RefCell::default(),
         numbers: plan.numbers.iter().map(|_| Cell::new(0.0)).collect(),
-    })
+    };
+    mappers.fill_sums(plan, groups, &store).map(|()| store)
 }
 
 /// A mean with negative weights can lie anywhere.

@@ -34,7 +34,7 @@ pub struct Executor<'a> {
     pub store: Store,
     /// Set for the time loop, in which it times the plan's step.
     pub recorder: Option<Recorder>,
-    pub history: history::Behind,
+    pub history: history::Writers,
     /// The external models that are open and not yet started, and then all models.
     instances: TiVec<ComponentId, Option<OpenInstance>>,
     pub hosts: TiVec<ComponentId, Option<Box<dyn Host + 'a>>>,
@@ -83,7 +83,7 @@ impl<'a> Executor<'a> {
             out,
             store,
             recorder: None,
-            history: history::Behind::default(),
+            history: history::Writers::default(),
             groups,
             transfers: Transfers::default(),
         })
@@ -122,7 +122,7 @@ impl<'a> Executor<'a> {
                 Op::Iterate(scheme, control) => {
                     next = self.control_iteration(scheme, control, step)?.unwrap_or(next)
                 }
-                Op::Write(Output::History(ref file)) => history::write(self, step, file)?,
+                Op::Write(Output::History(series)) => history::write(self, step, series)?,
                 Op::Write(Output::Link(link, over)) => self.log_link(link, self.interval(over, step))?,
             }
             if let Some(recorder) = &mut self.recorder {

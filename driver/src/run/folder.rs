@@ -8,7 +8,7 @@ use component_api::Error;
 use restart::{Lock, Sets};
 
 use super::origin::{Origin, Use};
-use super::{RunArgs, file_error, link_log};
+use super::{RunArgs, budgets, file_error, history, link_log};
 use crate::case::{Backing, Case};
 use crate::files::cannot;
 use crate::{report, timing};
@@ -55,7 +55,8 @@ impl Folder {
         sets.tidy().map_err(file_error)?;
         if self.args.overwrite {
             sets.remove_all().map_err(file_error)?;
-            let history = files_in(&self.path.join("history")).filter(|file| restart::is_history_file(file));
+            let history = files_in(&self.path.join("history"))
+                .filter(|file| restart::is_history_file(file) || history::is_table(file));
             let logs = files_in(&self.path.join(LOGS)).filter(|file| is_log(file));
             let models = case
                 .components
@@ -64,7 +65,13 @@ impl Folder {
                 .map(|c| model_log_file(&self.path, &c.name));
             let links =
                 files_in(&self.path.join(link_log::FOLDER)).filter(|file| link_log::is_link_log(file));
-            history.chain(logs).chain(models).chain(links).try_for_each(|file| remove(&file))?;
+            let series = Some(self.path.join(budgets::FILE)).filter(|file| budgets::is_budget_file(file));
+            history
+                .chain(series)
+                .chain(logs)
+                .chain(models)
+                .chain(links)
+                .try_for_each(|file| remove(&file))?;
         }
         let continued = origin.filter(|origin| origin.usage == Use::Continue);
         continued.iter().try_for_each(|origin| sets.point_to(&origin.stamp)).map_err(file_error)?;
@@ -74,7 +81,7 @@ impl Folder {
         let budgets = (continued.is_none() || !case.run.timing).then_some(report::overview::FILE);
         let timed =
             [timing::FILE, timing::TRACE].into_iter().chain(page).chain(budgets).filter(|_| has_steps);
-        timed.chain([SUMMARY]).try_for_each(|name| remove(&self.path.join(name)))?;
+        timed.chain([SUMMARY, crate::status::FILE]).try_for_each(|name| remove(&self.path.join(name)))?;
         fs::create_dir_all(self.path.join(LOGS))
             .map_err(|cause| cannot("create", &self.path.join(LOGS), &cause))
     }
@@ -124,7 +131,7 @@ fn files_in(folder: &Path) -> impl Iterator<Item = PathBuf> + use<> {
     fs::read_dir(folder).into_iter().flatten().flatten().map(|entry| entry.path())
 }
 
-fn remove(file: &Path) -> Result<(), Error> {
+pub fn remove(file: &Path) -> Result<(), Error> {
     match fs::remove_file(file) {
         Err(cause) if cause.kind() != ErrorKind::NotFound => Err(cannot("remove", file, &cause)),
         _ => Ok(()),

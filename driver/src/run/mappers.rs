@@ -18,7 +18,7 @@ use super::weights::{self, MapWeights};
 use crate::case::Case;
 use crate::ids::{MapId, TiVec};
 use crate::layout::{Group, Layout};
-use crate::plan::{MapEnd, Plan, Support};
+use crate::plan::{MapEnd, Plan, Store, Support};
 
 /// What every rank knows of a map's weights.
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -90,6 +90,23 @@ impl Mappers {
             weights,
             made: HashMap::new(),
         })
+    }
+
+    /// Fills the bundles of the sums that the plan asks for. Collective over the coupler's ranks.
+    pub fn fill_sums(&self, plan: &Plan, groups: &Groups, store: &Store) -> Result<(), Error> {
+        let Some(coupler) = groups.get(Group::Coupler) else { return Ok(()) };
+        for (spec, first) in plan.maps.iter().zip(&self.firsts) {
+            let (Some([columns, rows]), weights) = (spec.sums, &self.weights[first].weights) else {
+                continue;
+            };
+            let delivered =
+                weights.delivered(&coupler.comm, coupler.grid(spec.from.grid), coupler.grid(spec.to.grid))?;
+            store.write(columns).values_mut().copy_from_slice(&delivered);
+            for (sum, row) in store.write(rows).values_mut().iter_mut().zip(weights.rows().rows()) {
+                *sum = row.iter().map(|link| link.weight).sum();
+            }
+        }
+        Ok(())
     }
 
     /// A map as a group applies it. `None` on other ranks, and if it would leave every value where it is. Collective.

@@ -1,10 +1,12 @@
 //! One run of a case, from set-up to its summary.
 
 mod access;
+mod budgets;
 mod checkpoint;
 mod cover;
 mod exchanges;
 mod executor;
+mod failure_log;
 mod folder;
 mod given_grid;
 mod group;
@@ -25,6 +27,7 @@ mod stop_protocol;
 mod summary;
 mod timing;
 mod transfer;
+mod trends;
 mod weights;
 
 use std::path::{Path, PathBuf};
@@ -36,6 +39,7 @@ use timemgr::Date;
 pub use access::{Access, Places};
 use checkpoint::Provenance;
 use executor::Executor;
+pub use folder::SUMMARY;
 pub use host::{Ends, Host};
 pub use open::Opened;
 use origin::Origin;
@@ -134,6 +138,7 @@ fn set_up(
     job.world.barrier();
     let segment = case.clock.segment(origin.map_or(Ok(0), |origin| origin.steps_done(case))?)?;
     executor.perform(&plan.prepare, &Step::ending_at(1, case, plan, segment))?;
+    history::find_cells(executor)?;
     job.status.note("read the restart set");
     origin.map_or(Ok(()), |origin| checkpoint::read(executor, origin, segment.done))?;
     executor.settle();

@@ -10,7 +10,7 @@ use timemgr::Date;
 use super::record::Record;
 use super::reinterpretation::{check_link_units, check_meshes, check_storage};
 use super::{RunArgs, file_error};
-use crate::case::{Case, Reference, RunType};
+use crate::case::{Case, ComponentEntry, Reference, RunType};
 use crate::words::AtKey;
 
 /// How a set is used.
@@ -142,16 +142,37 @@ impl Origin {
         for change in record.changes_since(&self.record) {
             tracing::warn!("the case has changed since the restart set was written: {change}");
         }
-        // By name and not by path, because a case may be moved, or run from another folder.
-        let named = |path: &str| Path::new(path).file_name().map(ToOwned::to_owned);
-        for input in inputs {
-            let mut before =
-                self.inputs.iter().filter(|(path, _)| named(path) == named(&input.path)).peekable();
-            if before.peek().is_some() && before.all(|(_, checksum)| *checksum != input.checksum) {
-                tracing::warn!("{} has changed since the restart set was written", input.path);
-            }
+        for input in inputs.iter().filter(|input| self.had_other(input)) {
+            tracing::warn!("{} has changed since the restart set was written", input.path);
         }
         Ok(())
+    }
+
+    /// Whether the set's run read a file of the same name, with other contents.
+    fn had_other(&self, input: &Input) -> bool {
+        // By name and not by path, because a case may be moved, or run from another folder.
+        let named = |path: &str| Path::new(path).file_name().map(ToOwned::to_owned);
+        let mut before = self.inputs.iter().filter(|(path, _)| named(path) == named(&input.path)).peekable();
+        before.peek().is_some() && before.all(|(_, checksum)| *checksum != input.checksum)
+    }
+
+    /// The slots whose keys, grid or files are not those of the set.
+    pub fn changed_slots(&self, case: &Case, record: &Record, inputs: &[Input]) -> Vec<String> {
+        let has_changed = |entry: &&ComponentEntry| {
+            let grid = &case.grids[entry.grid()];
+            let files = Vec::from_iter(entry.files().into_iter().chain(grid.files()));
+            [&entry.key(), &grid.key].iter().any(|table| record.differs_in(table, &self.record))
+                || inputs.iter().any(|input| {
+                    self.had_other(input)
+                        && files.iter().any(|file| file.file_name() == Path::new(&input.path).file_name())
+                })
+        };
+        case.components
+            .iter()
+            .filter(|entry| entry.slot.is_some())
+            .filter(has_changed)
+            .map(|entry| entry.name.clone())
+            .collect()
     }
 }
 

@@ -1,80 +1,119 @@
 //! What a run keeps for its report, and the report at its end.
 
+use std::cell::RefCell;
+use std::path::Path;
+use std::rc::Rc;
+use std::time::{Duration, Instant};
+
+use super::budgets::BudgetKeeper;
 use super::checkpoint::columns_of;
 use super::executor::Executor;
 use super::origin::{Origin, Use};
 use super::summary::Summary;
+use super::trends::TrendSampler;
 use crate::budget::Budgets;
-use crate::case::FieldId;
+use crate::case::{FieldId, Segment};
 use crate::files::write_whole;
 use crate::layout::Group;
 use crate::plan::{Domain, Step};
-use crate::report::overview::{self, Exports, Overview, Schedule, Series};
+use crate::report::overview::{self, Exports, Overview, Schedule};
 use crate::report::{self, Run};
 use crate::timing::{Overhead, Profile};
 
 const MOST_MAPS: usize = 12;
 const MOST_MAPS_OF_ONE: usize = 4;
 
+/// Between restarts, the curves so far are written at most this often.
+const SAVE_INTERVAL: Duration = Duration::from_secs(60);
+
 /// Collects a run's [`Overview`]. It does nothing in a run that is not timed, nor off the coupler's ranks.
 pub struct OverviewCollector {
     schedule: Schedule,
-    /// Filled on the leader only.
-    series: Series,
+    trends: TrendSampler,
+    /// The leader's, which has no maps until the run ends.
+    pub so_far: Option<Rc<RefCell<Overview>>>,
+    saved: Instant,
+}
+
+/// Writes the curves so far, so that they outlast a job that fails or is killed.
+pub fn save(so_far: &RefCell<Overview>, out: &Path) {
+    if let Ok(overview) = so_far.try_borrow() {
+        // The run's results are whole without it.
+        write_whole(&out.join(overview::FILE), overview.to_json())
+            .unwrap_or_else(|error| tracing::warn!("{error}"));
+    }
 }
 
 impl OverviewCollector {
-    /// Takes over the budgets of earlier runs up to step `done`. To be made before the run folder is opened.
-    pub fn new(executor: &Executor, origin: Option<&Origin>, done: u64) -> Self {
-        let mut series = Series::default();
-        let continues = origin.is_some_and(|origin| origin.usage == Use::Continue);
-        if continues && executor.case.run.timing && executor.is_leader() {
-            match Overview::read(executor.out) {
-                Ok(earlier) => series = earlier.unwrap_or_default().budgets,
-                Err(error) => tracing::warn!("{error}; the report's budgets start anew"),
-            }
-            series.samples.retain(|sample| sample.step <= done);
-        }
-        Self { schedule: Schedule::new(executor.plan.cycle(executor.case)), series }
+    /// Takes over the curves of earlier runs up to this one's start. To be made before the run folder is opened.
+    pub fn new(executor: &Executor, origin: Option<&Origin>, segment: Segment) -> Self {
+        let Executor { case, plan, .. } = executor;
+        let (trends, own) = if case.run.timing { TrendSampler::new(executor) } else { Default::default() };
+        let so_far = (case.run.timing && executor.is_leader()).then(|| {
+            let continues = origin.is_some_and(|origin| origin.usage == Use::Continue);
+            let earlier = if continues { Overview::read(executor.out) } else { Ok(None) };
+            let earlier =
+                earlier.inspect_err(|error| tracing::warn!("{error}; the report's curves start anew"));
+            let earlier = earlier.ok().flatten().unwrap_or_default();
+            let mut overview = Overview::new(earlier.budgets, Vec::new());
+            overview.budgets.samples.retain(|sample| sample.step <= segment.done);
+            overview.trends = own;
+            overview.trends.carry_on(earlier.trends, case.clock.seconds_between(0, segment.done));
+            Rc::new(RefCell::new(overview))
+        });
+        Self { schedule: Schedule::new(plan.cycle(case)), trends, so_far, saved: Instant::now() }
     }
 
-    /// Samples the budgets if that is due after `step`. Collective over the coupler's ranks.
-    pub fn sample(&mut self, executor: &mut Executor, step: &Step) {
-        if executor.case.run.timing
-            && self.schedule.is_due(step.number)
-            && let Some(budgets) = executor.budgets(step)
-        {
-            self.add(executor, step.number, &budgets);
-            executor.did(Overhead::Budgets);
+    /// Takes the samples that are due after `step`. Collective over the coupler's ranks.
+    pub fn sample(&mut self, executor: &mut Executor, step: &Step, budgets: Option<&mut BudgetKeeper>) {
+        let budgets = budgets.filter(|_| executor.case.run.timing && self.schedule.is_due(step.number));
+        let due = self.trends.due(executor, step);
+        if budgets.is_none() && due.is_none() {
+            return;
         }
+        budgets
+            .into_iter()
+            .for_each(|budgets| self.add(executor, step.number, budgets.totals(executor, step)));
+        if let Some([seconds, spacing]) = due {
+            let values = self.trends.sample(executor);
+            self.so_far
+                .iter()
+                .zip([values])
+                .for_each(|(so_far, values)| so_far.borrow_mut().trends.add(seconds, values, spacing));
+        }
+        if self.saved.elapsed() > SAVE_INTERVAL {
+            self.save(executor.out);
+        }
+        executor.did(Overhead::Budgets);
     }
 
-    fn add(&mut self, executor: &Executor, step: u64, budgets: &Budgets) {
-        if executor.is_leader() && step > 0 {
+    pub fn save(&mut self, out: &Path) {
+        self.so_far.iter().for_each(|so_far| save(so_far, out));
+        self.saved = Instant::now();
+    }
+
+    fn add(&self, executor: &Executor, step: u64, budgets: &Budgets) {
+        if let Some(so_far) = self.so_far.as_ref().filter(|_| step > 0) {
             let clock = &executor.case.clock;
-            let seconds = (clock.master.time(step) - clock.master.start()).seconds();
-            self.series.add(self.schedule, step, seconds, clock.date(step).to_string(), budgets);
+            let (seconds, date) = (clock.seconds_between(0, step), clock.date(step).to_string());
+            so_far.borrow_mut().budgets.add(self.schedule, step, seconds, date, budgets);
         }
     }
 
     /// Draws the maps and writes the overview and the report. Collective.
-    pub fn finish(mut self, executor: &Executor, summary: &Summary, profile: Option<Profile>) {
+    pub fn finish(self, executor: &Executor, summary: &Summary, profile: Option<Profile>) {
         if !executor.case.run.timing || summary.count == 0 {
             return;
         }
         executor.collect_retained(false).unwrap_or_else(|error| tracing::warn!("{error}"));
         summary.budgets.iter().for_each(|budgets| self.add(executor, summary.steps[1], budgets));
-        let mut overview = Overview::new(self.series, exports(executor));
-        overview.iterations.clone_from(&summary.iterations);
-        if !executor.is_leader() {
-            return;
-        }
-        // The run's results are whole without these.
-        let out = executor.out;
-        write_whole(&out.join(overview::FILE), overview.to_json())
-            .unwrap_or_else(|error| tracing::warn!("{error}"));
+        let (exports, out) = (exports(executor), executor.out);
+        let Some(so_far) = self.so_far else { return };
+        so_far.borrow_mut().exports = exports;
+        so_far.borrow_mut().iterations.clone_from(&summary.iterations);
+        save(&so_far, out);
         if let Some(profile) = profile {
-            let (run, path) = (Run::new(summary.out, profile, overview), out.join(report::FILE));
+            let (run, path) = (Run::new(summary.out, profile, so_far.take()), out.join(report::FILE));
             report::check_target(&path)
                 .and_then(|()| report::write(&[run], &path))
                 .unwrap_or_else(|error| tracing::warn!("{error}"));

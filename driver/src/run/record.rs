@@ -33,6 +33,8 @@ pub struct Record {
     pub settings: BTreeMap<String, String>,
     /// The layout that wrote the set. Nothing depends on it.
     pub layout: String,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub budgets: Option<super::budgets::Saved>,
 }
 
 #[derive(Clone, Serialize, Deserialize)]
@@ -117,6 +119,7 @@ impl Record {
                 .collect(),
             settings: source.settings(),
             layout: executor.layout.to_toml(),
+            budgets: None,
         })
     }
 
@@ -178,6 +181,18 @@ impl Record {
         Ok(())
     }
 
+    /// Whether any key in one of the case's tables differs from that of `set`.
+    pub fn differs_in(&self, table: &Key, set: &Self) -> bool {
+        let mut keys = self
+            .settings
+            .keys()
+            .chain(set.settings.keys())
+            .filter(|key| Key::from(key.as_str()).0.starts_with(&table.0));
+        keys.any(|key| {
+            !is_respelt(key, [set, self].map(|record| record.settings.get(key).map_or("", String::as_str)))
+        })
+    }
+
     /// The settings that differ from those of `set`, apart from those that cannot change an answer.
     pub fn changes_since(&self, set: &Self) -> Vec<String> {
         let harmless = |key: &str| {
@@ -185,27 +200,8 @@ impl Record {
                 .iter()
                 .any(|free| Key::from(key).0.starts_with(&Key::from(*free).0))
         };
-        let (mut before, mut now, mut changes) = (set.settings.clone(), self.settings.clone(), Vec::new());
-        for list in ["link", "iterate"] {
-            let [earlier, later] = [&mut before, &mut now].map(|settings| take_tables(settings, list));
-            if earlier.len() == later.len() {
-                for (tables, settings) in [(earlier, &mut before), (later, &mut now)] {
-                    for (number, table) in tables.iter().enumerate() {
-                        settings.extend(
-                            table
-                                .iter()
-                                .map(|(key, value)| (format!("{list}.{number}.{key}"), value.to_string())),
-                        );
-                    }
-                }
-                continue;
-            }
-            let [earlier, later] = [earlier, later].map(|tables| {
-                BTreeSet::from_iter(tables.into_iter().map(|it| toml::Value::from(it).to_string()))
-            });
-            changes.extend(earlier.difference(&later).map(|table| format!("{list} {table} is gone")));
-            changes.extend(later.difference(&earlier).map(|table| format!("{list} {table} is new")));
-        }
+        let (mut before, mut now) = (set.settings.clone(), self.settings.clone());
+        let changes = ["link", "iterate"].map(|list| spread_tables(list, [&mut before, &mut now])).concat();
         let keys: BTreeSet<&String> = now.keys().chain(before.keys()).collect();
         let change = |key: &String| {
             let [before, now] =
@@ -215,6 +211,28 @@ impl Record {
         };
         keys.into_iter().filter_map(change).chain(changes).collect()
     }
+}
+
+/// Replaces a list of tables in the earlier and the later settings by each table's keys. If the lists differ in length it
+/// instead gives the tables that are gone or new.
+fn spread_tables(list: &str, mut sides: [&mut BTreeMap<String, String>; 2]) -> Vec<String> {
+    let lists = sides.each_mut().map(|settings| take_tables(settings, list));
+    if lists[0].len() == lists[1].len() {
+        for (tables, settings) in lists.iter().zip(sides) {
+            let keys = tables
+                .iter()
+                .enumerate()
+                .flat_map(|(number, table)| table.iter().map(move |entry| (number, entry)));
+            settings.extend(
+                keys.map(|(number, (key, value))| (format!("{list}.{number}.{key}"), value.to_string())),
+            );
+        }
+        return Vec::new();
+    }
+    let [earlier, later] = lists
+        .map(|tables| BTreeSet::from_iter(tables.into_iter().map(|it| toml::Value::from(it).to_string())));
+    let gone = earlier.difference(&later).map(|table| format!("{list} {table} is gone"));
+    gone.chain(later.difference(&earlier).map(|table| format!("{list} {table} is new"))).collect()
 }
 
 /// Takes a list of tables out of the settings.

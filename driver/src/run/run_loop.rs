@@ -5,15 +5,17 @@ use std::time::{Duration, Instant};
 
 use component_api::Error;
 
+use super::budgets::BudgetKeeper;
 use super::checkpoint::{self, Provenance};
 use super::executor::Executor;
+use super::failure_log::{FailureFolder, RunFailureLog};
 use super::folder::{self, Folder};
 use super::origin::{Origin, Use};
 use super::overview::OverviewCollector;
 use super::progress::Progress;
 use super::stop_protocol::{Deadline, Reason, StopProtocol};
 use super::summary::{self, Summary};
-use super::{PendingResources, RunSetup, Signals, set_up, share, timing};
+use super::{PendingResources, RunSetup, Signals, history, set_up, share, timing};
 use crate::case::{Case, Segment, Source};
 use crate::job::Job;
 use crate::layout::{Layout, describe_ranks};
@@ -28,7 +30,8 @@ pub struct Run<'a> {
     step: Step,
     stop_protocol: StopProtocol,
     collector: OverviewCollector,
-    progress: Option<Progress<'a>>,
+    budgets: Option<BudgetKeeper>,
+    progress: Option<Progress>,
     provenance: Option<Provenance>,
     /// It holds the lock.
     _folder: Option<Folder>,
@@ -65,12 +68,22 @@ impl<'a> Run<'a> {
         job.status.reach(case.clock.calendar(), case.clock.master.time(segment.done));
         let step = Step::ending_at(segment.done.max(1), case, plan, segment);
         executor.perform(if segment.done == 0 { &plan.begin } else { &plan.resume }, &step)?;
+        let exact = origin.as_ref().filter(|origin| origin.usage != Use::Hybrid);
+        let changed = exact
+            .zip(provenance.as_ref())
+            .map(|(set, own)| set.changed_slots(case, &own.record, &own.inputs));
+        let saved = exact.and_then(|origin| origin.record.budgets.as_ref());
+        let mut budgets = BudgetKeeper::new(&executor, &step, saved, &changed.unwrap_or_default());
         job.status.note("open the run folder");
         let (collector, is_leader) =
-            (OverviewCollector::new(&executor, origin.as_ref(), segment.done), executor.is_leader());
+            (OverviewCollector::new(&executor, origin.as_ref(), segment), executor.is_leader());
         job.world.barrier();
         if let Some(folder) = &mut folder {
             folder.open(case, origin.as_ref(), segment.last > segment.done)?;
+            if segment.last > segment.done {
+                history::carry_on(case, plan, place, segment)?;
+                budgets.iter_mut().for_each(|budgets| budgets.open_series(&executor));
+            }
             announce(case, plan, layout, segment);
         }
         job.world.barrier();
@@ -82,8 +95,15 @@ impl<'a> Run<'a> {
         }
 
         let init = began.elapsed();
-        let stop_protocol =
-            StopProtocol::new(&job.world, layout.leader(), signals, deadline(case, plan, began, init));
+        let deadline = deadline(case, plan, began, init);
+        let progress = is_leader.then(|| Progress::new(setup, segment, deadline.at));
+        job.keep_failures_in(Some(Rc::new(RunFailureLog {
+            folder: FailureFolder { path: place.clone(), name: out.clone(), has_report: case.run.timing },
+            layout: layout.clone(),
+            position: progress.as_ref().map(|progress| Rc::clone(&progress.position)),
+            overview: collector.so_far.clone(),
+        })));
+        let stop_protocol = StopProtocol::new(&job.world, layout.leader(), signals, deadline);
         let recorder =
             || Recorder::start(plan.step.len(), plan.steps_in_cycle(case), layout, job.world.rank());
         executor.recorder = case.run.timing.then(recorder);
@@ -94,7 +114,8 @@ impl<'a> Run<'a> {
             step,
             stop_protocol,
             collector,
-            progress: is_leader.then(|| Progress::new(&case.clock, segment)),
+            budgets,
+            progress,
             provenance,
             _folder: folder,
             done: segment.done,
@@ -133,12 +154,14 @@ impl<'a> Run<'a> {
             executor.recorder.iter_mut().for_each(|recorder| recorder.step = self.count);
             executor.did(Overhead::StopProtocol);
             step.in_rounds(case, plan, |step| executor.perform(&plan.step, step))?;
-            self.collector.sample(executor, step);
+            self.budgets.iter_mut().try_for_each(|budgets| budgets.after_step(executor, step))?;
+            self.collector.sample(executor, step, self.budgets.as_mut());
             // The last step's set is written after the loop, so that it does not count against the run's speed.
             self.has_restart = step.restart && self.done < last;
             if self.has_restart {
                 let began = Instant::now();
-                checkpoint::write(executor, self.done, self.provenance.as_ref())?;
+                write_restart(executor, step, self.budgets.as_mut(), self.provenance.as_mut())?;
+                self.collector.save(executor.out);
                 self.slowest_restart = self.slowest_restart.max(began.elapsed());
                 stop_protocol.deadline.restart = self.slowest_restart;
                 executor.did(Overhead::Restart);
@@ -155,6 +178,8 @@ impl<'a> Run<'a> {
             step,
             done,
             mut has_restart,
+            mut budgets,
+            mut provenance,
             ..
         } = self;
         let (job, segment, is_leader) = (executor.job, step.segment, executor.is_leader());
@@ -168,7 +193,7 @@ impl<'a> Run<'a> {
         let run = self.looping.elapsed();
 
         if !has_restart && case.can_restart() && done > 0 && (step.restart || reason != Reason::Planned) {
-            checkpoint::write(&mut executor, done, self.provenance.as_ref())?;
+            write_restart(&mut executor, &step, budgets.as_mut(), provenance.as_mut())?;
             has_restart = true;
         }
         executor.close(&step)?;
@@ -185,7 +210,7 @@ impl<'a> Run<'a> {
             has_restart,
             init: self.init,
             run,
-            budgets: executor.budgets(&step),
+            budgets: budgets.map(|budgets| budgets.finish(&executor, &step, done)).transpose()?,
             iterations: executor
                 .schemes
                 .iter()
@@ -203,7 +228,9 @@ impl<'a> Run<'a> {
         }
         if is_leader {
             crate::files::write_whole(&place.join(folder::SUMMARY), summary.to_json())?;
+            folder::remove(&place.join(crate::status::FILE))?;
         }
+        job.keep_failures_in(None);
         job.status.note("write the report");
         self.collector.finish(&executor, &summary, profile);
         // Ending MPI blocks, and a rank in there could not be ended cleanly if another failed in the lines above.
@@ -217,6 +244,20 @@ impl<'a> Run<'a> {
         self.advance(u64::MAX)?;
         self.finish()
     }
+}
+
+/// Writes the set after `step`. Collective; `provenance` is the leader's.
+fn write_restart(
+    executor: &mut Executor,
+    step: &Step,
+    budgets: Option<&mut BudgetKeeper>,
+    mut provenance: Option<&mut Provenance>,
+) -> Result<(), Error> {
+    let saved = budgets.map(|budgets| budgets.save(executor, step)).transpose()?;
+    if let Some(provenance) = &mut provenance {
+        provenance.record.budgets = saved;
+    }
+    checkpoint::write(executor, step.number, provenance.as_deref())
 }
 
 fn announce(case: &Case, plan: &Plan, layout: &Layout, segment: Segment) {

@@ -94,8 +94,8 @@ impl Summary<'_> {
 
 impl fmt::Display for Summary<'_> {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        for budget in self.budgets.iter().flat_map(|budgets| &budgets.0) {
-            writeln!(f, "{budget}")?;
+        for budget in self.budgets.iter().flat_map(|budgets| &budgets.quantities) {
+            writeln!(f, "{}", budget.table("since the case's start"))?;
         }
         self.timing.iter().try_for_each(|table| writeln!(f, "{table}"))?;
         self.iterations.iter().filter(|it| it.steps > 0).try_for_each(|it| writeln!(f, "Iterated {it}"))?;

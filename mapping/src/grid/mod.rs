@@ -6,6 +6,7 @@ mod directions;
 mod file;
 mod fingerprint;
 mod from_mesh;
+mod locate;
 mod lonlat;
 mod mesh;
 mod neighbours;

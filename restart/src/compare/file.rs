@@ -4,7 +4,7 @@ use std::collections::{BTreeMap, HashMap};
 use std::path::Path;
 
 use mapping::LonLat;
-use timemgr::Calendar;
+use timemgr::{Calendar, Date};
 
 use super::numbers::Source;
 use super::report::counted;
@@ -37,6 +37,16 @@ impl<'a> Contents<'a> {
         let first = self.0[name].dimension_names().into_iter().next()?;
         let (name, time) = self.resolve(name, &first)?;
         (time.dimension_names() == [first] && time_meaning(time).is_some()).then_some(name)
+    }
+
+    /// How many records of a history file end by a date.
+    fn records_until(&self, date: Date) -> Option<usize> {
+        let (time, bounds) = (self.0.get("time")?, self.0.get("time_bnds")?);
+        let calendar: Calendar = time.text_attribute("calendar")?.parse().ok()?;
+        let start = time.text_attribute("units")?.strip_prefix("seconds since ")?.parse().ok()?;
+        let seconds = (calendar.instant(date).ok()? - calendar.instant(start).ok()?).seconds();
+        let bounds = bounds.read(0..bounds.variable.len()).ok()?;
+        Some(bounds.chunks_exact(2).take_while(|ends| ends[1].real() <= seconds).count())
     }
 
     /// Where a value lies: its indices, and its longitude and latitude if the file has them.
@@ -95,12 +105,18 @@ fn time_meaning(source: &Source) -> Option<String> {
     Some(format!("{units:?}, calendar {calendar}"))
 }
 
-/// The indices of the records that have the same time. A time that repeats is paired in order.
-fn pair_records(found: &mut Comparison, label: &str, times: [&Source; 2]) -> Result<Vec<[usize; 2]>> {
+/// The indices of the records that have the same time. A time that repeats is paired in order. Each side's first
+/// `skipped` are left out.
+fn pair_records(
+    found: &mut Comparison,
+    label: &str,
+    times: [&Source; 2],
+    skipped: [usize; 2],
+) -> Result<Vec<[usize; 2]>> {
     let mut sides = [BTreeMap::new(), BTreeMap::new()];
-    for (records, time) in sides.iter_mut().zip(times) {
+    for ((records, time), skipped) in sides.iter_mut().zip(times).zip(skipped) {
         let mut repeats = HashMap::new();
-        for (index, value) in time.read(0..time.variable.len())?.into_iter().enumerate() {
+        for (index, value) in time.read(0..time.variable.len())?.into_iter().enumerate().skip(skipped) {
             let bits = value.real().to_bits();
             records.insert((bits, *repeats.entry(bits).and_modify(|seen| *seen += 1).or_insert(0)), index);
         }
@@ -121,12 +137,18 @@ fn pair_records(found: &mut Comparison, label: &str, times: [&Source; 2]) -> Res
     Ok(paired)
 }
 
-/// Adds what differs between two files to `found`, under `label`.
-pub(super) fn compare(found: &mut Comparison, label: &str, paths: [&Path; 2]) -> Result<()> {
+/// Adds what differs between two files to `found`, under `label`. Records that end by the date `after` are left out.
+pub(super) fn compare(
+    found: &mut Comparison,
+    label: &str,
+    paths: [&Path; 2],
+    after: Option<Date>,
+) -> Result<()> {
     let files = [nc::open(paths[0])?, nc::open(paths[1])?];
     {
         let [a, b] = [0, 1].map(|side| Contents::of(&files[side], paths[side]));
         let mut axes = BTreeMap::new();
+        let skipped = [&a, &b].map(|side| after.and_then(|date| side.records_until(date)).unwrap_or(0));
         found.count_file();
         for (name, sources) in pair([a.0.iter().collect(), b.0.iter().collect()]) {
             let [Some(x), Some(y)] = sources else {
@@ -135,7 +157,7 @@ pub(super) fn compare(found: &mut Comparison, label: &str, paths: [&Path; 2]) ->
             };
             let times = a.time_of(name).zip(b.time_of(name));
             if let Some(times @ (in_a, in_b)) = times.filter(|times| !axes.contains_key(times)) {
-                axes.insert(times, pair_records(found, label, [&a.0[in_a], &b.0[in_b]])?);
+                axes.insert(times, pair_records(found, label, [&a.0[in_a], &b.0[in_b]], skipped)?);
             }
             let records = times.map(|times| axes[&times].as_slice());
             let mut lines = field::differences([x, y], records, |at| a.place(name, at))?;

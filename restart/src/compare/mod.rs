@@ -4,11 +4,13 @@ mod field;
 mod file;
 mod numbers;
 mod report;
+mod table;
 
 use std::collections::{BTreeMap, BTreeSet};
 use std::path::{Path, PathBuf};
 
 pub use report::Comparison;
+use timemgr::Date;
 
 use crate::error::{Context, Result, fail};
 use crate::names::{HistoryName, Stamp};
@@ -62,21 +64,21 @@ impl Kind {
     }
 }
 
-/// Compares two NetCDF files, two restart sets or two run folders.
+/// Compares two NetCDF files, two tables of history, two restart sets or two run folders.
 ///
 /// # Errors
 /// If the two are of different kinds, cannot be read, or have no field in common.
 pub fn compare(a: &Path, b: &Path) -> Result<Comparison> {
     let mut found = Comparison::new(a, b);
     match Kind::of_both(a, b)? {
-        Kind::File => file::compare(&mut found, &disk::file_name(a), [a, b])?,
+        Kind::File => compare_files(&mut found, &disk::file_name(a), [a, b], None)?,
         Kind::Set => compare_sets(&mut found, "", [Set::open(a)?, Set::open(b)?])?,
         Kind::Run => compare_runs(&mut found, [a, b], None)?,
     }
     found.unless_empty()
 }
 
-/// Compares the history files and restart sets of two run folders that are dated after `stamp`.
+/// Compares the history records and restart sets of two run folders that are dated after `stamp`.
 ///
 /// # Errors
 /// If either is not a run folder or cannot be read, or they have no field in common after that date.
@@ -103,6 +105,11 @@ fn side(is_first: bool) -> char {
     if is_first { 'A' } else { 'B' }
 }
 
+fn compare_files(found: &mut Comparison, label: &str, paths: [&Path; 2], after: Option<Date>) -> Result<()> {
+    let are_tables = paths.iter().all(|path| path.extension().is_some_and(|ending| ending == "csv"));
+    (if are_tables { table::compare } else { file::compare })(found, label, paths, after)
+}
+
 fn compare_sets(found: &mut Comparison, prefix: &str, sets: [Set; 2]) -> Result<()> {
     let [a, b] = &sets;
     if a.manifest.date != b.manifest.date {
@@ -119,7 +126,7 @@ fn compare_sets(found: &mut Comparison, prefix: &str, sets: [Set; 2]) -> Result<
         let label = format!("{prefix}{key}");
         match files {
             [Some(x), Some(y)] if key.ends_with(".nc") => {
-                file::compare(found, &label, [&a.folder.join(&x.name), &b.folder.join(&y.name)])?;
+                file::compare(found, &label, [&a.folder.join(&x.name), &b.folder.join(&y.name)], None)?;
             }
             [Some(x), Some(y)] => {
                 let same = (x.bytes, &x.checksum) == (y.bytes, &y.checksum);
@@ -138,9 +145,11 @@ fn history_files(run: &Path, after: Option<Stamp>) -> Result<BTreeMap<(Stamp, St
     let listed = disk::names_in(&folder)?;
     let names: Vec<HistoryName> = listed.iter().filter_map(|name| HistoryName::parse(name)).collect();
     let cases = HistoryName::cases(&names);
-    for parts @ &HistoryName { whole: name, date, .. } in names.iter().filter(|name| Some(name.date) > after)
+    for parts @ &HistoryName { whole: name, date, stem, .. } in
+        names.iter().filter(|name| Some(name.date) > after)
     {
-        if let Some(other) = files.insert((date, parts.series(&cases).to_owned()), folder.join(name)) {
+        let short = format!("{}{}", parts.series(&cases), &name[stem.len()..]);
+        if let Some(other) = files.insert((date, short), folder.join(name)) {
             fail!("{} and {name} are of two cases; move one case out of the folder", other.display());
         }
     }
@@ -148,10 +157,11 @@ fn history_files(run: &Path, after: Option<Stamp>) -> Result<BTreeMap<(Stamp, St
 }
 
 fn compare_runs(found: &mut Comparison, [a, b]: [&Path; 2], after: Option<Stamp>) -> Result<()> {
-    for ((date, series), paths) in pair([history_files(a, after)?, history_files(b, after)?]) {
-        let label = format!("history/{series}.{date}.nc");
+    let last_left_out = if let Some(Stamp::At(date)) = after { Some(date) } else { None };
+    for ((_, name), paths) in pair([history_files(a, after)?, history_files(b, after)?]) {
+        let label = format!("history/{name}");
         match paths {
-            [Some(a), Some(b)] => file::compare(found, &label, [&a, &b])?,
+            [Some(a), Some(b)] => compare_files(found, &label, [&a, &b], last_left_out)?,
             [first, _] => found.differ(&label, format!("only in {}", side(first.is_some()))),
         }
     }

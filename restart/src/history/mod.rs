@@ -9,12 +9,12 @@ mod records;
 use std::path::{Path, PathBuf};
 
 use mapping::Comm;
-use timemgr::{Calendar, Instant, Interval};
+use timemgr::{Calendar, Date, Instant, Interval};
 
 use crate::columns::check_fit;
 use crate::error::{Result, fail};
 use crate::header::{Dimension, Header, Kind};
-use crate::names::HistoryName;
+use crate::names::{HistoryName, Stamp};
 use crate::whole::write_whole;
 use crate::writer::Part;
 use crate::{Attributes, Columns, Variable, disk};
@@ -28,6 +28,8 @@ pub use records::keep_records;
 const FILL: f64 = 1e30;
 /// The global attribute that marks a file as ours.
 const MARK: &str = "coupler_history_format";
+/// The one that marks a file to which records may be added.
+const GROWS: &str = "coupler_history_records";
 
 /// The time that a history file stands for.
 #[derive(Clone, Copy, Debug)]
@@ -54,6 +56,8 @@ pub struct HistoryOptions {
     pub is_compressed: bool,
     /// If set, the record is added to any that the file has. A file with other definitions is first moved to this path.
     pub make_way_to: Option<PathBuf>,
+    /// With that, whether the record is its file's first, and so replaces any older file.
+    pub is_first: bool,
 }
 
 /// What a history file says about a field, besides its [`Variable`].
@@ -91,6 +95,13 @@ pub fn write_history(
     attributes: &Attributes,
 ) -> Result<()> {
     HistoryFile { path, columns, mask: &columns.grid.mask, record: Some(*record), attributes }.write(comm)
+}
+
+/// All before the date in the name of a history file or table, and that date. `None` for any other name, and for that of
+/// a steady case.
+pub fn split_history_name(name: &str) -> Option<(&str, Date)> {
+    let HistoryName { stem, date: Stamp::At(date), .. } = HistoryName::parse(name)? else { return None };
+    Some((stem, date))
 }
 
 /// Whether this crate wrote this file: it has a history file's name, and the attribute that marks one.
@@ -178,6 +189,8 @@ impl Snapshot {
         let mut header = Header::default();
         header.attributes(&self.attributes);
         header.attributes(&[("Conventions".into(), "CF-1.8".into()), (MARK.into(), "1".into())]);
+        header
+            .attributes(self.options.make_way_to.as_ref().map(|_| (GROWS.into(), "many".into())).as_slice());
         let time = self.record.map(|record| define_time(&mut header, record));
         let grid = self.places.define(comm, &mut header);
         let method = self.record.map_or("", |record| if record.mean { "time: mean" } else { "time: point" });

@@ -5,7 +5,7 @@ use std::path::{Path, PathBuf};
 
 use mapping::Comm;
 
-use super::HistoryOptions;
+use super::{GROWS, HistoryOptions};
 use crate::classic::{RECORD_COUNT_AT, record_count};
 use crate::error::{Context, Result, fail};
 use crate::header::Header;
@@ -70,7 +70,7 @@ fn fill<W: Sink>(
 ) -> Result<Option<W>> {
     let mut is_new = false;
     let begin = || {
-        if let Some(elsewhere) = options.make_way_to.as_ref().filter(|_| path.exists()) {
+        if let Some(elsewhere) = options.make_way_to.as_ref().filter(|_| !options.is_first && path.exists()) {
             match append()? {
                 Some(writer) => return Ok(writer),
                 None => make_way(path, elsewhere)?,
@@ -93,7 +93,7 @@ fn make_way(path: &Path, elsewhere: &Path) -> Result<()> {
 }
 
 /// Drops the records of a history file that end later than so many seconds after the case's start. Gives the end of the
-/// first record; `None` if that is later too, and the file is then left as it is.
+/// first record; `None` if that is later too or the file is not one that grows, and it is then left as it is.
 ///
 /// It calls the NetCDF library, so no other thread may.
 ///
@@ -102,7 +102,7 @@ fn make_way(path: &Path, elsewhere: &Path) -> Result<()> {
 pub fn keep_records(path: &Path, seconds: f64) -> Result<Option<f64>> {
     let bounds: Vec<f64> = {
         let file = netcdf::open(path).cannot("read", path)?;
-        let Some(bounds) = file.variable("time_bnds") else { return Ok(None) };
+        let Some(bounds) = file.attribute(GROWS).and(file.variable("time_bnds")) else { return Ok(None) };
         bounds.get_values(..).cannot("read", path)?
     };
     let ends = || bounds.iter().skip(1).step_by(2).copied();

@@ -20,7 +20,7 @@ mod vectors;
 use std::collections::BTreeMap;
 use std::path::PathBuf;
 
-use component_api::cesm::Slot;
+use component_api::cesm::{self, Slot};
 use component_api::{Bundle, Component, Config, Error, Field, Interval, Key, Model, Setup};
 use mapping::grid::Cells;
 use serde::Deserialize;
@@ -51,6 +51,8 @@ pub(crate) struct Data {
     constants: Vec<(usize, f64)>,
     air: Option<Air>,
     exports: Vec<Field>,
+    /// The columns of those that are a slot's fractions.
+    fractions: Vec<usize>,
     period: Span,
 }
 
@@ -75,6 +77,9 @@ impl Data {
             if !value.is_finite() {
                 return Err(at(format!("`{name}` cannot be {value}; give a finite number")));
             }
+            if slot.is_some() && cesm::is_fraction(name) && !cesm::may_be_fraction(value) {
+                return Err(at(format!("`{name}` cannot be {value}; give a fraction from 0 to 1")));
+            }
             constants.push((exports.add(name, false, || Ok("1".to_owned())).map_err(at)?, value));
         }
         let mut exports = exports.given;
@@ -86,7 +91,9 @@ impl Data {
             ));
         }
         let air = Air::new(keys.params, slot == Some(Slot::Atm), &mut exports)?;
-        Ok(Self { streams, constants, air, exports, period: config.period })
+        let fractions =
+            (0..exports.len()).filter(|&at| slot.is_some() && cesm::is_fraction(&exports[at].name)).collect();
+        Ok(Self { streams, constants, air, exports, fractions, period: config.period })
     }
 
     /// The columns of the vector that this column is a part of, if streams give both parts.
@@ -201,8 +208,10 @@ impl Model for Data {
             first_times.filter(|_| setup.comm.is_root()).for_each(|(_, note)| note.log(&subject));
             streams.push((regridder, all));
         }
+        let fractions =
+            self.fractions.iter().map(|&column| (column, self.exports[column].name.clone())).collect();
         let mut running =
-            Running { streams, constants: self.constants.clone(), air: self.air.clone(), setup };
+            Running { streams, fractions, constants: self.constants.clone(), air: self.air.clone(), setup };
         // So that a gap in the first records is found before the first step.
         let from = running.setup.planned.from;
         let mut exports = Bundle::zeros(running.setup.grid.len(), self.exports.len());
@@ -215,6 +224,8 @@ struct Running {
     setup: Setup,
     streams: Vec<(Regridder, Vec<Series>)>,
     constants: Vec<(usize, f64)>,
+    /// The column and the name of each export that is a fraction.
+    fractions: Vec<(usize, String)>,
     air: Option<Air>,
 }
 
@@ -232,6 +243,17 @@ impl Running {
         }
         if let Some(air) = &self.air {
             air.complete(exports, interval, &self.setup);
+        }
+        for (column, name) in &self.fractions {
+            let mut cells = exports.column(*column).zip(&self.setup.grid.mask).zip(&self.setup.grid.centres);
+            if let Some(((value, _), place)) =
+                cells.find(|((value, counts), _)| **counts && !cesm::may_be_fraction(*value))
+            {
+                return Err(Error::new(format!(
+                    "{name} is {value} at {place}, and a fraction lies between 0 and 1; if the file has percentages, give \
+                     the field `units = \"%\"`, and if that is a missing value, give the file a `_FillValue`"
+                )));
+            }
         }
         Ok(())
     }

@@ -12,11 +12,13 @@ mod insolation;
 mod land;
 mod land_ice;
 mod ocean;
+mod prescribed_ice;
 mod river;
 mod sea_ice;
 mod surface;
 
 use component_api::Registry;
+pub use prescribed_ice::prescribed_ice;
 
 /// s.
 const DAY: f64 = 86_400.0;

@@ -1,6 +1,6 @@
 //! `sea-ice`: ice of one thickness on a share of each cell. It holds no heat but that of fusion, and does not move.
 
-use component_api::cesm::{Albedo, Budget, IceExports, IceImports, Slot, SurfaceFluxes, UnderIce};
+use component_api::cesm::{Air, Albedo, Budget, IceExports, IceImports, Slot, SurfaceFluxes, UnderIce};
 use component_api::constants::{FREEZING, LATENT_FUSION, LATENT_VAPOUR, SEA_WATER_FREEZING};
 use component_api::{Error, Interval, Setup, fields};
 use serde::Deserialize;
@@ -73,17 +73,26 @@ fn balance(state: &State, imports: &IceImports, seconds: f64) -> (f64, SurfaceFl
     let thickness = state.thickness().max(THINNEST);
     let frost = (SEA_WATER_FREEZING - air.tbot).max(0.0) * seconds;
     let grown = (thickness * thickness + 2.0 * CONDUCTIVITY * frost / (ICE_DENSITY * LATENT_FUSION)).sqrt();
-    let surface = Surface {
+    settle(&surface_of(air, down.swnet + down.lwdn, (thickness + grown) / 2.0), state.temperature)
+}
+
+/// The top of ice that absorbs this radiation and has this thickness.
+pub(super) fn surface_of(air: &Air, heating: f64, thickness: f64) -> Surface<'_> {
+    Surface {
         air,
         ventilation: ventilation(air, EXCHANGE),
         wetness: 1.0,
         most_evaporation: f64::INFINITY,
         latent_heat: LATENT_VAPOUR + LATENT_FUSION,
-        heating: down.swnet + down.lwdn,
-        conductance: 2.0 * CONDUCTIVITY / (thickness + grown),
+        heating,
+        conductance: CONDUCTIVITY / thickness,
         below: SEA_WATER_FREEZING,
-    };
-    let (temperature, fluxes) = surface.balance(state.temperature);
+    }
+}
+
+/// Its balance, which does not pass the melting point.
+pub(super) fn settle(surface: &Surface, guess: f64) -> (f64, SurfaceFluxes) {
+    let (temperature, fluxes) = surface.balance(guess);
     if temperature > FREEZING { (FREEZING, surface.fluxes(FREEZING)) } else { (temperature, fluxes) }
 }
 

@@ -1,7 +1,7 @@
-//! What a run keeps for its report besides the timing: budgets over time, and pictures of its main fields.
+//! What a run keeps for its report besides the timing: budgets and means over time, and pictures of its main fields.
 //! `docs/report.md` has the file's format.
 
-mod choice;
+pub mod choice;
 mod convergence;
 mod cover;
 mod frame;
@@ -11,17 +11,20 @@ mod section;
 mod series;
 #[cfg(test)]
 mod tests;
+mod trends;
 
 use std::io::ErrorKind;
 use std::path::Path;
 
 use serde::{Deserialize, Serialize};
 
+pub use choice::Choice;
 pub use convergence::{Convergence, Measure};
 pub use frame::{Frame, shorter};
 pub use picture::{Picture, Scale};
 pub use raster::draw;
 pub use series::{Means, Schedule, Series};
+pub use trends::{Trend, Trends};
 
 /// The overview's name in a run folder.
 pub const FILE: &str = "overview.json";
@@ -34,6 +37,8 @@ pub struct Overview {
     pub exports: Vec<Exports>,
     #[serde(default)]
     pub iterations: Vec<Convergence>,
+    #[serde(default)]
+    pub trends: Trends,
 }
 
 /// The main fields that a component last gave the coupler, on one grid.
@@ -72,7 +77,7 @@ pub struct Number {
 
 impl Overview {
     pub fn new(budgets: Series, exports: Vec<Exports>) -> Self {
-        Self { format: FORMAT, budgets, exports, iterations: Vec::new() }
+        Self { format: FORMAT, budgets, exports, iterations: Vec::new(), trends: Trends::default() }
     }
 
     pub fn to_json(&self) -> String {

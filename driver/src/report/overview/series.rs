@@ -71,7 +71,7 @@ impl Means {
         let mean = |total: f64| total / budget.area_time * budget.units.1;
         let means = Self {
             stored: budget.columns.iter().map(|column| mean(column.stored)).collect(),
-            from_outside: mean(budget.columns.iter().map(|column| column.outside).sum()),
+            from_outside: mean(budget.external()),
             in_flight: mean(budget.in_flight),
             relative_residual: budget.relative_residual(),
         };
@@ -88,14 +88,14 @@ impl Series {
             units: budget.units.0.to_owned(),
             components: budget.columns.iter().map(|column| column.name.clone()).collect(),
         };
-        let quantities: Vec<Quantity> = budgets.0.iter().map(quantity).collect();
+        let quantities: Vec<Quantity> = budgets.quantities.iter().map(quantity).collect();
         if quantities != self.quantities {
             *self = Self { quantities, samples: Vec::new() };
         }
         let interval = schedule.interval(step);
         self.samples
             .retain(|old| old.step < step && old.seconds < seconds && old.step.is_multiple_of(interval));
-        if let Some(means) = budgets.0.iter().map(Means::of).collect() {
+        if let Some(means) = budgets.quantities.iter().map(Means::of).collect() {
             self.samples.push(Sample { step, seconds, date, means });
         }
     }
@@ -118,7 +118,7 @@ mod tests {
     fn a_long_case_keeps_few_and_evenly_spaced_samples_at_any_age() {
         let (schedule, mut series, mut taken) = (Schedule::new(7), Series::default(), 0);
         for step in (1..=3_000_000).filter(|&step| schedule.is_due(step)) {
-            series.add(schedule, step, step as f64, String::new(), &Budgets(Vec::new()));
+            series.add(schedule, step, step as f64, String::new(), &Budgets::default());
             taken += 1;
             let (count, gap) = (series.samples.len() as u64, series.samples[0].step);
             assert!(count <= 256 && count >= taken.min(128) && taken * 288 <= step && gap.is_multiple_of(7));

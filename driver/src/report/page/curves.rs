@@ -23,7 +23,10 @@ pub enum Across {
 /// What its second is.
 #[derive(Clone, Copy, PartialEq)]
 pub enum Up {
+    /// On an axis that has zero.
     Values,
+    /// On one that spans only them.
+    OwnRange,
     /// A power of ten, on an axis that has at least these.
     Powers([f64; 2]),
 }
@@ -39,21 +42,29 @@ pub fn chart(title: String, units: &str, curves: &[Curve], across: Across, up: U
         Across::Iterations => ("iteration".to_owned(), 1.0, 1.0),
     };
     let (low, high) = points().fold((f64::MAX, f64::MIN), |(low, high), p| (low.min(p[1]), high.max(p[1])));
-    let range = match up {
-        Up::Powers(least) => [low.floor().min(least[0]), high.ceil().max(least[1])],
-        Up::Values => [low.min(0.0) - 0.04 * (high - low), high.max(0.0) + 0.04 * (high - low)],
-    };
+    let range =
+        match up {
+            Up::Powers(least) => [low.floor().min(least[0]), high.ceil().max(least[1])],
+            Up::Values => [low.min(0.0) - 0.04 * (high - low), high.max(0.0) + 0.04 * (high - low)],
+            Up::OwnRange => {
+                // Ticks that are closer than this would have more digits than fit beside the axis.
+                let margin = (0.04 * (high - low))
+                    .max(5e-4 * high.abs().max(low.abs()))
+                    .max(if high == low { 0.1 * high.abs() } else { 0.0 });
+                if margin > 0.0 { [low - margin, high + margin] } else { [-1.0, 1.0] }
+            }
+        };
     let x = Axis::new([0.0, age / length], [56.0, SIZE[0] - 14.0]);
     let y = Axis::new(range, [SIZE[1] - 40.0, 8.0]);
     let ticks = match up {
-        Up::Values => y.ticks(y.step(7.0)),
+        Up::Values | Up::OwnRange => y.ticks(y.step(7.0)),
         Up::Powers(_) => {
             y.ticks(y.step(7.0).max(1.0)).into_iter().map(|(at, text)| (at, format!("1e{text}"))).collect()
         }
     };
     let lines = curves.iter().map(|curve| {
         let points = || curve.points.iter().map(|&[across, value]| [x.at(across / length), y.at(value)]);
-        let dots = points().filter(|_| up != Up::Values && curve.points.len() <= 40);
+        let dots = points().filter(|_| matches!(up, Up::Powers(_)) && curve.points.len() <= 40);
         tag("g")
             .class(format!("curve {}", curve.colour))
             .hint(&curve.name)

@@ -15,6 +15,8 @@ mod tables;
 #[cfg(test)]
 mod tests;
 mod timeline;
+mod trends;
+mod unfinished;
 
 pub use maps::picture_with_coast;
 
@@ -25,6 +27,8 @@ use markup::{Tag, tag};
 use palette::Palette;
 
 use super::Run;
+use super::overview::Overview;
+use crate::status::RunStatus;
 
 /// How every report starts, by which one is known. It must never change.
 pub const OPENING: &str = "<!DOCTYPE html>\n<!-- driver report -->\n";
@@ -44,13 +48,25 @@ pub fn render(runs: &[Run]) -> String {
             (title, Some(tag("article").with(header).all(compare::sections(runs, &palette))))
         }
     };
+    document(title, comparison.into_iter().chain(articles))
+}
+
+/// The page of a run that has not ended well. `name` is its folder.
+pub fn render_unfinished(name: &str, status: &RunStatus, overview: &Overview) -> String {
+    document(
+        format!("{}: {name}", status.case),
+        [tag("article").all(unfinished::sections(name, status, overview))],
+    )
+}
+
+fn document(title: String, articles: impl IntoIterator<Item = Tag>) -> String {
     let head = tag("head")
         .with(tag("meta").set("charset", "utf-8"))
         .with(tag("meta").set("http-equiv", "Content-Security-Policy").set("content", POLICY))
         .with(tag("meta").set("name", "viewport").set("content", "width=device-width, initial-scale=1"))
         .with(tag("title").text(title))
         .with(markup::style());
-    let body = tag("body").all(comparison).all(articles).with(tag("footer").text(crate::PRODUCT));
+    let body = tag("body").all(articles).with(tag("footer").text(crate::PRODUCT));
     format!("{OPENING}{}\n", tag("html").set("lang", "en").with(head).with(body))
 }
 
@@ -60,6 +76,20 @@ fn section(title: &str, explanation: impl Display) -> Tag {
 
 fn grid(figures: Vec<Tag>) -> Option<Tag> {
     (!figures.is_empty()).then(|| tag("div").class("grid").all(figures))
+}
+
+/// The sections of curves over the case's time.
+fn over_time(overview: &Overview, palette: &Palette) -> Vec<Tag> {
+    let trends = grid(trends::charts(&overview.trends, palette)).map(|charts| {
+        let meaning = "Samples of what the components last gave the coupler. A mean is by area, over a component's own cells.";
+        section("Time series", meaning).with(charts)
+    });
+    let budgets = grid(budgets::of_run(&overview.budgets, palette)).map(|charts| {
+        let meaning = "Global means between samples. What the components store and what is in flight between them \
+                       add up to what comes from outside.";
+        section("Budgets", meaning).with(charts)
+    });
+    trends.into_iter().chain(budgets).collect()
 }
 
 /// All about one run, on a page of that many.
@@ -101,11 +131,6 @@ fn sections(run: &Run, palette: &Palette, runs: usize) -> Vec<Tag> {
     let actions = section("Costliest actions", "Each on its busiest rank, waiting left out.")
         .with(tables::costliest(profile, palette));
 
-    let budgets = grid(budgets::of_run(&overview.budgets, palette)).map(|charts| {
-        let meaning = "Global means between samples. What the components store and what is in flight between them \
-                       add up to what comes from outside.";
-        section("Budgets", meaning).with(charts)
-    });
     let (numbers, maps) = (maps::numbers(&overview.exports), grid(maps::cards(&overview.exports, runs)));
     let numbers = (!numbers.is_empty()).then(|| tag("div").class("tiles").all(numbers));
     let fields = (numbers.is_some() || maps.is_some()).then(|| {
@@ -117,10 +142,11 @@ fn sections(run: &Run, palette: &Palette, runs: usize) -> Vec<Tag> {
     });
     let iterations =
         overview.iterations.iter().map(|it| section("Iteration", it).all(grid(iterations::charts(it))));
-    let sections = [Some(header), Some(layout), timeline, path, Some(timing), Some(actions), budgets];
+    let sections = [Some(header), Some(layout), timeline, path, Some(timing), Some(actions)];
     sections
         .into_iter()
         .flatten()
+        .chain(over_time(overview, palette))
         .chain(iterations)
         .chain(fields)
         .chain([tables::settings(profile)])

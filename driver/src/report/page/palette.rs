@@ -12,9 +12,14 @@ pub struct Palette<'a>(Vec<Option<&'a str>>);
 
 impl<'a> Palette<'a> {
     pub fn new(runs: &'a [Run]) -> Self {
-        let groups = || runs.iter().flat_map(|run| run.profile.about.layout.groups.iter().skip(1));
-        let mut places = CESM.map(|name| groups().any(|(other, _)| other == name).then_some(name)).to_vec();
-        for name in groups().map(|(name, _)| Some(name.as_str())) {
+        let groups = runs.iter().flat_map(|run| run.profile.about.layout.groups.iter().skip(1));
+        Self::of(groups.map(|(name, _)| name.as_str()))
+    }
+
+    /// For components of these names.
+    pub fn of(names: impl Iterator<Item = &'a str> + Clone) -> Self {
+        let mut places = CESM.map(|name| names.clone().any(|other| other == name).then_some(name)).to_vec();
+        for name in names.map(Some) {
             match places.iter().position(Option::is_none) {
                 _ if places.contains(&name) => {}
                 Some(free) => places[free] = name,

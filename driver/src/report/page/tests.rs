@@ -80,11 +80,17 @@ fn interleaved(ranks: usize) -> Profile {
 
 /// With a budget, a number, and twelve maps of noise, which no compression shrinks.
 fn run(name: &str, profile: Profile) -> Run {
-    let columns = vec![Column { name: name.to_owned(), gains: Vec::new(), outside: 1.0, stored: 1.0 }];
-    let (terms, units) = (Vec::new(), (HOSTILE, 1.0));
-    let budget = Budget { name: HOSTILE, units, terms, columns, in_flight: 0.0, gross: 0.0, area_time: 1.0 };
+    let columns = vec![Column { name: name.to_owned(), outside: 1.0, stored: 1.0, ..Column::default() }];
+    let budget =
+        Budget { name: HOSTILE, units: (HOSTILE, 1.0), columns, area_time: 1.0, ..Budget::default() };
     let mut series = Series::default();
-    series.add(Schedule::new(1), 1, 3600.0, name.to_owned(), &Budgets(vec![budget]));
+    series.add(
+        Schedule::new(1),
+        1,
+        3600.0,
+        name.to_owned(),
+        &Budgets { quantities: vec![budget], ..Budgets::default() },
+    );
     let subject = Subject { name: name.to_owned(), title: name.to_owned(), units: name.to_owned() };
     let noise = (0..576 * 288).scan(1u64, |state, _| {
         *state = state.wrapping_mul(6_364_136_223_846_793_005).wrapping_add(1);

@@ -4,6 +4,7 @@ use std::borrow::Cow;
 use std::path::Path;
 
 use component_api::{Error, Field};
+use exchange::{Counting, Statistic};
 use restart::StateFile;
 use timemgr::Duration;
 
@@ -11,7 +12,7 @@ use super::fields::{Reader, Section, names, read_bundle, write_file};
 use super::queues::{self, Gathered};
 use crate::ids::{BundleId, ExchangeId};
 use crate::layout::Group;
-use crate::plan::{Plan, ReducerSpec, Reducing};
+use crate::plan::{Plan, ReducerSpec, Reducing, Sampling};
 use crate::run::executor::Executor;
 use crate::run::file_error;
 use crate::run::history::interval_start;
@@ -23,13 +24,13 @@ struct Mean<'a> {
     exchange: ExchangeId,
     name: &'a str,
     fields: &'a [Field],
-    stream: Option<usize>,
+    history: Option<&'a Sampling>,
 }
 
 fn means(plan: &Plan) -> impl Iterator<Item = Mean<'_>> {
     plan.exchanges.iter_enumerated().filter_map(|(exchange, spec)| match spec.reducer.as_ref()? {
-        ReducerSpec { kind: Reducing::Mean { name, stream }, fields, .. } => {
-            Some(Mean { exchange, name, fields, stream: *stream })
+        ReducerSpec { kind: Reducing::Mean { name, history }, fields, .. } => {
+            Some(Mean { exchange, name, fields, history: history.as_ref() })
         }
         _ => None,
     })
@@ -39,6 +40,13 @@ impl Mean<'_> {
     /// The names of the whole seconds and the microseconds that it covers.
     fn covered_names(&self) -> [String; 2] {
         ["seconds", "microseconds"].map(|unit| format!("{}.covered_{unit}", self.name))
+    }
+
+    /// The name of the mark of a sum that leaves out a period's fluxes until it is collected, if this is one.
+    fn mark(&self) -> Option<String> {
+        let counts_by_period =
+            |it: &&Sampling| it.statistic == Statistic::Mean && it.counting.contains(&Counting::ByPeriod);
+        self.history.filter(counts_by_period).map(|_| format!("{}.by_period", self.name))
     }
 }
 
@@ -68,8 +76,14 @@ pub fn write(executor: &Executor, saved: &[BundleId], queues: &Gathered, path: &
         let covered = accumulator.covered.micros();
         let parts = [covered / MICROS_PER_SECOND, covered % MICROS_PER_SECOND];
         scalars.extend(mean.covered_names().into_iter().zip(parts.map(|part| part as i64)));
+        scalars.extend(mean.mark().map(|name| (name, 1)));
         let mut integrals = mean.fields.to_vec();
-        integrals.iter_mut().for_each(|field| field.units += " s");
+        if mean.history.is_none_or(|it| it.statistic == Statistic::Mean) {
+            integrals
+                .iter_mut()
+                .filter(|field| !field.units.is_empty())
+                .for_each(|field| field.units += " s");
+        }
         let place = (Group::Coupler, plan.bundles[plan.exchanges[mean.exchange].from].grid());
         sections.push(Section::new(
             executor,
@@ -102,7 +116,7 @@ pub fn read(
     for mean in means(plan) {
         let names = names(mean.name, mean.fields);
         // History may be changed between runs. A mean that the set lacks, or that began elsewhere, starts afresh.
-        if mean.stream.is_some() && !names.iter().all(|saved| file.has(&saved.name)) {
+        if mean.history.is_some() && !names.iter().all(|saved| file.has(&saved.name)) {
             continue;
         }
         let (mut accumulator, grid) =
@@ -111,10 +125,19 @@ pub fn read(
         let [seconds, micros] = mean.covered_names().map(|name| file.scalar(&name).map_err(file_error));
         accumulator.covered =
             Duration::from_micros(i128::from(seconds?) * MICROS_PER_SECOND + i128::from(micros?));
-        if let Some(from) = mean.stream.and_then(|stream| interval_start(executor.case, stream, next.to))
+        if let Some(from) = mean.history.and_then(|it| interval_start(executor.case, it.stream, next.to))
             && from + accumulator.covered != boundary.map_or(from, |boundary| boundary.max(from))
         {
             accumulator.clear();
+        }
+        // A set of the first release has sampled fluxes for the running period too.
+        if let Some(sampling) = mean.history.filter(|_| mean.mark().is_some_and(|name| !file.has(&name))) {
+            let [running, covered] = [
+                boundary.unwrap_or(next.from) - plan.clocks[sampling.clock].period_after(next.from).from,
+                accumulator.covered,
+            ];
+            let share = if running < covered { 1.0 - running.seconds() / covered.seconds() } else { 0.0 };
+            accumulator.scale(Counting::ByPeriod, |_| share);
         }
     }
     Ok(queues)

@@ -7,6 +7,10 @@
 //! ice minus [`crate::constants::LATENT_FUSION`] per kilogram. A latent heat flux is always the first times the
 //! evaporation, so a surface pays for sublimation out of its own store.
 
+mod meaning;
+
+pub use meaning::{is_flux_of_ice, is_fraction, is_state_of_ice, may_be_fraction, standard_name};
+
 use crate::{Field, FieldSet, fields};
 
 fields! {

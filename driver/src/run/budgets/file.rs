@@ -1,0 +1,157 @@
+//! `budgets.nc`: every term of the budgets for each month and each year. It is small, and so is written whole each time.
+
+use std::path::{Path, PathBuf};
+use std::time::{Duration, Instant};
+
+use component_api::Error;
+
+use crate::budget::{Budget, Budgets};
+use crate::case::Case;
+use crate::files::cannot;
+
+pub const FILE: &str = "budgets.nc";
+const MARK: &str = "coupler_budget_format";
+/// For months and for years: the dimension of time, and what starts the names of the variables on it.
+const AXES: [(&str, &str); 2] = [("time", ""), ("year", "yearly_")];
+/// Between restarts it is written at most this often.
+const INTERVAL: Duration = Duration::from_secs(30);
+
+/// The seconds since the case's start at a record's ends, and then the value of each variable.
+type Row = Vec<f64>;
+
+pub struct TimeSeries {
+    path: PathBuf,
+    /// The name, units and long name of each.
+    variables: Vec<[String; 3]>,
+    /// The whole months, and the whole years.
+    rows: [Vec<Row>; 2],
+    written: Option<Instant>,
+}
+
+pub fn is_budget_file(path: &Path) -> bool {
+    path.is_file() && netcdf::open(path).is_ok_and(|file| file.attribute(MARK).is_some())
+}
+
+fn row(bounds: [f64; 2], budgets: &Budgets) -> Row {
+    bounds.into_iter().chain(budgets.quantities.iter().flat_map(Budget::rates).map(|it| it.value)).collect()
+}
+
+impl TimeSeries {
+    /// Takes over the months and the years in the folder's file that have ended by these seconds.
+    pub fn open(out: &Path, like: &Budgets, ends: [f64; 2]) -> Self {
+        let variables = like.quantities.iter().flat_map(|budget| {
+            budget.rates().into_iter().map(|it| [it.name, budget.si_units.into(), it.title])
+        });
+        let mut series = Self {
+            path: out.join(FILE),
+            variables: variables.collect(),
+            rows: Default::default(),
+            written: None,
+        };
+        if series.path.symlink_metadata().is_ok() {
+            match [0, 1].map(|axis| series.read(axis, ends[axis])) {
+                [Some(months), Some(years)] => series.rows = [months, years],
+                _ => {
+                    let free = (1..)
+                        .map(|number| out.join(format!("{FILE}.kept-{number}")))
+                        .find(|path| !path.exists());
+                    let kept = free.expect("the numbers do not run out");
+                    tracing::warn!(
+                        "{FILE} is not as the driver wrote it, so it is now {} and the series starts anew",
+                        kept.display()
+                    );
+                    // If it cannot be moved, it cannot be replaced either.
+                    let _ = std::fs::rename(&series.path, kept);
+                }
+            }
+        }
+        series
+    }
+
+    fn read(&self, axis: usize, end: f64) -> Option<Vec<Row>> {
+        let (file, (time, prefix)) = (mapping::input::open(&self.path).ok()?, AXES[axis]);
+        file.attribute(MARK)?;
+        let values = |name: String| file.variable(&name)?.get_values::<f64, _>(..).ok();
+        let mut rows = Vec::from_iter(values(format!("{time}_bnds"))?.chunks(2).map(<[f64]>::to_vec));
+        for [name, ..] in &self.variables {
+            let values = values(format!("{prefix}{name}")).filter(|values| values.len() == rows.len())?;
+            rows.iter_mut().zip(values).for_each(|(row, value)| row.push(value));
+        }
+        rows.retain(|row| row[1] <= end);
+        Some(rows)
+    }
+
+    /// Adds a month, on axis 0, or a year.
+    pub fn add(&mut self, axis: usize, bounds: [f64; 2], budgets: &Budgets) {
+        self.rows[axis].push(row(bounds, budgets));
+    }
+
+    pub fn is_due(&self) -> bool {
+        self.written.is_none_or(|written| written.elapsed() > INTERVAL)
+    }
+
+    /// Writes the file, with any month and year that have only begun.
+    pub fn write(&mut self, case: &Case, begun: [Option<([f64; 2], Budgets)>; 2]) -> Result<(), Error> {
+        let begun = begun.map(|begun| begun.map(|(bounds, budgets)| row(bounds, &budgets)));
+        let rows = [0, 1].map(|axis| Vec::from_iter(self.rows[axis].iter().chain(&begun[axis])));
+        let aside = self.path.with_added_extension("part");
+        let written = self.create(&aside, case, &rows).map_err(std::io::Error::other);
+        let written = written
+            .and_then(|()| std::fs::File::open(&aside)?.sync_all())
+            .and_then(|()| std::fs::rename(&aside, &self.path));
+        self.written = Some(Instant::now());
+        written.map_err(|cause| {
+            let _ = std::fs::remove_file(&aside);
+            cannot("write", &self.path, &cause)
+        })
+    }
+
+    fn create(&self, path: &Path, case: &Case, rows: &[Vec<&Row>; 2]) -> netcdf::Result<()> {
+        let mut file = netcdf::create_with(path, netcdf::Options::_64BIT_OFFSET)?;
+        let title = format!("Budgets of case {}: global means, in which a gain is positive", case.name);
+        for (name, text) in
+            [("Conventions", "CF-1.8"), ("title", &title), ("source", crate::PRODUCT), (MARK, "1")]
+        {
+            file.add_attribute(name, text)?;
+        }
+        let (since, calendar) = (
+            format!("seconds since {}", case.clock.date(0).to_string().replace('T', " ")),
+            case.clock.calendar().to_string(),
+        );
+        file.add_unlimited_dimension(AXES[0].0)?;
+        file.add_dimension(AXES[1].0, rows[1].len())?;
+        file.add_dimension("bnds", 2)?;
+        let mut columns = Vec::new();
+        for ((time, prefix), rows) in AXES.into_iter().zip(rows) {
+            let mut define = |name: String, over: &[&str], attributes: &[(&str, &str)], values: Vec<f64>| {
+                let mut variable = file.add_variable::<f64>(&name, over)?;
+                columns.push((name, values, [rows.len(), 2].map(|length| 0..length)[..over.len()].to_vec()));
+                attributes.iter().try_for_each(|&(name, text)| variable.put_attribute(name, text).map(drop))
+            };
+            let (bounds, method) = (format!("{time}_bnds"), format!("area: mean {time}: mean"));
+            let about =
+                [("standard_name", "time"), ("units", &since), ("calendar", &calendar), ("bounds", &bounds)];
+            define(time.into(), &[time], &about, rows.iter().map(|row| row[0].midpoint(row[1])).collect())?;
+            define(
+                bounds.clone(),
+                &[time, "bnds"],
+                &[],
+                rows.iter().flat_map(|row| [row[0], row[1]]).collect(),
+            )?;
+            for (column, [name, units, title]) in (2..).zip(&self.variables) {
+                let about = [("units", &**units), ("long_name", title), ("cell_methods", &method)];
+                define(
+                    format!("{prefix}{name}"),
+                    &[time],
+                    &about,
+                    rows.iter().map(|row| row[column]).collect(),
+                )?;
+            }
+        }
+        file.enddef()?;
+        for (name, values, extents) in columns {
+            file.variable_mut(&name).expect("defined above").put_values(&values, extents)?;
+        }
+        file.close()
+    }
+}
