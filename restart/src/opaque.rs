@@ -25,8 +25,11 @@ pub(crate) fn define(comm: &Comm, header: &mut Header, name: &str, own: &[u8]) -
     let ranks = header.dimension("rank", comm.size() as u64);
     // A length of 0 would make it the records' dimension.
     let bytes = header.dimension(&format!("{name}_byte"), lengths.iter().sum::<u64>().max(1));
-    header.given(&lengths_name(name), Kind::Int64, &[ranks]).holding(lengths.iter().map(|n| n.to_be_bytes()));
-    header.given(name, Kind::Byte, &[bytes]).id
+    header
+        .given(&lengths_name(name), Kind::Int64, &[ranks])
+        .about(&[("long_name", "bytes of each rank")])
+        .holding(lengths.iter().map(|n| n.to_be_bytes()));
+    header.given(name, Kind::Byte, &[bytes]).about(&[("long_name", "the bytes of all ranks, end to end")]).id
 }
 
 /// Every piece in order: its rank, its place in that rank's string, and where it begins in the variable.

@@ -66,6 +66,10 @@ pub fn write_layered_state(
     }))?;
     let mut header = Header::wide();
     header.attributes(attributes);
+    if attributes.iter().all(|(name, _)| name != "Conventions") {
+        // The first version that allows integers of 64 bits.
+        header.attributes(&[("Conventions".into(), "CF-1.9".into())]);
+    }
     for (name, value) in scalars {
         header.given(name, Kind::Int64, &[]).holding([value.to_be_bytes()]);
     }

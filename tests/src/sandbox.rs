@@ -92,6 +92,15 @@ impl Sandbox {
         Outcome::from(self.inside(Command::new("sh")).args(["-ec", script]).output().unwrap()).succeeds();
     }
 
+    /// Asserts that a public checker of the CF conventions finds no error in the files that these patterns match.
+    #[track_caller]
+    pub fn assert_cf(&self, patterns: &str) {
+        self.shell(&format!(
+            "\"${{PYTHON:-python3}}\" {:?} {patterns}",
+            repository().join("tests/src/cf_errors.py")
+        ));
+    }
+
     /// Runs a command of the driver, without a launcher.
     pub fn driver(&self, arguments: &[&str]) -> Outcome {
         self.command(0, arguments).output().unwrap().into()

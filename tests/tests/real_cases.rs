@@ -82,6 +82,7 @@ fn the_forced_ocean_starts_from_the_real_sea_closes_its_budgets_and_opens_in_cdo
         python(&["-c", DESCRIBE, text(&file), "So_t"]),
         "(1, 220, 256) (220, 256) 36502 proleptic_gregorian\n2005-01-01 00:00:00 to 2005-01-01 12:00:00\n"
     );
+    sandbox.assert_cf("out/history/*.nc");
     let start = values(&Path::new(NUG).join("tos_ocean_bipolar_grid.nc"), "tos");
     let pairs = values(&file, "So_t").into_iter().zip(start).filter(|(ours, _)| *ours < 400.0);
     let changes: Vec<f64> = pairs.map(|(ours, start)| (ours - start).abs()).collect();
@@ -98,6 +99,7 @@ fn icon_closes_its_budgets_and_opens_in_cdo_and_xarray() {
         python(&["-c", DESCRIBE, text(&file), "Sa_tbot"]),
         "(1, 20480) (20480,) 20480 noleap\n0001-01-01 00:00:00 to 0001-01-01 12:00:00\n"
     );
+    sandbox.assert_cf("out/history/*.nc");
     let radians = values(&Path::new(NUG).join("triangular_grid_ICON.nc"), "clat");
     assert!(
         values(&file, "lat").iter().zip(radians).all(|(ours, own)| (ours - own.to_degrees()).abs() < 1e-9)

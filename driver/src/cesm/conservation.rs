@@ -3,6 +3,8 @@
 //! A row's sum is the share of its destination cell that the map fills. A column's, weighted with the areas, is the share of
 //! its source cell's flux that arrives.
 
+use std::path::PathBuf;
+
 use component_api::{Error, Key};
 use mapping::ExactSum;
 
@@ -22,7 +24,7 @@ pub struct Checked {
     /// Its key, and where its weights come from.
     title: String,
     key: Key,
-    is_file: bool,
+    file: Option<PathBuf>,
     /// The source's grid with the column sums, and the destination's with the row sums.
     sums: [(GridId, Typed<Share>); 2],
 }
@@ -38,13 +40,13 @@ pub fn checked_maps(b: &mut Builder) -> Vec<Checked> {
     let check = |map: MapId| {
         let spec = &b.plan.maps[map];
         let (key, grids) = (Key::from("coupler.map").join(&spec.name), [spec.from.grid, spec.to.grid]);
-        let (title, is_file) = match &spec.weights {
-            Some(WeightSource::File(path)) => (format!("{key} ({})", path.display()), true),
-            _ => (key.to_string(), false),
+        let (title, file) = match &spec.weights {
+            Some(WeightSource::File(path)) => (format!("{key} ({})", path.display()), Some(path.clone())),
+            _ => (key.to_string(), None),
         };
         let sums = grids.map(|grid| (grid, b.scratch(&format!("sums of {key}"), grid)));
         b.plan.maps[map].sums = Some(sums.map(|(_, sums)| sums.id));
-        Checked { map, title, key, is_file, sums }
+        Checked { map, title, key, file, sums }
     };
     maps.into_iter().map(check).collect()
 }
@@ -124,10 +126,10 @@ pub fn check(c: &Coupling, x: &Context) -> Result<(), Error> {
         let change = |excess: f64| {
             format!("{} {}%", if excess < 0.0 { "loses" } else { "adds" }, percent(excess.abs()))
         };
-        if checked.is_file && columns.excess.abs() > GROSS {
+        if let Some(file) = checked.file.as_ref().filter(|_| columns.excess.abs() > GROSS) {
             let fault = format!(
-                "{} {} of what it carries from the cells that it reaches",
-                checked.title,
+                "{} {} of a flux that is the same in all the cells that it reaches",
+                file.display(),
                 change(columns.excess)
             );
             return Err(Error::at(checked.key.clone(), format!("{fault}; {remedy}")));

@@ -185,7 +185,9 @@ impl LinkLog {
             ],
         )?;
         define("time_bounds", &["time", "bounds"], &[])?;
-        axes(grid).iter().try_for_each(|&(name, units)| define(name, &["cell"], &[("units", units)]))?;
+        axes(grid).iter().try_for_each(|&(name, units)| {
+            define(name, &["cell"], &[("units", units), ("long_name", name)])
+        })?;
         let coordinates = axes(grid).iter().map(|axis| axis.0).collect::<Vec<_>>().join(" ");
         let title = format!("{} from {}", link.names[1], link.names[0]);
         let over: &[&str] = if dimension.is_some() { &["time", "level", "cell"] } else { &["time", "cell"] };

@@ -6,7 +6,7 @@ use mapping::grid::Shape;
 use super::places::Defined;
 use crate::header::{Header, Kind};
 
-const AXES: [(&str, &str); 3] = [("x", "X"), ("y", "Y"), ("z", "Z")];
+const AXES: [&str; 3] = ["x", "y", "z"];
 
 /// For each of a rank's boxes: unless they are in layers its centre and ends along each axis, and then its volume.
 pub(super) struct Boxes(Vec<f64>);
@@ -25,7 +25,7 @@ impl Boxes {
     pub(super) fn define(&self, header: &mut Header, shape: &Shape, mut grid: Defined) -> Defined {
         let ends = header.dimension("bnds", 2);
         let edges = if let Shape::Layers(edges) = shape { Some(edges) } else { None };
-        for (number, (name, axis)) in AXES.into_iter().enumerate() {
+        for (number, name) in AXES.into_iter().enumerate() {
             let over = grid.dimensions[if edges.is_some() { 2 - number } else { 0 }];
             let cells = edges.map(|edges| edges[number].windows(2));
             let bounds = format!("{name}_bnds");
@@ -37,7 +37,8 @@ impl Boxes {
             ]);
             if let Some(cells) = cells {
                 let middles = cells.clone().map(|ends| ends[0].midpoint(ends[1]).to_be_bytes());
-                centres.about(&[("axis", axis)]).holding(middles);
+                // Axes X and Y would claim a place on the Earth, for which CF then wants longitudes and latitudes.
+                centres.about(&[("axis", if name == "z" { "Z" } else { "" })]).holding(middles);
                 let pairs = cells.flatten().map(|end| end.to_be_bytes());
                 header.own(&bounds, Kind::Double, &[over, ends]).holding(pairs);
             } else {

@@ -159,6 +159,8 @@ impl Places {
                 centres.about(&[("nodes", &nodes)]);
                 let over = header.dimension("node", self.decomposition.global_size() * corners as u64);
                 let nodes = header.own(&nodes, Kind::Double, &[over]).about(&about).about(&[("axis", axis)]);
+                // An axis must have units, and a number of the model's units of length is a pure one.
+                nodes.about(&[("units", if surface == Surface::Plane { "1" } else { "" })]);
                 grid.variables.push((nodes.id, corners));
             }
         }
@@ -169,7 +171,10 @@ impl Places {
         };
         grid.attributes.push(("coordinates", centres));
         if element == Element::Polyline {
-            header.own("node_count", Kind::Int, &grid.dimensions).holding([(corners as i32).to_be_bytes()]);
+            header
+                .own("node_count", Kind::Int, &grid.dimensions)
+                .about(&[("long_name", "nodes of the line")])
+                .holding([(corners as i32).to_be_bytes()]);
             let about =
                 [("geometry_type", "line"), ("node_count", "node_count"), ("node_coordinates", nodes)];
             header.own("lines", Kind::Int, &[]).about(&about).about(&grid.attributes).holding([[0; 4]]);

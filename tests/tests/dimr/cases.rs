@@ -20,6 +20,7 @@ fn the_controller_holds_the_river_at_its_target_through_a_flood_on_any_ranks() {
         crest[575]
     );
     assert!(level.iter().all(|level| (level - 3.0).abs() < 0.15));
+    sandbox.assert_cf("level.nc");
 
     edit(&sandbox, "0 1 2", "0");
     edit(&sandbox, "<process>3", "<process>0");

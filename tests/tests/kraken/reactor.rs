@@ -50,6 +50,7 @@ fn the_steady_core_matches_the_monolith_on_any_layout_and_either_socket() {
 
     let log = sandbox.path("run/links/reactor.neutronics.power-heat.power.link.nc");
     assert_near(&[values(&log, "value").iter().sum()], &[300e6], 1e-13);
+    sandbox.assert_cf("run/history/*.nc run/links/*.nc");
     assert_near(&values(&log, "z")[11..13], &[0.225, 0.575], 1e-15);
     assert!(sandbox.read("run/report.html").contains("with x across and z up"));
 

@@ -1,6 +1,6 @@
 //! The shipped cases that have external models, built as their users build them, and the manual's example.
 
-use system_tests::{Sandbox, repository, values};
+use system_tests::{Sandbox, file_names, repository, values};
 
 /// A folder with a copy of a case and of the earth case beside it, and that copy's case file.
 fn built(name: &str) -> (Sandbox, String) {
@@ -34,6 +34,26 @@ fn the_watershed_passes_verify_and_its_runoff_all_reaches_the_channel() {
     let left: f64 = sandbox.history("run", "soil", "runoff")[0].iter().sum();
     // History has the soil's last 30 minutes for only one of the three steps that the channel has them for.
     assert!(left > 1.0 && (arrived / left - 1.0).abs() < 0.01, "{arrived} of {left} m3 s-1");
+}
+
+#[test]
+fn a_month_of_the_watershed_by_the_hour_is_a_file_for_each_grid() {
+    let (sandbox, case) = built("watershed");
+    let settings = [
+        "clock.stop=720 h",
+        "link.0.log=true",
+        "history={ every = '1 h', per_file = 'run', compress = true }",
+        "history.stream.in={ every = '1 day', per_file = 'run', fields = ['cpl'] }",
+    ];
+    let mut run = vec!["--case", &case, "--out", "run"];
+    run.extend(settings.iter().flat_map(|setting| ["--set", setting]));
+    sandbox.driver(&run).succeeds();
+    assert_eq!(
+        file_names(&sandbox.path("run/history")).iter().filter(|name| name.contains(".h.")).count(),
+        4
+    );
+    assert_eq!(sandbox.history("run", "soil", "time")[0].len(), 720);
+    sandbox.assert_cf("run/history/*.nc run/links/*.nc run/restart/*/*.nc");
 }
 
 #[test]

@@ -49,6 +49,7 @@ fn a_bmi_field_is_mapped_level_by_level_and_has_its_vertical_axis_in_history() {
          assert log.sel(level=25).isel(time=0, cell=1) == 20.5",
     );
     sandbox.shell("\"${PYTHON:-python3}\" look.py; cdo -s showlevel -selname,t run/history/x.fine.h.0001-01-01-14400.nc | grep -q '5 15 40'");
+    sandbox.assert_cf("run/history/*14400.nc run/links/*.nc");
     let reversed = sandbox.run(0, "reversed", &["link.0.levels=reversed"]);
     assert!(reversed.status == Some(0) && !reversed.err.contains("warning"), "{reversed:?}");
     assert_near(

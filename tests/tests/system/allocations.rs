@@ -2,7 +2,8 @@
 
 use system_tests::{Outcome, Sandbox};
 
-/// How many more allocations all ranks make in a run of 1500 steps than in one of 300.
+/// How many more allocations all ranks make in a run of 700 steps than in one of 100. Neither reaches a month's
+/// end, whose budget does allocate.
 fn more_allocations(sandbox: &Sandbox, ranks: usize, layout: &str) -> i64 {
     let count = |steps: usize| -> i64 {
         let stop = format!("clock.stop={steps} steps");
@@ -29,7 +30,7 @@ fn more_allocations(sandbox: &Sandbox, ranks: usize, layout: &str) -> i64 {
         assert_eq!(counts.len(), ranks);
         counts.iter().sum()
     };
-    count(1500) - count(300)
+    count(700) - count(100)
 }
 
 #[test]

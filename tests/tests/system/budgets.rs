@@ -1,6 +1,6 @@
 //! Heat and water are conserved, and the budgets show it when they are not.
 
-use system_tests::{Sandbox, repository};
+use system_tests::{Sandbox, repository, values};
 
 use crate::{STAGGERED, with};
 
@@ -37,7 +37,7 @@ fn a_leak_in_a_model_shows() {
             format!("component.ocn.params={{ inner = 'slab-ocean', fault = 'leak', field = '{field}' }}");
         sandbox
             .run(2, "run", &["--overwrite", "clock.stop=10 days", "component.ocn.model=faulty", &leak])
-            .succeeds();
+            .succeeds_saying(&[&format!("warning: {} vanishes in ocn", ["heat", "water"][quantity])]);
         let residuals = sandbox.residuals("run");
         assert!(residuals[quantity] > 1e3 * CLOSED && residuals[1 - quantity] < CLOSED, "{residuals:?}");
     }
@@ -46,7 +46,10 @@ fn a_leak_in_a_model_shows() {
 #[test]
 fn a_leak_in_the_coupler_shows() {
     let sandbox = Sandbox::small_earth("");
-    sandbox.run(2, "run", &["clock.stop=2 days", "coupler.map.atm2ocn_fmap=bilinear"]).succeeds();
+    sandbox.run(2, "run", &["clock.stop=2 days", "coupler.map.atm2ocn_fmap=bilinear"]).succeeds_saying(&[
+        "between the components",
+        "give conservative weights for coupler.map.atm2ocn_fmap",
+    ]);
     assert!(sandbox.residuals("run").iter().all(|&residual| residual > 1e-5));
 }
 
@@ -117,4 +120,92 @@ fn any_component_may_be_absent_and_then_counts_as_outside() {
             sandbox.residuals("run")
         );
     }
+}
+
+#[test]
+fn months_and_years_add_up_to_the_run_and_go_on_across_restarts() {
+    let (sandbox, case) = (Sandbox::small_earth(""), ["clock.start=0001-11-20", "history={}", "--continue"]);
+    sandbox.run(0, "run", &with(&case, &["clock.stop=20 days"])).succeeds();
+    sandbox.run(2, "run", &with(&case, &["clock.stop=40 days"])).succeeds_saying(&[
+        "budget of the month from 0001-12-01 to 0002-01-01",
+        "budget of the year from 0001-11-20 to 0002-01-01",
+    ]);
+    assert!(
+        sandbox
+            .read("run/logs/driver.log")
+            .contains("Budget of water in the month from 0001-12-01 to 0002-01-01")
+    );
+    let series = |name: &str| values(&sandbox.path("run/budgets.nc"), name);
+    let joules =
+        sandbox.summary("run")["budget"]["heat"]["components"]["ocn"]["gains"]["latent"].as_f64().unwrap();
+    for (axis, prefix, days) in [("time", "", &[11.0, 31.0, 18.0][..]), ("year", "yearly_", &[42.0, 18.0])] {
+        let lengths = Vec::from_iter(
+            series(&format!("{axis}_bnds")).chunks(2).map(|ends| (ends[1] - ends[0]) / 86_400.0),
+        );
+        assert_eq!(lengths, days);
+        let watt_days: f64 = series(&format!("{prefix}heat_ocn_latent"))
+            .iter()
+            .zip(days)
+            .map(|(watts, days)| watts * days)
+            .sum();
+        let area = 4.0 * std::f64::consts::PI * 6.371_22e6_f64.powi(2);
+        assert!((watt_days * 86_400.0 * area / joules - 1.0).abs() < 1e-12);
+        assert!(series(&format!("{prefix}heat_ocn_residual")).iter().all(|watts| watts.abs() < 1e-9));
+    }
+}
+
+#[test]
+fn a_link_that_replaces_a_flux_is_what_the_budget_counts() {
+    let sandbox = Sandbox::small_earth(
+        "[component.lamp]\nmodel = 'data'\ngrid = 'sea'\nperiod = '6 h'\nconstants.light = { value = 50, units = 'W m-2' }\n\
+         [[link]]\nfrom = 'lamp.light'\nto = 'ocn.Foxx_swnet'",
+    );
+    for _ in 0..2 {
+        let outcome = sandbox.run(
+            2,
+            "run",
+            &["--continue", "clock.stop=15 h", "history={ every = '30 h', fields = ['cpl.ocn'] }"],
+        );
+        assert!(outcome.status == Some(0) && !outcome.err.contains("warning"), "{outcome:?}");
+    }
+    assert_closed(&sandbox, "run");
+    let sea = crate::integrals::total(&sandbox, "cpl.ocn.h", &[]);
+    assert!((crate::integrals::total(&sandbox, "cpl.ocn.h", &["Foxx_swnet"]) / sea - 50.0).abs() < 1e-9);
+    let ocean = &sandbox.summary("run")["budget"]["heat"]["components"]["ocn"];
+    assert!(
+        (ocean["gains"]["net shortwave"].as_f64().unwrap() / (sea * 30.0 * 3600.0) - 50.0).abs() < 1e-9,
+        "{ocean}"
+    );
+    assert!(ocean["from_links"].as_f64().unwrap() < -50.0 * sea * 30.0 * 3600.0, "{ocean}");
+}
+
+#[test]
+fn the_jump_of_a_changed_setting_has_its_own_name_and_hides_no_later_leak() {
+    let sandbox = Sandbox::small_earth("");
+    sandbox.run(0, "run", &["clock.stop=1 day", "history={ every = '1 day', time = 'latest' }"]).succeeds();
+    let branch = [
+        "run.type=branch",
+        "run.reference=run",
+        "clock.stop=2 h",
+        "component.ocn.params.depth=100",
+        "--continue",
+    ];
+    // The ocean's first period with the new depth ends in the third of these runs.
+    (0..4).for_each(|_| sandbox.run(2, "deep", &branch).succeeds());
+    assert_closed(&sandbox, "deep");
+    // Twice the 50 m hold twice the heat.
+    let jump = sandbox.summary("deep")["budget"]["heat"]["components"]["ocn"]["from_changed_settings"]
+        .as_f64()
+        .unwrap();
+    let held = crate::integrals::total(&sandbox, "ocn.h", &["heat_store"]);
+    assert!((jump / held - 1.0).abs() < 1e-9, "{jump} {held}");
+
+    let leaky = |hour: u32| {
+        format!(
+            "component.ocn.params={{ inner = 'slab-ocean', fault = 'leak', field = 'Foxx_swnet', hour = {hour} }}"
+        )
+    };
+    let case = ["--continue", "clock.stop=1 day", "component.ocn.model=faulty"];
+    sandbox.run(0, "leaky", &with(&case, &[&leaky(99)])).succeeds();
+    sandbox.run(0, "leaky", &with(&case, &[&leaky(0)])).succeeds_saying(&["warning: heat vanishes in ocn"]);
 }

@@ -75,3 +75,36 @@ fn compare_says_whether_runs_differ_and_where() {
     }
     sandbox.driver(&["compare", "a", "nowhere"]).fails(2, &["nowhere"]);
 }
+
+#[test]
+fn minima_and_maxima_are_those_of_the_record_across_a_restart() {
+    let sandbox = Sandbox::new(CASE);
+    for (time, expected) in [("min", [1.0, 7.0]), ("max", [6.0, 12.0])] {
+        for ranks in [0, 2] {
+            sandbox
+                .run(ranks, time, &["--continue", "clock.stop=8 h", &format!("history.time={time}")])
+                .succeeds();
+        }
+        assert_eq!(sandbox.history(time, "atm", "to_hour"), expected.map(|hour| [hour; 32]));
+    }
+}
+
+#[test]
+fn a_flux_counts_in_the_record_that_its_period_lies_in() {
+    let sandbox = Sandbox::new(CASE);
+    let more = [
+        "component.ocn.params.gives.Fioo_q={ per_hour = -1 }",
+        "component.glc={ model = 'probe', grid = 'air', period = '12 h', params.gives.water_source.per_hour = 1 }",
+        "component.lnd={ model = 'probe', grid = 'air', period = '1 h' }",
+    ];
+    sandbox.run(2, "run", &more).succeeds();
+    let unmasked = |records: Vec<Vec<f64>>| {
+        Vec::from_iter(
+            records.into_iter().map(|cells| cells.into_iter().find(|&value| value != 1e30).unwrap()),
+        )
+    };
+    // The ocean's periods end at hours 3 and 6, and at 9 and 12.
+    assert_eq!(unmasked(sandbox.history("run", "ocn", "Fioo_q")), [-4.5, -10.5]);
+    // Land ice gives 12 for all of 12 hours, within the second record of 6.
+    assert_eq!(unmasked(sandbox.history("run", "glc", "water_source")), [0.0, 24.0]);
+}

@@ -15,7 +15,7 @@ fn pages() -> Vec<String> {
         .collect()
 }
 
-fn blocks(name: &str, language: &str) -> Vec<String> {
+pub fn blocks(name: &str, language: &str) -> Vec<String> {
     let fenced = |block: &str| Some(block.strip_prefix(language)?.strip_prefix('\n')?.to_owned());
     page(name).split("```").skip(1).step_by(2).filter_map(fenced).collect()
 }

@@ -71,3 +71,30 @@ fn cells_that_nothing_covers_are_reported() {
         sandbox.residuals("run")
     );
 }
+
+#[test]
+fn a_map_that_does_not_conserve_is_named_before_the_run() {
+    let sandbox = Sandbox::small_earth("");
+    for (grids, file) in
+        [(["18x9", "16x10"], "r2o.nc"), (["16x10", "12x7"], "o2a.nc"), (["12x7", "18x9"], "l2r.nc")]
+    {
+        sandbox
+            .driver(&["weights", grids[0], grids[1], "--method", "conservative", "--output", file])
+            .succeeds();
+    }
+    let check = |key: &str, file: &str| {
+        let setting = format!("coupler.map.{key}={{ weights = '{file}' }}");
+        sandbox.driver(&["check", "--case", "case.toml", "--set", &setting])
+    };
+    let sound = check("lnd2rof_fmap", "l2r.nc");
+    assert!(sound.status == Some(0) && !sound.err.contains("warning"), "{sound:?}");
+    // This one delivers to land too, where the ocean takes nothing.
+    check("rof2ocn_rmap", "r2o.nc").fails(2, &["coupler.map.rof2ocn_rmap", "r2o.nc loses"]);
+    sandbox.shell("ncap2 -O -s 'S=S*0.5' l2r.nc l2r.nc; ncap2 -O -s 'S=S*0.9986' o2a.nc o2a.nc");
+    check("lnd2rof_fmap", "l2r.nc").fails(2, &["coupler.map.lnd2rof_fmap", "l2r.nc loses 50.0%"]);
+    check("ocn2atm_fmap", "o2a.nc").succeeds_saying(&[
+        "coupler.map.ocn2atm_fmap",
+        "o2a.nc",
+        "column sums are off by 0.140%",
+    ]);
+}

@@ -97,6 +97,6 @@ fn the_command_makes_the_page_again_compares_runs_and_loses_no_file() {
     sandbox.write("one/overview.json", r#"{"format": 2}"#);
     sandbox.driver(&["report", "one"]).fails(2, &["overview.json", "later version", "remove it"]);
     sandbox.write("one/report.html", "mine");
-    sandbox.run(0, "one", &["--continue"]).succeeds_saying(&["budgets start anew", "not a report"]);
+    sandbox.run(0, "one", &["--continue"]).succeeds_saying(&["curves start anew", "not a report"]);
     assert_eq!(sandbox.read("one/report.html"), "mine");
 }

@@ -6,6 +6,7 @@ use std::time::{Duration, Instant};
 
 use system_tests::{Outcome, Random, Sandbox, assert_same_run, file_names, repository, wait_for};
 
+use crate::records::{GROWING, assert_same_bytes};
 use crate::{PAIR, STAGGERED, with};
 
 fn spawn(mut command: Command) -> Child {
@@ -76,7 +77,8 @@ fn the_wall_time_stops_all_ranks_at_one_step_with_a_restart() {
 #[test]
 fn a_run_killed_again_and_again_ends_with_the_bits_of_an_unbroken_one() {
     let (sandbox, mut random) = (Sandbox::small_earth(""), Random(2026));
-    let case = with(&STAGGERED, &["clock.end=0001-03-27", "run.keep_restarts=2", "--continue"]);
+    let case =
+        with(&with(&STAGGERED, &GROWING), &["clock.end=0001-03-27", "run.keep_restarts=2", "--continue"]);
     sandbox.run(1, "whole", &case).succeeds();
     // A set being written has a folder whose name is not a date.
     let writing = || {
@@ -111,7 +113,7 @@ fn a_run_killed_again_and_again_ends_with_the_bits_of_an_unbroken_one() {
     }
     sandbox.run(2, "killed", &case).succeeds_saying(&["continuing from"]);
     assert!(!writing());
-    assert_eq!(file_names(&sandbox.path("whole/history")), file_names(&sandbox.path("killed/history")));
+    assert_same_bytes(&sandbox, "whole", "killed");
     assert_same_run(&sandbox.path("whole"), &sandbox.path("killed"));
 }
 

@@ -101,7 +101,7 @@ fn timing_can_be_turned_off_and_leaves_no_stale_files() {
     sandbox.run(2, "plain", &with(&["--overwrite"], &["run.timing=false"])).succeeds();
     assert_eq!(
         file_names(&sandbox.path("plain")).iter().filter(|name| !name.starts_with('.')).collect::<Vec<_>>(),
-        ["history", "logs", "restart", "rpointer.drv", "summary.json"]
+        ["budgets.nc", "history", "logs", "restart", "rpointer.drv", "summary.json"]
     );
     assert_same_run(&sandbox.path("timed"), &sandbox.path("plain"));
 }

@@ -10,7 +10,6 @@ use crate::Field;
 const STANDARD_NAMES: &[(&str, &str)] = &[
     ("Sa_u", "eastward_wind"),
     ("Sa_v", "northward_wind"),
-    ("Sa_z", "height"),
     ("Sa_tbot", "air_temperature"),
     ("Sa_shum", "specific_humidity"),
     ("Sa_pbot", "air_pressure"),

@@ -109,9 +109,14 @@ impl TimeSeries {
     fn create(&self, path: &Path, case: &Case, rows: &[Vec<&Row>; 2]) -> netcdf::Result<()> {
         let mut file = netcdf::create_with(path, netcdf::Options::_64BIT_OFFSET)?;
         let title = format!("Budgets of case {}: global means, in which a gain is positive", case.name);
-        for (name, text) in
-            [("Conventions", "CF-1.8"), ("title", &title), ("source", crate::PRODUCT), (MARK, "1")]
-        {
+        let history = format!("written by {}", crate::PRODUCT);
+        for (name, text) in [
+            ("Conventions", "CF-1.8"),
+            ("title", &title),
+            ("source", crate::PRODUCT),
+            ("history", &history),
+            (MARK, "1"),
+        ] {
             file.add_attribute(name, text)?;
         }
         let (since, calendar) = (

@@ -18,7 +18,7 @@ pub fn dimensions(fields: &[Field]) -> Vec<Option<Dimension>> {
 }
 
 /// The global ones.
-pub fn attributes(case: &Case, series: &Series) -> [(String, String); 2] {
+pub fn attributes(case: &Case, series: &Series) -> [(String, String); 3] {
     let (title, source) = match series.exporter.map(|c| &case.components[c]) {
         Some(entry) => {
             (format!("Exports of {}", entry.name), format!("{}, model {}", crate::PRODUCT, entry.model_name))
@@ -27,7 +27,9 @@ pub fn attributes(case: &Case, series: &Series) -> [(String, String); 2] {
             (format!("Imports and the coupler's own fields ({})", series.owner), crate::PRODUCT.to_owned())
         }
     };
-    [("title".into(), format!("{title} in case {}", case.name)), ("source".into(), source)]
+    let (title, history) =
+        (format!("{title} in case {}", case.name), format!("written by {}", crate::PRODUCT));
+    [("title".into(), title), ("source".into(), source), ("history".into(), history)]
 }
 
 pub fn fields(case: &Case, series: &Series, fields: &[Field]) -> Vec<FieldOptions> {

@@ -84,6 +84,13 @@ pub fn carry_on(case: &Case, plan: &Plan, out: &Path, segment: Segment) -> Resul
             continue;
         };
         let (path, ending) = (folder.join(name), if name.ends_with(".csv") { "csv" } else { "nc" });
+        let closed = format!("{stem}.{}.{ending}", date.stamp());
+        // A file that cannot be opened is in the way only of a stream that may have to add to it.
+        if !path.is_file()
+            || ending == "nc" && !growing.contains_key(&closed) && !restart::is_history_file(&path)
+        {
+            continue;
+        }
         let first = match ending {
             "csv" => {
                 table::keep_rows(&path, date)?.and_then(|first| case.clock.calendar().instant(first).ok())
@@ -92,7 +99,6 @@ pub fn carry_on(case: &Case, plan: &Plan, out: &Path, segment: Segment) -> Resul
                 .map_err(file_error)?
                 .map(|first| master.start() + timemgr::Duration::from_micros((first * 1e6).round() as i128)),
         };
-        let closed = format!("{stem}.{}.{ending}", date.stamp());
         match (first, growing.get(&closed)) {
             (Some(first), Some((from, open))) if first > *from => moves.push((path, folder.join(open))),
             (Some(_), _) => moves.push((path, folder.join(closed))),

@@ -200,11 +200,21 @@ impl Weights {
             );
             let weight = |(link, i): (&Link, usize)| link.weight / divisor(covered[i]);
             let weights = firsts().map(|first| slab(first).iter().zip(rows(first)).map(weight));
-            writer.variable(format.matrix(), dimensions, "", weights);
+            writer.variable(format.matrix(), dimensions, ("weight of each link", ""), weights);
         };
         let fractions = |writer: &mut Writer, delivered: &[f64]| {
-            writer.variable(&from.fraction, &[&from.cells], "unitless", slabs(delivered));
-            writer.variable(&to.fraction, &[&to.cells], "unitless", slabs(&covered));
+            writer.variable(
+                &from.fraction,
+                &[&from.cells],
+                ("share of the cell that takes part", "1"),
+                slabs(delivered),
+            );
+            writer.variable(
+                &to.fraction,
+                &[&to.cells],
+                ("share of the cell that takes part", "1"),
+                slabs(&covered),
+            );
         };
         let mut define_and_write = || {
             contents(&mut writer);

@@ -19,6 +19,9 @@ pub(super) struct Writer<'a> {
     pub defining: bool,
 }
 
+/// A variable's long name and its units, which may be empty.
+type About<'a> = (&'a str, &'a str);
+
 impl Writer<'_> {
     /// Does something to the file on the first rank.
     pub fn change(&mut self, change: impl FnOnce(&mut FileMut) -> Result<(), netcdf::Error>) {
@@ -36,10 +39,10 @@ impl Writer<'_> {
         &mut self,
         name: &str,
         dimensions: &[&str],
-        units: &str,
+        about: About,
         own: impl Iterator<Item = impl IntoIterator<Item = T>> + Send,
     ) {
-        self.variables([name], dimensions, units, own.map(|values| [values]));
+        self.variables([name], dimensions, about, own.map(|values| [values]));
     }
 
     /// The same for variables that are made from the same memory, which is then read once.
@@ -47,11 +50,11 @@ impl Writer<'_> {
         &mut self,
         names: [&str; N],
         dimensions: &[&str],
-        units: &str,
+        about: About,
         mut own: impl Iterator<Item = [impl IntoIterator<Item = T>; N]> + Send,
     ) {
         if self.defining {
-            return names.into_iter().for_each(|name| self.define::<T>(name, dimensions, units));
+            return names.into_iter().for_each(|name| self.define::<T>(name, dimensions, about));
         }
         let (comm, threads, mut rows) = (self.comm, self.threads, [0; N]);
         let mut write = |k: usize, values: &[T]| {
@@ -91,7 +94,7 @@ impl Writer<'_> {
         }
     }
 
-    fn define<T: NcTypeDescriptor>(&mut self, name: &str, dimensions: &[&str], units: &str) {
+    fn define<T: NcTypeDescriptor>(&mut self, name: &str, dimensions: &[&str], (long_name, units): About) {
         self.change(|file| {
             let mut variable = file.add_variable::<T>(name, dimensions)?;
             #[allow(unsafe_code)]
@@ -99,6 +102,7 @@ impl Writer<'_> {
             unsafe {
                 variable.set_nofill()?;
             }
+            variable.put_attribute("long_name", long_name)?;
             if units.is_empty() { Ok(()) } else { variable.put_attribute("units", units).map(drop) }
         });
     }
@@ -111,10 +115,11 @@ impl Writer<'_> {
         grid: &Grid,
         cells: impl Iterator<Item = impl Iterator<Item = u64>> + Send,
     ) {
+        let about = ("cell of each link, counted from 1", "");
         if i32::try_from(grid.decomposition.global_size()).is_ok() {
-            self.variable(side.address, &[links], "", cells.map(|some| some.map(|cell| cell as i32 + 1)));
+            self.variable(side.address, &[links], about, cells.map(|some| some.map(|cell| cell as i32 + 1)));
         } else {
-            self.variable(side.address, &[links], "", cells.map(|some| some.map(|cell| cell as i64 + 1)));
+            self.variable(side.address, &[links], about, cells.map(|some| some.map(|cell| cell as i64 + 1)));
         }
     }
 
@@ -132,9 +137,10 @@ impl Writer<'_> {
         self.dimension(&side.corners, most as u64);
         self.dimension(&side.rank, shape.len() as u64);
         let lengths = shape.iter().take(if comm.is_root() { shape.len() } else { 0 });
+        let about = ("cells along each axis, the fastest first", "");
         match shape.iter().all(|&length| i32::try_from(length).is_ok()) {
-            true => self.variable(&side.shape, &[&side.rank], "", lengths.map(|&length| [length as i32])),
-            false => self.variable(&side.shape, &[&side.rank], "", lengths.map(|&length| [length as i64])),
+            true => self.variable(&side.shape, &[&side.rank], about, lengths.map(|&length| [length as i32])),
+            false => self.variable(&side.shape, &[&side.rank], about, lengths.map(|&length| [length as i64])),
         }
 
         let (units, unit) =
@@ -142,8 +148,14 @@ impl Writer<'_> {
         let angle = move |part: usize, point: &LonLat| unit * if part == 0 { point.lon } else { point.lat };
         let angles = |some: &'g [LonLat]| [0, 1].map(|part| some.iter().map(move |point| angle(part, point)));
         let [centres, corners] = [&side.centre, &side.corner].map(|names| [&*names[0], &*names[1]]);
-        self.variables(centres, &[&side.cells], units, grid.centres.chunks(SLAB).map(angles));
-        let dimensions = [&*side.cells, &side.corners];
+        self.variables(
+            centres,
+            &[&side.cells],
+            ("coordinate of the cell's centre", units),
+            grid.centres.chunks(SLAB).map(angles),
+        );
+        let (dimensions, about) =
+            ([&*side.cells, &side.corners], ("coordinate of the cell's corners", units));
         if let Some(axes) = grid.axes_for_corners() {
             let of_cells = |cells: &'g [GlobalCell]| {
                 let part =
@@ -153,20 +165,20 @@ impl Writer<'_> {
             self.variables(
                 corners,
                 &dimensions,
-                units,
+                about,
                 grid.decomposition.cells().chunks(SLAB / 4).map(of_cells),
             );
         } else if grid.corners.items().len() == most * grid.len() {
             let slabs = grid.corners.items().chunks(SLAB.next_multiple_of(most.max(1)));
-            self.variables(corners, &dimensions, units, slabs.map(angles));
+            self.variables(corners, &dimensions, about, slabs.map(angles));
         } else {
             let padded = |own: &'g [LonLat]| {
                 [0, 1].map(|part| (0..most).map(move |k| angle(part, &own[k.min(own.len() - 1)])))
             };
-            self.variables(corners, &dimensions, units, grid.corners.rows().map(padded));
+            self.variables(corners, &dimensions, about, grid.corners.rows().map(padded));
         }
-        self.variable(&side.mask, &[&side.cells], "unitless", slabs(mask));
-        self.variable(&side.area, &[&side.cells], "square radians", slabs(&grid.areas));
+        self.variable(&side.mask, &[&side.cells], ("whether the cell counts", "1"), slabs(mask));
+        self.variable(&side.area, &[&side.cells], ("area of the cell", "rad2"), slabs(&grid.areas));
     }
 }
 
