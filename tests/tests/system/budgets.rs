@@ -157,8 +157,8 @@ fn months_and_years_add_up_to_the_run_and_go_on_across_restarts() {
 #[test]
 fn a_link_that_replaces_a_flux_is_what_the_budget_counts() {
     let sandbox = Sandbox::small_earth(
-        "[component.lamp]\nmodel = 'data'\ngrid = 'sea'\nperiod = '6 h'\nconstants.light = { value = 50, units = 'W m-2' }\n\
-         [[link]]\nfrom = 'lamp.light'\nto = 'ocn.Foxx_swnet'",
+        "[component.lamp]\nmodel = 'probe'\ngrid = 'sea'\nperiod = '6 h'\nparams.gives.light.value = 50\n\
+         [[link]]\nfrom = 'lamp.light'\nto = 'ocn.Foxx_swnet'\nunits = 'W m-2'",
     );
     for _ in 0..2 {
         let outcome = sandbox.run(
