@@ -6,7 +6,7 @@ use std::path::Path;
 
 use mapping::grid::{Reading, Shape};
 use mapping::input::Field;
-use mapping::{Comm, Grid, Method};
+use mapping::{Comm, GlobalCell, Grid, LonLat, Method};
 
 use crate::files::{Folder, values};
 use crate::support::*;
@@ -199,6 +199,30 @@ fn a_cell_is_the_sum_of_its_overlaps_and_the_integral_is_kept() {
                     1e-14,
                 );
             }
+        }
+    });
+}
+
+#[test]
+fn a_place_is_located_in_the_cell_that_holds_it() {
+    on_ranks(&[2], |comm| {
+        let grids = [load(comm, BIPOLAR, "tos"), load(comm, ROTATED, "tas"), lonlat(comm, 36, 18)];
+        for grid in &grids {
+            // Nine tenths of the way from the centre of a rank's cell to each of its corners.
+            let own = (grid.len() / 3..).find(|&i| grid.areas[i] > 0.0).unwrap();
+            let (centre, cell) = (grid.centres[own].unit_vector(), grid.decomposition.cells()[own]);
+            for corner in grid.corners[own].iter().map(|corner| corner.unit_vector()) {
+                let [x, y, z] = [0, 1, 2].map(|k| 0.1 * centre[k] + 0.9 * corner[k]);
+                let place = [y.atan2(x).to_degrees(), z.atan2(x.hypot(y)).to_degrees()];
+                for ([lon, lat], cell) in comm.all_gather(place).into_iter().zip(comm.all_gather(cell.0)) {
+                    assert_eq!(grid.locate(comm, LonLat { lon, lat }), Some(GlobalCell(cell)), "{lon} {lat}");
+                }
+            }
+        }
+        // The rotated grid covers Europe, and an edge belongs to the cell east or north of it.
+        assert_eq!(grids[1].locate(comm, LonLat { lon: -150.0, lat: 0.0 }), None);
+        for (lon, lat, cell) in [(-10.0, 0.0, 9 * 36 + 35), (360.0, 90.0, 17 * 36), (5.0, -90.0, 0)] {
+            assert_eq!(grids[2].locate(comm, LonLat { lon, lat }), Some(GlobalCell(cell)));
         }
     });
 }

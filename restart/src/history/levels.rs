@@ -4,6 +4,9 @@ use mapping::Positive;
 
 use crate::header::{Dimension, Header, Kind};
 
+const PRESSURES: [&str; 6] = ["Pa", "hPa", "kPa", "bar", "mbar", "dbar"];
+const LENGTHS: [&str; 8] = ["m", "mm", "cm", "km", "meter", "meters", "metre", "metres"];
+
 /// Those that a header has so far.
 #[derive(Default)]
 pub(super) struct Levels<'a>(Vec<(&'a mapping::Dimension, Dimension)>);
@@ -17,7 +20,12 @@ impl<'a> Levels<'a> {
         let (dimension, entry) = header.axis(&levels.name, levels.size as u64, Kind::Double);
         let positive =
             levels.positive.map_or("", |positive| if positive == Positive::Up { "up" } else { "down" });
-        entry.about(&[("axis", if levels.is_vertical { "Z" } else { "" }), ("positive", positive)]);
+        // CF lets an axis be vertical only if its direction is known, which a pressure's always is.
+        let is_directed = !positive.is_empty() || PRESSURES.contains(&&*levels.units);
+        entry.about(&[
+            ("axis", if levels.is_vertical && is_directed { "Z" } else { "" }),
+            ("positive", positive),
+        ]);
         if levels.coordinates.is_empty() {
             entry.about(&[
                 (
@@ -28,7 +36,14 @@ impl<'a> Levels<'a> {
             ]);
             entry.holding((0..levels.size).map(|level| (level as f64).to_be_bytes()));
         } else {
-            entry.about(&[("long_name", &levels.name), ("units", &levels.units)]);
+            // A vertical axis must have units, and a number of the model's own is a pure one.
+            let units = if levels.units.is_empty() && is_directed { "1" } else { &levels.units };
+            let is_standard = match (&*levels.name, positive) {
+                ("depth", "down") | ("height" | "altitude", "up") => LENGTHS.contains(&units),
+                _ => false,
+            };
+            entry.about(&[("long_name", &levels.name), ("units", units)]);
+            entry.about(&[("standard_name", if is_standard { &levels.name } else { "" })]);
             entry.holding(levels.coordinates.iter().map(|value| value.to_be_bytes()));
         }
         self.0.push((levels, dimension));
