@@ -38,7 +38,7 @@ impl Statistic {
 pub enum Counting {
     /// In each addition, for its length.
     Sampled,
-    /// The same, and times its cell's [weight](Accumulator::weights). Only a mean can have such columns.
+    /// The same, and times its cell's [weight](Accumulator::weights). An extreme leaves out what has no weight.
     Weighted,
     /// Only for the times given to [`Accumulator::defer_period`].
     ByPeriod,
@@ -229,11 +229,18 @@ impl Accumulator {
             // The sign is that of a change towards the extreme, and a NaN that it holds compares with nothing.
             extreme => blocks.for_each(
                 #[inline(always)]
-                |_, extremes, values| {
+                |cell, extremes, values| {
                     let sign = -extreme.of_nothing().signum();
-                    for ((held, &value), &seconds) in extremes.iter_mut().zip(values).zip(first) {
+                    let counts = |at: usize| {
+                        weights.is_empty()
+                            || counting[at % width] != Counting::Weighted
+                            || weights[cell + at / width] > 0.0
+                    };
+                    for (at, ((held, &value), &seconds)) in
+                        extremes.iter_mut().zip(values).zip(first).enumerate()
+                    {
                         let passes = seconds > 0.0 && (value.is_nan() || sign * value > sign * *held);
-                        *held = if passes { value } else { *held };
+                        *held = if passes && counts(at) { value } else { *held };
                     }
                 },
             ),

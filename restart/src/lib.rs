@@ -29,7 +29,7 @@ pub use compare::{Comparison, compare, compare_after};
 pub use error::Error;
 pub use history::{
     FieldOptions, HistoryFile, HistoryOptions, HistoryWriter, Record, is_history_file, keep_records,
-    split_history_name, write_history,
+    record_ends, split_history_name, write_history,
 };
 pub use lock::Lock;
 pub use sets::{FileRecord, Input, Manifest, Set, Sets};

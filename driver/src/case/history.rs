@@ -201,6 +201,9 @@ impl Format {
             (false, _, Some(_)) => {
                 Err(Error::at(key.join("format"), "`points` are written to CSV; remove this key"))
             }
+            (_, _, Some(points)) if points.is_empty() => {
+                Err(Error::at(key.join("points"), "name a point, or remove this key"))
+            }
             (true, true, _) => Err(Error::at(key.join("compress"), "CSV is not compressed; remove this key")),
             (true, _, points) => {
                 read_points(points.as_ref().unwrap_or(&BTreeMap::new()), &key.join("points")).map(Self::Csv)

@@ -68,14 +68,24 @@ pub fn domains(c: &Coupling, x: &Context) -> Result<(), Error> {
     let all_land = fill(c.atm.domain, c.atm.grid, c.land.atm, everywhere);
     let lnd = fill(c.lnd.domain, c.lnd.grid, c.land.lnd, on_land);
     let rof = fill(c.rof.domain, c.rof.grid, c.land_on_rof, everywhere);
-    for (key, area) in [("component.lnd.grid", lnd), ("component.rof.grid", rof)] {
+    for (slot, map, area) in [("lnd", "atm2lnd_fmap", lnd), ("rof", "lnd2rof_fmap", rof)] {
         if (area - all_land).abs() > LAND_TOLERANCE * all_land {
-            let percent = 100.0 * area / all_land;
-            let message = format!(
-                "this grid holds {percent:.4}% of the land under the atmosphere, so water would be lost; give one \
-                 that covers all of it, with conservative weights"
-            );
-            return Err(Error::at(key, message));
+            let (map, share) = (format!("coupler.map.{map}"), format!("{:.4}%", 100.0 * area / all_land));
+            let lossy = c.lossy_maps.borrow();
+            let is_chosen = x.case.maps.keys().any(|name| map.ends_with(name.as_str()));
+            return Err(match lossy.iter().find(|(title, _)| is_chosen && title.starts_with(&map)) {
+                Some((title, fault)) => Error::at(
+                    map.as_str(),
+                    format!("{title} gives {slot} {share} of the land under the atmosphere: {fault}"),
+                ),
+                None => Error::at(
+                    format!("component.{slot}.grid").as_str(),
+                    format!(
+                        "this grid holds {share} of the land under the atmosphere, so water would be lost; give one \
+                         that covers all of it, with conservative weights"
+                    ),
+                ),
+            });
         }
     }
     let (land, reach) = (x.read(c.land.atm), x.read(c.land_reach[1]));

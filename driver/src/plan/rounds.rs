@@ -118,6 +118,11 @@ impl Order {
         self.pulled[component]
     }
 
+    /// Whether a component runs only when its period ends, unless it is pulled.
+    pub fn is_late(&self, case: &Case, component: ComponentId) -> bool {
+        self.late[case.unit(component)]
+    }
+
     /// How far a component has run once the driver has reached `time`.
     pub fn reached(&self, case: &Case, plan: &Plan, component: ComponentId, time: Instant) -> Instant {
         self.goal(case, plan, component, time).run

@@ -5,6 +5,7 @@ use std::collections::BTreeMap;
 use std::path::PathBuf;
 use std::rc::Rc;
 
+use super::budgets::TimeSeries;
 use super::overview;
 use super::progress::Position;
 use crate::failure::Failure;
@@ -43,12 +44,16 @@ pub struct RunFailureLog {
     /// These are the leader's.
     pub position: Option<Rc<Position>>,
     pub overview: Option<Rc<RefCell<Overview>>>,
+    pub budgets: Option<Rc<RefCell<TimeSeries>>>,
 }
 
 impl FailureLog for RunFailureLog {
     fn save(&self) {
         self.position.iter().for_each(|position| position.write());
         self.overview.iter().for_each(|so_far| overview::save(so_far, &self.folder.path));
+        if let Some(Ok(mut series)) = self.budgets.as_ref().map(|series| series.try_borrow_mut()) {
+            let _ = series.write_if_behind();
+        }
     }
 
     fn conclude(&self, failure: &Failure, states: &BTreeMap<usize, String>) {

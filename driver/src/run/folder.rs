@@ -6,6 +6,7 @@ use std::path::{Path, PathBuf};
 
 use component_api::Error;
 use restart::{Lock, Sets};
+use timemgr::Date;
 
 use super::origin::{Origin, Use};
 use super::{RunArgs, budgets, file_error, history, link_log};
@@ -41,7 +42,7 @@ impl Folder {
     }
 
     /// Makes the folder ready to be written, once the case has proved sound.
-    pub fn open(&mut self, case: &Case, origin: Option<&Origin>, has_steps: bool) -> Result<(), Error> {
+    pub fn open(&mut self, case: &Case) -> Result<(), Error> {
         if self.lock.is_none() {
             self.lock = Some(Lock::acquire(&self.path).map_err(file_error)?);
             if self.holds_results() {
@@ -73,7 +74,21 @@ impl Folder {
                 .chain(links)
                 .try_for_each(|file| remove(&file))?;
         }
-        let continued = origin.filter(|origin| origin.usage == Use::Continue);
+        Ok(())
+    }
+
+    /// Whether what the folder holds from after the run's start is a result, and not just the work of a job that broke off.
+    pub fn has_later_results(&self, start: Date) -> bool {
+        let is_later =
+            |set: PathBuf| set.file_name()?.to_str()?.parse::<Date>().ok().filter(|&date| date > start);
+        self.path.join(SUMMARY).exists()
+            || files_in(&self.path.join("restart")).filter_map(is_later).next().is_some()
+    }
+
+    /// Marks the start of a run, once nothing more can refuse it.
+    pub fn begin(&self, case: &Case, origin: Option<&Origin>, has_steps: bool) -> Result<(), Error> {
+        let (sets, continued) =
+            (Sets::new(&self.path), origin.filter(|origin| origin.usage == Use::Continue));
         continued.iter().try_for_each(|origin| sets.point_to(&origin.stamp)).map_err(file_error)?;
         // These stand for a run that ended well, and this one has not yet. The budgets so far outlast a run that fails,
         // and one with nothing to do leaves the last one's timing.

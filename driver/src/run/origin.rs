@@ -2,7 +2,7 @@
 
 use std::path::{Path, PathBuf};
 
-use component_api::Error;
+use component_api::{Error, Key};
 use restart::{Input, Set, Sets};
 use serde::{Deserialize, Serialize};
 use timemgr::Date;
@@ -154,6 +154,17 @@ impl Origin {
         let named = |path: &str| Path::new(path).file_name().map(ToOwned::to_owned);
         let mut before = self.inputs.iter().filter(|(path, _)| named(path) == named(&input.path)).peekable();
         before.peek().is_some() && before.all(|(_, checksum)| *checksum != input.checksum)
+    }
+
+    /// The streams whose records mean something else than those of the set's run, by their numbers.
+    pub fn changed_streams(&self, case: &Case, record: &Record) -> Vec<usize> {
+        let differs = |key: Key| record.differs_in(&key, &self.record);
+        let has_changed = |&stream: &usize| {
+            ["every", "time", "precision", "points"]
+                .iter()
+                .any(|name| differs(case.history[stream].key.join(*name)))
+        };
+        (0..case.history.len()).filter(has_changed).collect()
     }
 
     /// The slots whose keys, grid or files are not those of the set.

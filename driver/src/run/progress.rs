@@ -110,10 +110,10 @@ impl Progress {
         Self { position: position.into(), bar, next }
     }
 
-    pub fn reached(&mut self, step: u64) {
+    pub fn reached(&mut self, step: u64, has_restart: bool) {
         let (position, elapsed) = (&self.position, self.position.began.elapsed());
         position.done.set(step);
-        if elapsed >= self.next[1] {
+        if has_restart || elapsed >= self.next[1] {
             self.next[1] = elapsed + (elapsed / 50).clamp(STATUS_INTERVALS[0], STATUS_INTERVALS[1]);
             position.write();
         }

@@ -79,11 +79,16 @@ impl<'a> Run<'a> {
             (OverviewCollector::new(&executor, origin.as_ref(), segment), executor.is_leader());
         job.world.barrier();
         if let Some(folder) = &mut folder {
-            folder.open(case, origin.as_ref(), segment.last > segment.done)?;
+            folder.open(case)?;
             if segment.last > segment.done {
-                history::carry_on(case, plan, place, segment)?;
-                budgets.iter_mut().for_each(|budgets| budgets.open_series(&executor));
+                let mut aside =
+                    history::SetAside::new(place, folder.has_later_results(case.clock.date(segment.done)));
+                let changed =
+                    exact.zip(provenance.as_ref()).map(|(set, own)| set.changed_streams(case, &own.record));
+                history::carry_on((case, plan), place, segment, &changed.unwrap_or_default(), &mut aside)?;
+                budgets.iter_mut().try_for_each(|budgets| budgets.open_series(&executor, &mut aside))?;
             }
+            folder.begin(case, origin.as_ref(), segment.last > segment.done)?;
             announce(case, plan, layout, segment);
         }
         job.world.barrier();
@@ -102,6 +107,7 @@ impl<'a> Run<'a> {
             layout: layout.clone(),
             position: progress.as_ref().map(|progress| Rc::clone(&progress.position)),
             overview: collector.so_far.clone(),
+            budgets: budgets.as_ref().and_then(|budgets| budgets.series.clone()),
         })));
         let stop_protocol = StopProtocol::new(&job.world, layout.leader(), signals, deadline);
         let recorder =
@@ -166,7 +172,7 @@ impl<'a> Run<'a> {
                 stop_protocol.deadline.restart = self.slowest_restart;
                 executor.did(Overhead::Restart);
             }
-            self.progress.iter_mut().for_each(|progress| progress.reached(self.done));
+            self.progress.iter_mut().for_each(|progress| progress.reached(self.done, self.has_restart));
         }
     }
 

@@ -5,7 +5,7 @@ use crate::{Comm, GlobalCell};
 
 impl Grid {
     /// The polygon that holds a place, or the point or polyline that is nearest to it. Masked cells count too. Boxes and
-    /// plain values have no such cell. Collective.
+    /// plain values have no such cell, nor have points and lines that are all about as far off as the nearest. Collective.
     ///
     /// It goes through all cells, so it is for a few places only.
     pub fn locate(&self, comm: &Comm, place: LonLat) -> Option<GlobalCell> {
@@ -58,7 +58,15 @@ impl Grid {
         let near = near.filter_map(|i| Some([distance(i)?.to_bits(), self.decomposition.cells()[i].0]));
         // Numbers that are not negative order as their bits do.
         let nearest = comm.all_gather(near.min().unwrap_or([u64::MAX; 2])).into_iter().min();
-        nearest.filter(|&[distance, _]| distance < u64::MAX).map(|[_, cell]| GlobalCell(cell))
+        let [distance, cell] = nearest.filter(|&[distance, _]| distance < u64::MAX)?;
+        if self.geometry.element != Element::Polygon {
+            let square = |point| seen(point).map_or(f64::MAX, |point| from_segment(point, point));
+            let furthest = self.centres.iter().chain(self.corners.items()).map(square).fold(0.0, f64::max);
+            if comm.max(furthest) < 4.0 * f64::from_bits(distance) {
+                return None;
+            }
+        }
+        Some(GlobalCell(cell))
     }
 }
 

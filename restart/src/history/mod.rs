@@ -22,7 +22,7 @@ pub use behind::HistoryWriter;
 use levels::Levels;
 use places::Places;
 use records::OpenFile;
-pub use records::keep_records;
+pub use records::{keep_records, record_ends};
 
 /// The value of a masked cell.
 const FILL: f64 = 1e30;

@@ -88,24 +88,32 @@ fn make_way(path: &Path, elsewhere: &Path) -> Result<()> {
     if elsewhere.exists() {
         fail!("cannot add to {shown}, which has other fields or another format; move it away");
     }
-    tracing::warn!("{shown} has other fields or another format than this run writes, so it is now {other}");
+    tracing::warn!(
+        "the records so far have other fields, attributes or another format, so they stay in {other} and a new file begins"
+    );
     disk::rename(path, elsewhere)
+}
+
+/// When each record of a history file ends, in seconds since the case's start. None, if the file is not one that grows.
+///
+/// It calls the NetCDF library, so no other thread may.
+///
+/// # Errors
+/// If the file cannot be read.
+pub fn record_ends(path: &Path) -> Result<Vec<f64>> {
+    let file = netcdf::open(path).cannot("read", path)?;
+    let Some(bounds) = file.attribute(GROWS).and(file.variable("time_bnds")) else { return Ok(Vec::new()) };
+    Ok(bounds.get_values::<f64, _>(..).cannot("read", path)?.into_iter().skip(1).step_by(2).collect())
 }
 
 /// Drops the records of a history file that end later than so many seconds after the case's start. Gives the end of the
 /// first record; `None` if that is later too or the file is not one that grows, and it is then left as it is.
 ///
-/// It calls the NetCDF library, so no other thread may.
-///
 /// # Errors
-/// If the file cannot be read, or has such records and was rewritten in a format that this crate does not add to.
+/// As [`record_ends`], and if it has such records and was rewritten in a format that this crate does not add to.
 pub fn keep_records(path: &Path, seconds: f64) -> Result<Option<f64>> {
-    let bounds: Vec<f64> = {
-        let file = netcdf::open(path).cannot("read", path)?;
-        let Some(bounds) = file.attribute(GROWS).and(file.variable("time_bnds")) else { return Ok(None) };
-        bounds.get_values(..).cannot("read", path)?
-    };
-    let ends = || bounds.iter().skip(1).step_by(2).copied();
+    let all = record_ends(path)?;
+    let ends = || all.iter().copied();
     // After a power cut the newest records may be zeros.
     let follows = |(end, before): &(f64, f64)| before < end && *end <= seconds;
     let kept = ends().zip([0.0].into_iter().chain(ends())).take_while(follows).count() as u64;

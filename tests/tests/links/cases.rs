@@ -54,6 +54,26 @@ fn a_month_of_the_watershed_by_the_hour_is_a_file_for_each_grid() {
     );
     assert_eq!(sandbox.history("run", "soil", "time")[0].len(), 720);
     sandbox.assert_cf("run/history/*.nc run/links/*.nc run/restart/*/*.nc");
+
+    let gauge = |place: &str| {
+        let stream = format!(
+            "history={{ every = '1 h', fields = ['channel.discharge'], points.gauge = {{ {place} }} }}"
+        );
+        sandbox.driver(&[
+            "--case",
+            &case,
+            "--out",
+            "gauge",
+            "--overwrite",
+            "--set",
+            "clock.stop=1 h",
+            "--set",
+            &stream,
+        ])
+    };
+    let [x, y] = ["x", "y"].map(|axis| sandbox.history("run", "channel", axis)[0][7] + 20.0);
+    gauge(&format!("x = {x}, y = {y}")).succeeds_saying(&["the point gauge is cell 7 "]);
+    gauge("x = 4400000, y = 520000").fails(2, &["history.points.gauge"]);
 }
 
 #[test]

@@ -130,3 +130,32 @@ fn standard_names_make_links_and_check_lists_what_nothing_feeds() {
     sandbox.write("case.toml", case + &probe("c", "6 h", ""));
     sandbox.run(0, "other", &[]).fails(2, &["b.hour could come from a.hour or c.hour"]);
 }
+
+#[test]
+fn the_couplers_history_of_an_input_is_what_its_link_delivered_for_any_periods_and_waits() {
+    for periods in [[1, 3, 1], [1, 2, 6], [3, 1, 2], [2, 3, 6], [6, 3, 2]] {
+        for lags in [[true, true], [false, true], [true, false], [false, false]] {
+            let models = ["a", "b", "c"]
+                .into_iter()
+                .zip(periods)
+                .map(|(name, hours)| probe(name, &format!("{hours} h"), ""));
+            let ends = [("a.hour", "b.input"), ("b.hour", "c.input")];
+            let links =
+                ends.into_iter().zip(lags).map(|((from, to), lag)| link(from, to, &format!("lag = {lag}")));
+            let streams = "history = { every = '6 h', fields = ['cpl'], stream.low = { every = '6 h', time = 'min', fields = ['cpl'] } }\n";
+            let sandbox = Sandbox::new(&format!("{HEAD}{streams}{}", String::from_iter(models.chain(links))));
+            sandbox.run(0, "run", &[]).succeeds();
+            for ((from, to), hours) in ends.into_iter().zip(&periods[1..]) {
+                let (got, owner) = (delivered(&sandbox, "run", from, to), format!("cpl.{}", &to[..1]));
+                let means = got.chunks(6 / hours).map(|some| some.iter().sum::<f64>() / some.len() as f64);
+                eprintln!("{periods:?} {lags:?} {to}");
+                assert_near(&sandbox.history("run", &owner, "input").concat(), &Vec::from_iter(means));
+                let least = system_tests::values(
+                    &sandbox.path(&format!("run/history/x.{owner}.hlow.0001-01-01-43200.nc")),
+                    "input",
+                );
+                assert_near(&least, &[got[6 / hours]]);
+            }
+        }
+    }
+}

@@ -108,3 +108,18 @@ fn a_flux_counts_in_the_record_that_its_period_lies_in() {
     // Land ice gives 12 for all of 12 hours, within the second record of 6.
     assert_eq!(unmasked(sandbox.history("run", "glc", "water_source")), [0.0, 24.0]);
 }
+
+#[test]
+fn the_ices_own_fields_count_only_where_and_when_there_is_ice() {
+    let sandbox = Sandbox::new(CASE);
+    let ice = "component.ice={ model = 'probe', grid = 'sea', period = '1 h', params.gives = { \
+               Si_ifrac = { per_hour = 0.05, shape = 'north' }, Si_t = { value = 250, per_hour = 1 }, Faii_sen.value = 1 } }";
+    // The steps to hours 1 to 6 begin with 0, 1, ... 5 twentieths of ice, and end at 251 to 256 K.
+    for (time, expected) in [("average", 250.0 + 70.0 / 15.0), ("min", 252.0), ("latest", 256.0)] {
+        sandbox.run(2, time, &[ice, &format!("history.time={time}")]).succeeds();
+        let t = sandbox.history(time, "ice", "Si_t").remove(0);
+        let is_right = |&t: &f64| (t - expected).abs() < 1e-10;
+        assert!(t[..36].iter().all(|&t| t == 1e30) && t.iter().any(is_right), "{time}: {t:?}");
+        assert!(t.iter().all(|t| *t == 1e30 || is_right(t)), "{time}: {t:?}");
+    }
+}

@@ -88,6 +88,13 @@ fn a_map_that_does_not_conserve_is_named_before_the_run() {
     };
     let sound = check("lnd2rof_fmap", "l2r.nc");
     assert!(sound.status == Some(0) && !sound.err.contains("warning"), "{sound:?}");
+    sandbox.shell("ncap2 -O -s 'area_a*=4e13; area_b*=4e13' o2a.nc metres.nc");
+    sandbox
+        .run(0, "run", &["clock.stop=1 day", "coupler.map.ocn2atm_fmap={ weights = 'metres.nc' }"])
+        .succeeds();
+    assert!(sandbox.residuals("run").iter().all(|&residual| residual < 1e-12));
+    let bilinear = ["check", "--case", "case.toml", "--set", "coupler.map.lnd2rof_fmap=bilinear"];
+    sandbox.driver(&bilinear).fails(2, &["error: coupler.map.lnd2rof_fmap", "give conservative weights"]);
     // This one delivers to land too, where the ocean takes nothing.
     check("rof2ocn_rmap", "r2o.nc").fails(2, &["coupler.map.rof2ocn_rmap", "r2o.nc loses"]);
     sandbox.shell("ncap2 -O -s 'S=S*0.5' l2r.nc l2r.nc; ncap2 -O -s 'S=S*0.9986' o2a.nc o2a.nc");

@@ -63,6 +63,35 @@ fn one_file_for_the_run_is_renamed_as_the_case_goes_on_or_back() {
     assert_hours(&sandbox, &[("01-28800", &[1.5, 3.5, 5.5, 7.5])]);
     sandbox.run(0, "run", &with(&one, &["--from=0001-01-01-14400", "clock.stop=2 h"])).succeeds();
     assert_hours(&sandbox, &[("01-21600", &[1.5, 3.5, 5.5])]);
+    // What the earlier runs had reached is not lost.
+    assert_eq!(file_names(&sandbox.path("run/superseded-1")), ["budgets.nc", "x.atm.h.0001-01-01-28800.nc"]);
+    assert_eq!(values(&sandbox.path("run/superseded-1/x.atm.h.0001-01-01-28800.nc"), "time").len(), 4);
+}
+
+#[test]
+fn going_back_before_a_files_first_record_leaves_no_stale_file_in_history() {
+    let (sandbox, one) = (Sandbox::new(CASE), ["history.per_file=run", "--continue"]);
+    sandbox.run(0, "run", &with(&one, &["clock.stop=8 h", "clock.restart=1 h"])).succeeds();
+    sandbox
+        .run(0, "run", &with(&one, &["clock.stop=3 h", "--from=0001-01-01-03600"]))
+        .succeeds_saying(&["kept as they were in", "superseded-1"]);
+    sandbox.run(0, "run", &with(&one, &["clock.stop=2 h"])).succeeds();
+    assert_hours(&sandbox, &[("01-21600", &[1.5, 3.5, 5.5])]);
+
+    // A refusal changes nothing, so the last run still counts as finished.
+    sandbox.shell("cp run/history/x.atm.h.0001-01-01-21600.nc run/history/x.atm.h.0001-01-01-25200.nc; cp -R run before");
+    sandbox.run(0, "run", &one).fails(1, &["both have records from before"]);
+    sandbox.shell("diff -r run/history before/history && cmp run/summary.json before/summary.json");
+}
+
+#[test]
+fn a_later_set_tells_of_the_gap_that_going_back_has_left() {
+    let (sandbox, case) = (Sandbox::new(CASE), ["history.per_file=1 day", "--continue", "clock.restart=2 h"]);
+    sandbox.run(0, "run", &case).succeeds();
+    sandbox.run(0, "run", &with(&case, &["clock.stop=2 h", "--from=0001-01-01-07200"])).succeeds();
+    sandbox
+        .run(0, "run", &with(&case, &["clock.stop=2 h", "--from=0001-01-01-28800"]))
+        .succeeds_saying(&["ends at 0001-01-01T04:00:00, so it will have a gap"]);
 }
 
 #[test]
@@ -72,7 +101,7 @@ fn a_file_with_another_form_makes_way_and_keeps_its_records() {
         sandbox.run(0, "run", &["clock.stop=2 h"]).succeeds();
         sandbox
             .run(0, "run", &["--continue", "clock.stop=4 h", change])
-            .succeeds_saying(&["it is now x.atm.h.0001-01-01-07200.nc"]);
+            .succeeds_saying(&["stay in x.atm.h.0001-01-01-07200.nc and a new file begins"]);
         assert_hours(&sandbox, &[("01-07200", &[1.5]), ("01-21600", &[3.5, 5.5])]);
     }
 }
@@ -148,6 +177,43 @@ fn a_table_has_the_fields_at_named_points_and_leaves_out_masked_ones() {
     sandbox.write("run/history/mine.csv", "time,mine\n");
     sandbox.run(0, "run", &["--overwrite", "history={}"]).succeeds();
     assert_eq!(file_names(&sandbox.path("run/history")), ["mine.csv"]);
+}
+
+#[test]
+fn a_table_that_was_saved_again_or_whose_stream_has_changed_loses_no_row_and_mixes_none() {
+    let case = [SITES, "history.fields=['So_t']", "history.per_file=1 day", "--continue", "clock.stop=4 h"];
+    let (open, closed) =
+        ("run/history/x.ocn.h.0001-01-02-00000.csv", "run/history/x.ocn.h.0001-01-01-14400.csv");
+    let edited = |edit: &str| format!("f={open}; {edit} > edited; mv edited $f");
+    for (edit, change) in [
+        ("sed 's/^/0,/' $f", "name=x"),
+        ("sed 's/,/;/g' $f", "name=x"),
+        ("sed 's/T0/ 0/g' $f", "name=x"),
+        ("sed 's/$/\\r/' $f", "name=x"),
+        ("sed 's/$/,mine/' $f", "name=x"),
+        ("(head -1 $f; tail -n +2 $f | sort -r)", "name=x"),
+        ("cat $f", "history.time=max"),
+        ("cat $f", "history.every=4 h"),
+        ("cat $f", "history.points.Pacific.lat=10"),
+    ] {
+        let sandbox = Sandbox::new(CASE);
+        sandbox.run(0, "run", &case).succeeds();
+        sandbox.shell(&edited(edit));
+        let before = sandbox.read(open);
+        sandbox
+            .run(0, "run", &with(&case, &[change]))
+            .succeeds_saying(&["x.ocn.h.0001-01-01-14400.csv and a new"]);
+        let new = sandbox.read(open);
+        assert!(sandbox.read(closed) == before && !new.contains("T02:00:00"), "{edit} {change}: {new}");
+        assert_eq!(new.contains("So_t max at"), change.ends_with("max"));
+    }
+    // An editor that drops the last line's end has changed no row.
+    let sandbox = Sandbox::new(CASE);
+    sandbox.run(0, "whole", &with(&case, &["clock.stop=8 h"])).succeeds();
+    sandbox.run(0, "run", &case).succeeds();
+    sandbox.shell(&edited("head -c -1 $f"));
+    sandbox.run(0, "run", &case).succeeds();
+    assert_same_bytes(&sandbox, "whole", "run");
 }
 
 #[test]

@@ -59,6 +59,16 @@ fn a_failed_run_leaves_a_report_with_the_failure_each_ranks_state_and_its_curves
 }
 
 #[test]
+fn a_failed_run_keeps_the_budgets_of_its_whole_months() {
+    let sandbox = Sandbox::new(PAIR);
+    let fault =
+        ["component.ocn.model=faulty", "component.ocn.params.hour=1500", "clock.stop=1 year", "history={}"];
+    sandbox.run(2, "run", &fault).fails(1, &["the solver diverged"]);
+    let days = [0.0, 31.0, 31.0, 59.0].map(|days| days * 86_400.0);
+    assert_eq!(system_tests::values(&sandbox.path("run/budgets.nc"), "time_bnds"), days);
+}
+
+#[test]
 fn the_reports_curves_are_the_global_means_of_history() {
     let sandbox = Sandbox::small_earth("");
     sandbox.run(2, "run", &["clock.stop=1 day", "history={ every = '1 day', time = 'latest' }"]).succeeds();

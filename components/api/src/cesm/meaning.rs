@@ -69,14 +69,11 @@ pub fn standard_name(field: &Field) -> Option<&'static str> {
     KNOWN.iter().any(|known| known.name == name && known.units == field.units).then_some(standard)
 }
 
-/// Whether an import or an export of the sea ice is a flux per unit area of the ice, and not of the cell.
-pub fn is_flux_of_ice(name: &str) -> bool {
+/// Whether an import or an export of the sea ice is a flux or a state of the ice's own surfaces, and not of the whole cell.
+pub fn is_per_unit_of_ice(name: &str) -> bool {
     ["Faxa_", "Faii_", "Fioi_"].iter().any(|start| name.starts_with(start))
-}
-
-/// Whether it is a state of the ice's surface.
-pub fn is_state_of_ice(name: &str) -> bool {
-    name == "Si_t" || name.starts_with("Si_") && is_albedo(name)
+        || name == "Si_t"
+        || name.starts_with("Si_") && is_albedo(name)
 }
 
 fn is_albedo(name: &str) -> bool {

@@ -9,7 +9,7 @@
 
 mod meaning;
 
-pub use meaning::{is_flux_of_ice, is_fraction, is_state_of_ice, may_be_fraction, standard_name};
+pub use meaning::{is_fraction, is_per_unit_of_ice, may_be_fraction, standard_name};
 
 use crate::{Field, FieldSet, fields};
 

@@ -220,7 +220,7 @@ fn has_fraction(slot: Option<Slot>) -> bool {
 fn area_fraction(name: &str, slot: Slot) -> Field {
     let meaning = match slot {
         Slot::Lnd => "Share of the cell that is land, which all fields are per unit of",
-        Slot::Ice => "Share of the cell under ice, which the fluxes at the ice's surfaces are per unit of",
+        Slot::Ice => "Share of the cell under ice, which the fields of the ice's surfaces are per unit of",
         _ => "Share of the cell that the fields are per unit of",
     };
     Field::new(name, "1", meaning, component_api::Kind::State)
@@ -232,8 +232,8 @@ impl Series {
         has_fraction(self.slot)
     }
 
-    /// Whether a field's mean is weighted with the ice's fraction.
+    /// Whether a field counts only where there is ice, and in a mean by the ice's fraction.
     pub fn is_weighted(&self, field: &Field) -> bool {
-        self.slot == Some(Slot::Ice) && cesm::is_flux_of_ice(&field.name)
+        self.slot == Some(Slot::Ice) && cesm::is_per_unit_of_ice(&field.name)
     }
 }

@@ -154,12 +154,7 @@ impl<'a, 'b> Sampler<'a, 'b> {
         let chosen = || source.places.iter().map(|&place| all[place].clone());
         let fields: Vec<Field> = chosen().map(|(field, _)| field.clone()).collect();
         let counting = |field: &Field| match timing {
-            _ if self.cover.is_some()
-                && statistic == Some(Statistic::Mean)
-                && cesm::is_flux_of_ice(&field.name) =>
-            {
-                Counting::Weighted
-            }
+            _ if self.cover.is_some() && cesm::is_per_unit_of_ice(&field.name) => Counting::Weighted,
             Timing::Fluxes | Timing::AtEnd if field.kind == Kind::Flux => Counting::ByPeriod,
             Timing::All => Counting::ByPeriod,
             _ => Counting::Sampled,
@@ -219,7 +214,7 @@ impl<'a, 'b> Sampler<'a, 'b> {
     }
 }
 
-/// A set of the first release has sums of the ice's fluxes that are not weighted. The ice's present extent stands in for
+/// A set of the first release has sums of the ice's fields that are not weighted. The ice's present extent stands in for
 /// that of the time which they cover.
 fn weigh_old_sums(x: &Context, [fields, area]: [ExchangeId; 2], [cover, scratch]: [BundleId; 2]) {
     let (mut fields, mut area, mut ice) =
@@ -247,10 +242,12 @@ impl Timing {
         else {
             return Self::Sampled;
         };
+        let is_late = builder.plan.runs_late(c)
+            || builder.plan.order.as_ref().is_some_and(|order| order.is_late(builder.case, c));
         match source.holds {
             _ if builder.case.components[c].slot == Some(Slot::Glc) => Self::AtEnd,
             Holds::Exports => Self::Fluxes,
-            _ if is_early || builder.plan.runs_late(c) => Self::All,
+            _ if is_early || is_late => Self::All,
             _ => Self::Sampled,
         }
     }

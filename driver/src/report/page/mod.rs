@@ -81,7 +81,11 @@ fn grid(figures: Vec<Tag>) -> Option<Tag> {
 /// The sections of curves over the case's time.
 fn over_time(overview: &Overview, palette: &Palette) -> Vec<Tag> {
     let trends = grid(trends::charts(&overview.trends, palette)).map(|charts| {
-        let meaning = "Samples of what the components last gave the coupler. A mean is by area, over a component's own cells.";
+        let meaning = format!(
+            "Snapshots of what the components last gave the coupler, up to {} apart. They miss shorter peaks, which history \
+             can keep as maxima. A mean is by area, over a component's own cells.",
+            trends::widest_gap(&overview.trends)
+        );
         section("Time series", meaning).with(charts)
     });
     let budgets = grid(budgets::of_run(&overview.budgets, palette)).map(|charts| {

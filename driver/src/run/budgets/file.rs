@@ -25,7 +25,12 @@ pub struct TimeSeries {
     variables: Vec<[String; 3]>,
     /// The whole months, and the whole years.
     rows: [Vec<Row>; 2],
+    /// Any month and year that had only begun when it was last told of them.
+    begun: [Option<Row>; 2],
+    /// Its title, and the units and calendar of its times.
+    about: [String; 3],
     written: Option<Instant>,
+    is_behind: bool,
 }
 
 pub fn is_budget_file(path: &Path) -> bool {
@@ -38,7 +43,7 @@ fn row(bounds: [f64; 2], budgets: &Budgets) -> Row {
 
 impl TimeSeries {
     /// Takes over the months and the years in the folder's file that have ended by these seconds.
-    pub fn open(out: &Path, like: &Budgets, ends: [f64; 2]) -> Self {
+    pub fn open(out: &Path, case: &Case, like: &Budgets, ends: [f64; 2]) -> Self {
         let variables = like.quantities.iter().flat_map(|budget| {
             budget.rates().into_iter().map(|it| [it.name, budget.si_units.into(), it.title])
         });
@@ -46,7 +51,14 @@ impl TimeSeries {
             path: out.join(FILE),
             variables: variables.collect(),
             rows: Default::default(),
+            begun: Default::default(),
+            about: [
+                format!("Budgets of case {}: global means, in which a gain is positive", case.name),
+                format!("seconds since {}", case.clock.date(0).to_string().replace('T', " ")),
+                case.clock.calendar().to_string(),
+            ],
             written: None,
+            is_behind: false,
         };
         if series.path.symlink_metadata().is_ok() {
             match [0, 1].map(|axis| series.read(axis, ends[axis])) {
@@ -81,6 +93,11 @@ impl TimeSeries {
         Some(rows)
     }
 
+    /// The seconds since the case's start that the folder's file reaches.
+    pub fn end_of_file(&self) -> Option<f64> {
+        Some(self.read(0, f64::MAX)?.last()?[1])
+    }
+
     /// Adds a month, on axis 0, or a year.
     pub fn add(&mut self, axis: usize, bounds: [f64; 2], budgets: &Budgets) {
         self.rows[axis].push(row(bounds, budgets));
@@ -90,12 +107,19 @@ impl TimeSeries {
         self.written.is_none_or(|written| written.elapsed() > INTERVAL)
     }
 
-    /// Writes the file, with any month and year that have only begun.
-    pub fn write(&mut self, case: &Case, begun: [Option<([f64; 2], Budgets)>; 2]) -> Result<(), Error> {
-        let begun = begun.map(|begun| begun.map(|(bounds, budgets)| row(bounds, &budgets)));
-        let rows = [0, 1].map(|axis| Vec::from_iter(self.rows[axis].iter().chain(&begun[axis])));
+    /// Takes note of any month and year that have only begun, which are the last records.
+    pub fn set_begun(&mut self, begun: [Option<([f64; 2], Budgets)>; 2]) {
+        self.begun = begun.map(|begun| begun.map(|(bounds, budgets)| row(bounds, &budgets)));
+        self.is_behind = true;
+    }
+
+    pub fn write_if_behind(&mut self) -> Result<(), Error> {
+        if !std::mem::take(&mut self.is_behind) {
+            return Ok(());
+        }
+        let rows = [0, 1].map(|axis| Vec::from_iter(self.rows[axis].iter().chain(&self.begun[axis])));
         let aside = self.path.with_added_extension("part");
-        let written = self.create(&aside, case, &rows).map_err(std::io::Error::other);
+        let written = self.create(&aside, &rows).map_err(std::io::Error::other);
         let written = written
             .and_then(|()| std::fs::File::open(&aside)?.sync_all())
             .and_then(|()| std::fs::rename(&aside, &self.path));
@@ -106,23 +130,19 @@ impl TimeSeries {
         })
     }
 
-    fn create(&self, path: &Path, case: &Case, rows: &[Vec<&Row>; 2]) -> netcdf::Result<()> {
+    fn create(&self, path: &Path, rows: &[Vec<&Row>; 2]) -> netcdf::Result<()> {
         let mut file = netcdf::create_with(path, netcdf::Options::_64BIT_OFFSET)?;
-        let title = format!("Budgets of case {}: global means, in which a gain is positive", case.name);
+        let [title, since, calendar] = self.about.each_ref().map(String::as_str);
         let history = format!("written by {}", crate::PRODUCT);
         for (name, text) in [
             ("Conventions", "CF-1.8"),
-            ("title", &title),
+            ("title", title),
             ("source", crate::PRODUCT),
             ("history", &history),
             (MARK, "1"),
         ] {
             file.add_attribute(name, text)?;
         }
-        let (since, calendar) = (
-            format!("seconds since {}", case.clock.date(0).to_string().replace('T', " ")),
-            case.clock.calendar().to_string(),
-        );
         file.add_unlimited_dimension(AXES[0].0)?;
         file.add_dimension(AXES[1].0, rows[1].len())?;
         file.add_dimension("bnds", 2)?;
@@ -135,7 +155,7 @@ impl TimeSeries {
             };
             let (bounds, method) = (format!("{time}_bnds"), format!("area: mean {time}: mean"));
             let about =
-                [("standard_name", "time"), ("units", &since), ("calendar", &calendar), ("bounds", &bounds)];
+                [("standard_name", "time"), ("units", since), ("calendar", calendar), ("bounds", &bounds)];
             define(time.into(), &[time], &about, rows.iter().map(|row| row[0].midpoint(row[1])).collect())?;
             define(
                 bounds.clone(),

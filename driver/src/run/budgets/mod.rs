@@ -2,22 +2,24 @@
 
 mod file;
 
+use std::cell::RefCell;
 use std::collections::{BTreeMap, HashSet};
 use std::io::IsTerminal;
+use std::rc::Rc;
 
 use component_api::Error;
 use serde::{Deserialize, Serialize};
 use timemgr::{Alarm, Instant};
 
-pub use file::{FILE, is_budget_file};
+pub use file::{FILE, TimeSeries, is_budget_file};
 
 use super::executor::Executor;
+use super::history::SetAside;
 use crate::budget::{Budget, Budgets};
 use crate::case::Case;
 use crate::layout::COUPLER;
 use crate::plan::Step;
 use crate::timing::Overhead;
-use file::TimeSeries;
 
 /// A jump by less than this share of all that is stored and exchanged is rounding.
 const JUMP: f64 = 1e-14;
@@ -62,8 +64,8 @@ pub struct BudgetKeeper {
     awaited: Vec<Awaited>,
     /// The quantities and places that have had a warning in this run.
     warned: HashSet<(&'static str, String)>,
-    /// The leader's.
-    series: Option<TimeSeries>,
+    /// The leader's, which a failure writes too.
+    pub series: Option<Rc<RefCell<TimeSeries>>>,
 }
 
 impl BudgetKeeper {
@@ -123,9 +125,15 @@ impl BudgetKeeper {
     }
 
     /// Takes up the time series of the earlier runs in the folder. For the leader.
-    pub fn open_series(&mut self, executor: &Executor) {
-        let starts = self.running.each_ref().map(|it| executor.case.clock.seconds_between(0, it.began.0));
-        self.series = Some(TimeSeries::open(executor.out, &self.last, starts));
+    pub fn open_series(&mut self, executor: &Executor, aside: &mut SetAside) -> Result<(), Error> {
+        let seconds = |tick: u64| executor.case.clock.seconds_between(0, tick);
+        let starts = self.running.each_ref().map(|it| seconds(it.began.0));
+        let series = TimeSeries::open(executor.out, executor.case, &self.last, starts);
+        if series.end_of_file().is_some_and(|end| end > seconds(self.run_began.0)) {
+            aside.copy_if_result(&executor.out.join(FILE))?;
+        }
+        self.series = Some(RefCell::new(series).into());
+        Ok(())
     }
 
     /// The budgets since the case's start, at the end of `step`.
@@ -161,15 +169,17 @@ impl BudgetKeeper {
             running.due = running.alarm.next_after(step.interval.to);
             let (from, earlier) = std::mem::replace(&mut running.began, (step.number, self.last.clone()));
             let (budgets, ticks) = (self.last.since(&earlier), [from, step.number]);
-            if let Some(series) = &mut self.series {
-                series.add(which, ticks.map(|tick| executor.case.clock.seconds_between(0, tick)), &budgets);
+            if let Some(series) = &self.series {
+                series.borrow_mut().add(
+                    which,
+                    ticks.map(|tick| executor.case.clock.seconds_between(0, tick)),
+                    &budgets,
+                );
                 tell(&budgets, ["month", "year"][which], &between(executor.case, ticks));
                 self.warn(&budgets, &between(executor.case, ticks));
             }
         }
-        if self.series.as_ref().is_some_and(TimeSeries::is_due) {
-            self.write_series(executor.case, step.number)?;
-        }
+        self.update_series(executor.case, step.number, false)?;
         executor.did(Overhead::Budgets);
         Ok(())
     }
@@ -177,7 +187,7 @@ impl BudgetKeeper {
     /// What a restart set after `step` is to keep. The time series up to then is first put on the disk.
     pub fn save(&mut self, executor: &Executor, step: &Step) -> Result<Saved, Error> {
         self.totals(executor, step);
-        self.write_series(executor.case, step.number)?;
+        self.update_series(executor.case, step.number, true)?;
         let [month, year] = self.running.each_ref().map(|it| (it.began.0, &it.began.1));
         let totals =
             [(step.number, &self.last), month, year].map(|(tick, budgets)| (tick, totals_of(budgets)));
@@ -188,7 +198,7 @@ impl BudgetKeeper {
     pub fn finish(mut self, executor: &Executor, step: &Step, done: u64) -> Result<Budgets, Error> {
         if done > self.run_began.0 {
             self.totals(executor, step);
-            self.write_series(executor.case, done)?;
+            self.update_series(executor.case, done, true)?;
             if executor.is_leader() {
                 self.warn(
                     &self.last.since(&self.run_began.1),
@@ -200,13 +210,15 @@ impl BudgetKeeper {
     }
 
     /// With the month and the year so far as their last records.
-    fn write_series(&mut self, case: &Case, tick: u64) -> Result<(), Error> {
+    fn update_series(&self, case: &Case, tick: u64, must_write: bool) -> Result<(), Error> {
+        let Some(mut series) = self.series.as_ref().map(|series| series.borrow_mut()) else { return Ok(()) };
         let so_far = self.running.each_ref().map(|Running { began: (from, earlier), .. }| {
             (*from < tick).then(|| {
                 ([*from, tick].map(|tick| case.clock.seconds_between(0, tick)), self.last.since(earlier))
             })
         });
-        self.series.as_mut().map_or(Ok(()), |series| series.write(case, so_far))
+        series.set_begun(so_far);
+        if must_write || series.is_due() { series.write_if_behind() } else { Ok(()) }
     }
 
     fn warn(&mut self, budgets: &Budgets, when: &str) {

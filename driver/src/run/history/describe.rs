@@ -56,7 +56,7 @@ pub fn fields(case: &Case, series: &Series, fields: &[Field]) -> Vec<FieldOption
             options.cell_methods = Some(method.to_owned());
             return options;
         }
-        let is_of_ice = series.is_weighted(field) || cesm::is_state_of_ice(&field.name);
+        let is_of_ice = series.is_weighted(field);
         let surface = match series.slot {
             Some(Slot::Lnd) => "area: mean where land ",
             Some(Slot::Ice) if is_of_ice => "area: mean where sea_ice ",
@@ -64,7 +64,7 @@ pub fn fields(case: &Case, series: &Series, fields: &[Field]) -> Vec<FieldOption
             _ => "",
         };
         options.cell_methods = Some(match statistic {
-            Some(Statistic::Mean) if series.is_weighted(field) => "area: time: mean where sea_ice".to_owned(),
+            Some(Statistic::Mean) if is_of_ice => "area: time: mean where sea_ice".to_owned(),
             _ => format!("{surface}{}", in_time(statistic)),
         });
         options.comment = match series.slot {

@@ -1,5 +1,6 @@
 //! Completes each record of history, and hands it to whatever writes its format.
 
+mod carry_on;
 mod describe;
 mod files;
 mod table;
@@ -14,8 +15,8 @@ use mapping::Comm;
 use restart::{Columns, FieldOptions, HistoryFile, HistoryOptions, HistoryWriter, Record};
 use timemgr::{Instant, Interval};
 
+pub use carry_on::{SetAside, carry_on};
 pub use describe::{dimensions, variable};
-pub use files::carry_on;
 pub use table::{find_cells, is_table};
 
 use super::executor::Executor;
@@ -151,7 +152,8 @@ fn take_statistics(executor: &Executor, series: &Series, to: Instant) -> Option<
     is_whole.then(|| from.unwrap_or(case.clock.master.start()))
 }
 
-/// Fills in an area fraction that never changes, and turns the ice's weighted sums into means over the ice.
+/// Fills in an area fraction that never changes, turns the ice's weighted sums into means over the ice, and marks
+/// its fields as missing where there was none.
 fn finish_fractions(executor: &Executor, series: &Series) {
     let Executor { case, plan, store, .. } = executor;
     if !series.has_fraction() {
@@ -159,15 +161,16 @@ fn finish_fractions(executor: &Executor, series: &Series) {
     }
     let (mut values, domain) = (store.write(series.values), store.read(series.domain));
     let is_mean = case.history[series.stream].statistic == Some(Statistic::Mean);
-    let weighted = field::columns(&plan.bundles[series.values].fields)
-        .filter(|(field, _)| is_mean && series.is_weighted(field));
+    let weighted =
+        field::columns(&plan.bundles[series.values].fields).filter(|(field, _)| series.is_weighted(field));
     let weighted = Vec::from_iter(weighted.flat_map(|(_, columns)| columns));
     for (row, cell) in values.rows_mut().zip(domain.cells::<Domain>()) {
         let (fraction, row) = row.split_last_mut().expect("a column for the fraction");
         match series.slot {
             Some(Slot::Lnd) => *fraction = cell.land * cell.active,
             Some(Slot::Ice) => weighted.iter().for_each(|&at| {
-                row[at] = if *fraction > 0.0 { row[at] / *fraction } else { FieldOptions::FILL }
+                let divisor = if is_mean { *fraction } else { 1.0 };
+                row[at] = if *fraction > 0.0 { row[at] / divisor } else { FieldOptions::FILL }
             }),
             _ => *fraction = cell.active,
         }

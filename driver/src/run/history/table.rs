@@ -51,7 +51,15 @@ pub fn find_cells(executor: &Executor) -> Result<(), Error> {
             for (Point { name, place }, found) in
                 points.iter().zip(&mut found).filter(|_| grid.decomposition.global_size() > 1)
             {
-                let Some(cell) = locate(grid, comm, *place) else { continue };
+                let Some(cell) = locate(grid, comm, *place) else {
+                    if comm.is_root() {
+                        tracing::info!(
+                            "in {}, the point {name} is not on the grid and so left out",
+                            series.name
+                        );
+                    }
+                    continue;
+                };
                 let own = position(cell);
                 let words = own.map(|i| describe_cell(grid, cell.0, grid.centres[i]));
                 let (words, is_active) = (
@@ -128,6 +136,7 @@ impl Tables {
         let times = [("time", record.to), ("start", record.from)];
         let times =
             &times[..if case.clock.is_steady { 0 } else { 1 + usize::from(stream.statistic.is_some()) }];
+        let extreme = stream.statistic.map_or("", |statistic| ["", " min", " max"][statistic as usize]);
         let titles = columns().flat_map(|(field, (level, _))| {
             cells.iter().map(move |cell| {
                 let level = field.dimension.as_ref().map(|_| format!("[{level}]")).unwrap_or_default();
@@ -135,7 +144,7 @@ impl Tables {
                 let units =
                     if field.units.is_empty() { String::new() } else { format!(" ({})", field.units) };
                 // A component's name starts with a letter or a digit, so no spreadsheet takes a title for a formula.
-                quoted(format!("{}.{}{level}{point}{units}", series.owner, field.name))
+                quoted(format!("{}.{}{level}{extreme}{point}{units}", series.owner, field.name))
             })
         });
         let header = line(times.iter().map(|(name, _)| (*name).to_owned()).chain(titles));
@@ -169,8 +178,7 @@ impl Tables {
             }
             Some((elsewhere, false)) => {
                 tracing::warn!(
-                    "{} has other columns than this run writes, so it is now {}",
-                    path.display(),
+                    "the rows so far have other columns, so they stay in {} and a new file begins",
                     elsewhere.display()
                 );
                 fs::rename(&path, elsewhere).map_err(|cause| cannot("rename", &path, &cause))?;
@@ -217,29 +225,49 @@ pub fn is_table(path: &Path) -> bool {
             || name.contains(".h") && name.ends_with(".steady.csv"))
 }
 
-/// Drops the rows after a date, and any that a kill has cut short. Gives the first row's date; `None` if that is later too,
-/// and the file is then left as it is.
-pub fn keep_rows(path: &Path, last: Date) -> Result<Option<Date>, Error> {
-    let keep = || -> io::Result<_> {
-        let (mut reader, mut row, mut first) = (BufReader::new(File::open(path)?), Vec::new(), None);
-        let mut length = reader.read_until(b'\n', &mut row)?;
-        loop {
-            row.clear();
-            reader.read_until(b'\n', &mut row)?;
-            let date =
-                String::from_utf8_lossy(&row).split(',').next().and_then(|text| text.parse::<Date>().ok());
-            match date {
-                Some(date) if date <= last && row.ends_with(b"\n") => first = first.or(Some(date)),
-                // What is neither a later row nor the trace of a crash is a user's, and stays.
-                None if row.ends_with(b"\n") && !row.contains(&0) => {}
-                _ => break,
+/// How a table stands to the date that a run goes on from.
+pub struct Rows {
+    /// The dates of its first and last rows.
+    pub span: Option<[Date; 2]>,
+    /// The bytes up to the end of that date's row, and whether that lacks its line's end.
+    kept: (u64, bool),
+}
+
+impl Rows {
+    /// `None` if the table is not as the driver or a crash has left it.
+    pub fn read(path: &Path, until: Date) -> Result<Option<Self>, Error> {
+        let read = || -> io::Result<_> {
+            let (mut reader, mut row) = (BufReader::new(File::open(path)?), Vec::new());
+            let mut rows = Self { span: None, kept: (reader.read_until(b'\n', &mut row)? as u64, false) };
+            if !row.starts_with(b"time,") || row.ends_with(b"\r\n") {
+                return Ok(None);
             }
-            length += row.len();
-        }
-        if first.is_some() {
-            File::options().write(true).open(path)?.set_len(length as u64)?;
-        }
-        Ok(first)
-    };
-    keep().map_err(|cause| cannot("write", path, &cause))
+            loop {
+                row.clear();
+                reader.read_until(b'\n', &mut row)?;
+                let (text, is_whole) = (String::from_utf8_lossy(&row), row.ends_with(b"\n"));
+                let exact = |(text, _): (&str, &str)| {
+                    text.parse::<Date>().ok().filter(|date| date.to_string() == text)
+                };
+                let date = text.split_once(',').and_then(exact);
+                match date.filter(|&date| rows.span.is_none_or(|[_, last]| last < date)) {
+                    Some(date) if date <= until => rows.kept = (rows.kept.0 + row.len() as u64, !is_whole),
+                    Some(_) => {}
+                    // A kill may cut the last row short, and a power cut may leave zeros.
+                    None if !is_whole && date.is_none() || row.contains(&0) => return Ok(Some(rows)),
+                    None => return Ok(None),
+                }
+                rows.span = date.map(|date| [rows.span.map_or(date, |[first, _]| first), date]);
+            }
+        };
+        read().map_err(|cause| cannot("read", path, &cause))
+    }
+
+    /// Drops all after that date's row.
+    pub fn keep(&self, path: &Path) -> Result<(), Error> {
+        let keep = |mut file: File| {
+            file.set_len(self.kept.0).and_then(|()| file.write_all(if self.kept.1 { b"\n" } else { b"" }))
+        };
+        File::options().append(true).open(path).and_then(keep).map_err(|cause| cannot("write", path, &cause))
+    }
 }

@@ -12,7 +12,7 @@ use crate::input::{self, fault};
 use crate::post::look_up;
 use crate::sphere::Vector;
 use crate::weights::{Link, Weights, drop_masked, rescale, row_sum};
-use crate::{Comm, Error, GlobalCell, Grid, LonLat, Threads};
+use crate::{Comm, Error, ExactSum, GlobalCell, Grid, LonLat, Threads};
 
 /// What a weight file holds for this rank.
 #[derive(Clone, Debug, PartialEq)]
@@ -86,7 +86,10 @@ fn areas(comm: &Comm, file: &File, side: &Side, grid: &Grid) -> Result<Option<Ve
     let given = given.filter(|_| units.is_none_or(|units| units.contains("rad") || units == "sr"));
     let given = given.filter(|areas| comm.any(areas.iter().any(|&area| area > 0.0)));
     let or_own = |(given, &own): (f64, &f64)| if given > 0.0 && own > 0.0 { given } else { own };
-    Ok(given.map(|areas| areas.into_iter().zip(&grid.areas).map(or_own).collect()))
+    let given: Option<Vec<f64>> = given.map(|areas| areas.into_iter().zip(&grid.areas).map(or_own).collect());
+    // Areas that add up to far more or less than the grid's are in other units, whatever the file says.
+    let total = |areas: &[f64]| areas.iter().copied().collect::<ExactSum>().total(comm);
+    Ok(given.filter(|areas| (0.5..2.0).contains(&(total(areas) / total(&grid.areas)))))
 }
 
 /// What to multiply each row of conservative weights by to have it divided by the cell's area.
