@@ -37,18 +37,27 @@ def main(rounds: int) -> None:
     files: dict[str, list[int]] = {}
     with tempfile.TemporaryDirectory() as folder:
         out = Path(folder) / "run"
-        for title in list(HISTORIES) * rounds:
-            seconds[title].append(summary([*EARTH, f"--set=history={{ {HISTORIES[title]} }}"], out)["run_seconds"])
-            shares[title].append(seconds_writing(out) / seconds[title][-1])
+
+        def run(title: str, length: str) -> float:
+            shutil.rmtree(out, ignore_errors=True)
+            settings = [f"--set=history={{ {HISTORIES[title]} }}", f"--set=clock.stop={length}"]
+            return float(summary([*EARTH, *settings], out)["run_seconds"])
+
+        for title in HISTORIES:
+            run(title, "1 year")
             files[title] = [file.stat().st_size for file in (out / "history").iterdir()]
-            shutil.rmtree(out)
+        # A shared machine's speed drifts, so many short runs in turn tell more than a few long ones.
+        for title in list(HISTORIES) * rounds:
+            seconds[title].append(run(title, "2 months"))
+            shares[title].append(seconds_writing(out) / seconds[title][-1])
     base = next(iter(seconds.values()))
-    print("| History | Files | MB | The run, s | Beside monthly | Writing, of the time loop |\n|---|---|---|---|---|---|")
+    print("| History | Files in a year | MB | Slower, median | Slower, fastest runs | Writing, of the time loop |")
+    print("|---|---|---|---|---|---|")
     for title, own in seconds.items():
         slower = statistics.median(a / b for a, b in zip(own, base, strict=True)) - 1
-        times = f"{statistics.median(own):.1f} | {slower:+.1%} | {statistics.median(shares[title]):.1%}"
+        times = f"{slower:+.1%} | {min(own) / min(base) - 1:+.1%} | {statistics.median(shares[title]):.1%}"
         print(f"| {title} | {len(files[title])} | {sum(files[title]) / 1e6:.0f} | {times} |")
 
 
 if __name__ == "__main__":
-    main(int(sys.argv[1]) if len(sys.argv) > 1 else 5)
+    main(int(sys.argv[1]) if len(sys.argv) > 1 else 20)

@@ -7,9 +7,9 @@ import warnings
 from collections.abc import Callable, Iterator
 from typing import Any
 
-from compliance_checker.base import BaseCheck
-from compliance_checker.cf import util
-from compliance_checker.suite import CheckSuite
+from compliance_checker.base import BaseCheck  # type: ignore[import-untyped]
+from compliance_checker.cf import util  # type: ignore[import-untyped]
+from compliance_checker.suite import CheckSuite  # type: ignore[import-untyped]
 
 
 def remembered(search: Callable[..., Any]) -> Callable[..., Any]:
