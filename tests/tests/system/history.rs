@@ -115,11 +115,22 @@ fn the_ices_own_fields_count_only_where_and_when_there_is_ice() {
     let ice = "component.ice={ model = 'probe', grid = 'sea', period = '1 h', params.gives = { \
                Si_ifrac = { per_hour = 0.05, shape = 'north' }, Si_t = { value = 250, per_hour = 1 }, Faii_sen.value = 1 } }";
     // The steps to hours 1 to 6 begin with 0, 1, ... 5 twentieths of ice, and end at 251 to 256 K.
-    for (time, expected) in [("average", 250.0 + 70.0 / 15.0), ("min", 252.0), ("latest", 256.0)] {
+    // The south never has any.
+    for (time, north, south) in
+        [("average", 250.0 + 70.0 / 15.0, 253.5), ("min", 252.0, 1e30), ("latest", 256.0, 256.0)]
+    {
         sandbox.run(2, time, &[ice, &format!("history.time={time}")]).succeeds();
-        let t = sandbox.history(time, "ice", "Si_t").remove(0);
-        let is_right = |&t: &f64| (t - expected).abs() < 1e-10;
-        assert!(t[..36].iter().all(|&t| t == 1e30) && t.iter().any(is_right), "{time}: {t:?}");
-        assert!(t.iter().all(|t| *t == 1e30 || is_right(t)), "{time}: {t:?}");
+        let [t, flux] = ["Si_t", "Faii_sen"].map(|field| sandbox.history(time, "ice", field).remove(0));
+        for (half, expected) in t.chunks(36).zip([south, north]) {
+            let is_right = |&t: &f64| (t - expected).abs() < 1e-10;
+            assert!(
+                half.iter().any(is_right) && half.iter().all(|t| *t == 1e30 || is_right(t)),
+                "{time}: {t:?}"
+            );
+        }
+        assert!(
+            flux[..36] == [1e30; 36] && flux[36..].iter().any(|flux| (flux - 1.0).abs() < 1e-12),
+            "{time}: {flux:?}"
+        );
     }
 }

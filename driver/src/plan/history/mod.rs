@@ -18,6 +18,9 @@ use sampling::{Holds, Sampler, Source};
 
 /// The name of the share of each cell that a file's fields are given per unit of.
 const AREA_FRACTION: &str = "area_fraction";
+/// What a cell without ice weighs in a mean over the ice: nothing beside any ice, and a power of two, so that a cell which never
+/// has any gets its plain mean exactly.
+pub const LEAST_WEIGHT: f64 = f64::EPSILON * f64::EPSILON * f64::EPSILON;
 
 /// The files of one stream for one component and grid.
 pub struct Series {

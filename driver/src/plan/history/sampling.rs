@@ -8,6 +8,7 @@ use component_api::{Field, Kind, field};
 use exchange::{Counting, Statistic};
 use timemgr::{Duration, Span};
 
+use super::LEAST_WEIGHT;
 use crate::case::Case;
 use crate::ids::{BundleId, ClockId, ComponentId, ExchangeId};
 use crate::layout::Group;
@@ -187,6 +188,7 @@ impl<'a, 'b> Sampler<'a, 'b> {
             builder.bundle("ice at the step's start", Group::Coupler, grid, vec![field]),
             builder.case.history[self.stream].statistic,
         );
+        let least = if statistic == Some(Statistic::Mean) { LEAST_WEIGHT } else { 0.0 };
         let note = Action::compute(&format!("sample history {}", self.name), move |x| {
             let mut fractions = x.store.write(bundle);
             fractions
@@ -196,8 +198,7 @@ impl<'a, 'b> Sampler<'a, 'b> {
                 .for_each(|(own, ice)| *own = ice);
             for &exchange in &weighted {
                 let weights = &mut x.store.accumulator(exchange).weights;
-                let cells = weights.len();
-                weights.copy_from_slice(&fractions.values()[..cells]);
+                weights.iter_mut().zip(fractions.values()).for_each(|(weight, ice)| *weight = ice.max(least));
             }
         });
         let when = if statistic.is_some() { When::Always } else { When::History(self.stream) };
@@ -221,7 +222,7 @@ fn weigh_old_sums(x: &Context, [fields, area]: [ExchangeId; 2], [cover, scratch]
         (x.store.accumulator(fields), x.store.accumulator(area), x.store.write(scratch));
     if area.covered == Duration::ZERO && fields.covered > Duration::ZERO {
         ice.values_mut().iter_mut().zip(x.store.read(cover).column(0)).for_each(|(own, ice)| *own = ice);
-        fields.scale(Counting::Weighted, |cell| ice.values()[cell]);
+        fields.scale(Counting::Weighted, |cell| ice.values()[cell].max(LEAST_WEIGHT));
         area.add(&ice, fields.covered, x.threads);
     }
 }

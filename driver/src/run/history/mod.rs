@@ -9,7 +9,7 @@ use std::cell::RefCell;
 use std::time::Duration;
 
 use component_api::cesm::Slot;
-use component_api::{Error, field};
+use component_api::{Error, Kind, field};
 use exchange::Statistic;
 use mapping::Comm;
 use restart::{Columns, FieldOptions, HistoryFile, HistoryOptions, HistoryWriter, Record};
@@ -24,7 +24,7 @@ use super::failure_log::FailureFolder;
 use crate::case::{Case, Format, Trigger};
 use crate::failure::Failure;
 use crate::ids::SeriesId;
-use crate::plan::history::Series;
+use crate::plan::history::{LEAST_WEIGHT, Series};
 use crate::plan::{Domain, Step};
 use files::Target;
 
@@ -153,24 +153,29 @@ fn take_statistics(executor: &Executor, series: &Series, to: Instant) -> Option<
 }
 
 /// Fills in an area fraction that never changes, turns the ice's weighted sums into means over the ice, and marks
-/// its fields as missing where there was none.
+/// its fluxes and extremes as missing where there was none.
 fn finish_fractions(executor: &Executor, series: &Series) {
     let Executor { case, plan, store, .. } = executor;
     if !series.has_fraction() {
         return;
     }
     let (mut values, domain) = (store.write(series.values), store.read(series.domain));
-    let is_mean = case.history[series.stream].statistic == Some(Statistic::Mean);
+    let statistic = case.history[series.stream].statistic;
+    let (is_mean, is_extreme) =
+        (statistic == Some(Statistic::Mean), statistic.is_some_and(|it| it != Statistic::Mean));
     let weighted =
         field::columns(&plan.bundles[series.values].fields).filter(|(field, _)| series.is_weighted(field));
-    let weighted = Vec::from_iter(weighted.flat_map(|(_, columns)| columns));
+    let weighted =
+        Vec::from_iter(weighted.flat_map(|(field, columns)| {
+            columns.map(move |at| (at, is_extreme || field.kind == Kind::Flux))
+        }));
     for (row, cell) in values.rows_mut().zip(domain.cells::<Domain>()) {
         let (fraction, row) = row.split_last_mut().expect("a column for the fraction");
         match series.slot {
             Some(Slot::Lnd) => *fraction = cell.land * cell.active,
-            Some(Slot::Ice) => weighted.iter().for_each(|&at| {
-                let divisor = if is_mean { *fraction } else { 1.0 };
-                row[at] = if *fraction > 0.0 { row[at] / divisor } else { FieldOptions::FILL }
+            Some(Slot::Ice) => weighted.iter().for_each(|&(at, needs_ice)| {
+                let divisor = if is_mean { fraction.max(LEAST_WEIGHT) } else { 1.0 };
+                row[at] = if needs_ice && *fraction <= 0.0 { FieldOptions::FILL } else { row[at] / divisor }
             }),
             _ => *fraction = cell.active,
         }
