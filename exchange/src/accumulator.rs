@@ -56,8 +56,10 @@ pub struct Accumulator {
     pub weights: Vec<f64>,
     statistic: Statistic,
     /// For each column, unless all are sampled.
-    counting: Vec<Counting>,
-    is_flux: Vec<bool>,
+    counting: Box<[Counting]>,
+    /// For each value of a block, unless `counting` is empty.
+    is_weighted: Box<[bool]>,
+    is_flux: Box<[bool]>,
     start: Instant,
     /// The runs of cells that it adds to, in ascending order.
     counted: Vec<Range<usize>>,
@@ -79,8 +81,9 @@ impl Accumulator {
             covered: Duration::ZERO,
             weights: Vec::new(),
             statistic: Statistic::Mean,
-            counting: Vec::new(),
-            is_flux,
+            counting: Box::default(),
+            is_weighted: Box::default(),
+            is_flux: is_flux.into(),
             start,
             counted,
             deferred: (0, Duration::ZERO),
@@ -94,7 +97,9 @@ impl Accumulator {
     pub fn with(mut self, statistic: Statistic, counting: &[Counting]) -> Self {
         self.statistic = statistic;
         self.counting =
-            if counting.iter().all(|&it| it == Counting::Sampled) { Vec::new() } else { counting.into() };
+            if counting.iter().all(|&it| it == Counting::Sampled) { Box::default() } else { counting.into() };
+        let is_weighted = counting.iter().map(|&it| it == Counting::Weighted);
+        self.is_weighted = is_weighted.cycle().take(values_in_block(counting.len())).collect();
         self.weights = vec![0.0; if counting.contains(&Counting::Weighted) { self.sum.len() } else { 0 }];
         self.clear();
         self
@@ -172,8 +177,8 @@ impl Accumulator {
 
     fn add_repeatedly(&mut self, values: &Bundle, (times, length): (usize, Duration), threads: &Threads) {
         let (seconds, width) = (length.seconds(), values.width().max(1));
-        let block = width * (IN_CACHE / width).max(1);
-        let Self { sum, counted, counting, weights, statistic, .. } = self;
+        let block = values_in_block(width);
+        let Self { sum, counted, counting, is_weighted, weights, statistic, .. } = self;
         let blocks = Blocks { sums: sum, values, counted, block, threads };
         if *statistic == Statistic::Mean && counting.is_empty() {
             return blocks.for_each(
@@ -185,16 +190,11 @@ impl Accumulator {
                 },
             );
         }
+        let sampled = if times > 0 { seconds } else { 0.0 };
         for (list, period) in self.seconds.iter_mut().zip([self.deferred_period.seconds(), 0.0]) {
             let of_column = |column: usize| match counting.get(column % width) {
                 Some(Counting::ByPeriod) => period,
-                _ => {
-                    if times > 0 {
-                        seconds
-                    } else {
-                        0.0
-                    }
-                }
+                _ => sampled,
             };
             list.clear();
             list.extend((0..block).map(of_column));
@@ -204,17 +204,16 @@ impl Accumulator {
             Statistic::Mean if !weights.is_empty() => blocks.for_each(
                 #[inline(always)]
                 |cell, sums, values| {
-                    let rows = sums.chunks_exact_mut(width).zip(values.chunks_exact(width));
-                    for ((sums, values), &weight) in rows.zip(&weights[cell..]) {
-                        let weighted =
-                            |counting: &Counting| if *counting == Counting::Weighted { weight } else { 1.0 };
+                    // One cell's row is too short for vectors, but most neighbours have the same weight.
+                    let mut done = 0;
+                    for run in weights[cell..][..sums.len() / width].chunk_by(|a, b| a == b) {
+                        let (own, weight) = (done..done + run.len() * width, run[0]);
+                        done = own.end;
                         for pass in 0..times.max(1) {
-                            let seconds = if pass == 0 { first } else { further };
-                            add_for(
-                                sums,
-                                values,
-                                seconds.iter().zip(&*counting).map(|(seconds, it)| seconds * weighted(it)),
-                            );
+                            let seconds = if pass == 0 { first } else { further }.iter().zip(&**is_weighted);
+                            let weighted =
+                                seconds.map(|(seconds, &it)| seconds * if it { weight } else { 1.0 });
+                            add_for(&mut sums[own.clone()], &values[own.clone()], weighted);
                         }
                     }
                 },
@@ -232,9 +231,7 @@ impl Accumulator {
                 |cell, extremes, values| {
                     let sign = -extreme.of_nothing().signum();
                     let counts = |at: usize| {
-                        weights.is_empty()
-                            || counting[at % width] != Counting::Weighted
-                            || weights[cell + at / width] > 0.0
+                        weights.is_empty() || !is_weighted[at] || weights[cell + at / width] > 0.0
                     };
                     for (at, ((held, &value), &seconds)) in
                         extremes.iter_mut().zip(values).zip(first).enumerate()
@@ -285,6 +282,11 @@ impl Accumulator {
         });
         self.covered = Duration::ZERO;
     }
+}
+
+/// Those of as many whole cells as stay in the nearest cache.
+fn values_in_block(width: usize) -> usize {
+    width * (IN_CACHE / width.max(1)).max(1)
 }
 
 /// A value that counts for no time leaves its sum as it is, even if it is NaN.
