@@ -53,7 +53,8 @@ pub enum Reducing {
 
 /// How an accumulator of a history stream counts.
 pub struct Sampling {
-    pub stream: usize,
+    /// The stream whose record it fills; `None` if it only gathers an implicit scheme's steps for another accumulator.
+    pub stream: Option<usize>,
     pub statistic: Statistic,
     /// For each column.
     pub counting: Vec<Counting>,

@@ -3,6 +3,7 @@
 //! | File | `model` | What it is for |
 //! |---|---|---|
 //! | `scalar.c`, `scalar.py` | one of each | Next to nothing, so that the cost of coupling shows. |
+//! | `netcdf_user.c` | `bmi-c` | The same, with calls of the NetCDF library in every step. |
 //! | `tank.c`, `tank.cpp`, `tank.f90`, `tank.py` | one of each | One raster of leaking tanks, with real models' quirks. |
 //! | `aquifer.c` | `xmi` | Global state, steps that vary and grids, all in MODFLOW's manner. |
 //! | `ring.c` | `bmi-c` | A parallel model. |

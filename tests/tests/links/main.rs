@@ -5,6 +5,7 @@ mod cases;
 mod direct;
 mod external;
 mod given_grid;
+mod history;
 mod iteration;
 mod levels;
 mod order;

@@ -14,7 +14,7 @@ use super::{Action, Builder, Op, Output, When};
 use crate::case::{Case, Direction, FieldId};
 use crate::ids::{BundleId, ClockId, ComponentId, ExchangeId};
 use crate::layout::{COUPLER, Group};
-use sampling::{Holds, Sampler, Source};
+use sampling::{Sampler, Source, SourceKind};
 
 /// The name of the share of each cell that a file's fields are given per unit of.
 const AREA_FRACTION: &str = "area_fraction";
@@ -105,7 +105,7 @@ fn exports(builder: &Builder, stream: usize) -> Vec<Contents> {
             bundle: port.collected,
             places: fields.iter().map(|field| field.place).collect(),
             clock: component.clock(),
-            holds: Holds::Exports,
+            kind: SourceKind::Exports,
             fill: None,
         };
         let (owner, slot) = (entry.name.clone(), entry.slot.filter(|_| part == 0));
@@ -139,9 +139,9 @@ fn of_coupler(builder: &mut Builder, stream: usize) -> Vec<Contents> {
     for &SlotFields { slot, clock, domain, ref bundles, .. } in &builder.slots {
         let is_asked = |name: &str| entry.of_slots.iter().any(|(own, field)| *own == slot && field == name);
         for (number, (bundle, fill)) in bundles.iter().cloned().enumerate() {
-            let (places, holds) = (
+            let (places, kind) = (
                 places(&builder.plan.bundles[bundle].fields, &is_asked),
-                [Holds::Imports, Holds::Step][number.min(1)],
+                [SourceKind::Imports, SourceKind::Coupler][number.min(1)],
             );
             if !places.is_empty() {
                 let contents =
@@ -151,7 +151,7 @@ fn of_coupler(builder: &mut Builder, stream: usize) -> Vec<Contents> {
                     bundle,
                     places,
                     clock,
-                    holds,
+                    kind,
                     fill,
                 });
             }
@@ -179,7 +179,7 @@ fn of_coupler(builder: &mut Builder, stream: usize) -> Vec<Contents> {
             bundle: port.supplied,
             places,
             clock,
-            holds: Holds::Imports,
+            kind: SourceKind::Imports,
             fill: None,
         });
     }

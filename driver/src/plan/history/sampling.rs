@@ -10,21 +10,22 @@ use timemgr::{Duration, Span};
 
 use super::LEAST_WEIGHT;
 use crate::case::Case;
-use crate::ids::{BundleId, ClockId, ComponentId, ExchangeId};
+use crate::ids::{BundleId, ClockId, ComponentId, ExchangeId, SchemeId};
 use crate::layout::Group;
 use crate::plan::exchange::{deliveries, picks};
 use crate::plan::{
-    Action, Builder, Context, ExchangeSpec, Over, Phase, ReducerSpec, Reducing, Sampling, When,
+    Action, Builder, Context, Control, ExchangeSpec, Op, Over, Phase, ReducerSpec, Reducing, Sampling, When,
 };
 
-/// What time a bundle's values stand for at the end of a step.
+/// What a bundle has, and so what time its values stand for at the end of a step.
 #[derive(Clone, Copy, PartialEq, Eq)]
-pub enum Holds {
-    /// The period that was last collected.
+pub enum SourceKind {
+    /// For the period that was last collected.
     Exports,
-    /// The period that was last begun.
+    /// For the period that was last begun.
     Imports,
-    Step,
+    /// The coupler's own fields, for the step.
+    Coupler,
 }
 
 /// Some fields of one of the coupler's bundles.
@@ -34,7 +35,7 @@ pub struct Source {
     pub bundle: BundleId,
     pub places: Vec<usize>,
     pub clock: ClockId,
-    pub holds: Holds,
+    pub kind: SourceKind,
     /// Brings the bundle up to date.
     pub fill: Option<Action>,
 }
@@ -77,16 +78,32 @@ impl<'a, 'b> Sampler<'a, 'b> {
         // An empty slot has a clock of its own, after the components'.
         let component = Some(ComponentId(source.clock.0)).filter(|c| c.0 < case.components.len());
         let name = format!("{}{}", self.name, source.suffix);
-        if source.holds == Holds::Imports && source.fill.is_none() {
+        if source.kind == SourceKind::Imports && source.fill.is_none() {
             self.builder.save_if_possible(source.bundle);
         }
-        let early = component
-            .filter(|&c| self.builder.plan.order.as_ref().is_some_and(|order| order.may_run_ahead(c)));
+        let order = self.builder.plan.order.as_ref();
+        let early = component.filter(|&c| order.is_some_and(|order| order.may_run_ahead(c)));
+        let is_late = component.zip(order).is_some_and(|(c, order)| order.is_late(case, c));
+        let mut by_period = ByPeriod::of(self.builder, &source, component, early.is_some() || is_late);
+        let scheme =
+            component.and_then(|c| case.components[c].scheme).filter(|&it| case.schemes[it].steps_vary());
+        if let Some((scheme, statistic)) =
+            scheme.zip(statistic).filter(|_| source.kind != SourceKind::Coupler)
+        {
+            // A scheme that is not level with the driver's time covers whole periods.
+            let is_level = early.is_none() && !is_late;
+            let due = if is_level {
+                (samples, over)
+            } else {
+                (When::Collects(source.clock), Over::Period(source.clock))
+            };
+            reduce_scheme_steps(self.builder, &name, (scheme, statistic), due, &mut source);
+            by_period = if is_level || by_period == ByPeriod::None { ByPeriod::None } else { ByPeriod::All };
+        }
         if let Some(component) = early {
             source.bundle = hold_back(self.builder, &name, samples, component, source.bundle);
         }
-        let timing = Timing::of(self.builder, &source, component, early.is_some());
-        let exchange = self.exchange(&source, &name, statistic, timing);
+        let exchange = self.exchange(&source, &name, statistic, by_period);
         let builder = &mut *self.builder;
         let Some(statistic) = statistic else {
             let actions = source.fill.into_iter().chain([builder.send("sample", exchange)]);
@@ -99,8 +116,9 @@ impl<'a, 'b> Sampler<'a, 'b> {
         self.statistics.push(exchange);
         let catch_up = move |x: &Context| x.store.exchange(exchange).catch_up(&x.store.read(from), x.threads);
         // A slot's exports change only when it is collected, so one pass over them serves all steps of a period.
-        let may_defer = source.holds == Holds::Exports
-            && timing != Timing::Sampled
+        let may_defer = source.kind == SourceKind::Exports
+            && by_period != ByPeriod::None
+            && scheme.is_none()
             && component.is_some_and(|c| case.components[c].slot.is_some())
             && matches!(case.clock.master.step(), Span::Fixed(_));
         let sample = if may_defer {
@@ -114,7 +132,7 @@ impl<'a, 'b> Sampler<'a, 'b> {
         };
         let (clock, is_whole) = (
             builder.plan.clocks[source.clock].clone(),
-            timing == Timing::AtEnd && statistic == Statistic::Mean,
+            by_period == ByPeriod::FluxesAtEnd && statistic == Statistic::Mean,
         );
         let count_period = Action::compute(&label, move |x| {
             let (period, now) = (clock.period_after(x.step.interval.from), x.step.interval.to);
@@ -138,7 +156,7 @@ impl<'a, 'b> Sampler<'a, 'b> {
             .fill
             .into_iter()
             .chain([sample])
-            .chain((timing != Timing::Sampled).then_some(count_period));
+            .chain((by_period != ByPeriod::None).then_some(count_period));
         builder.plan.step.extend(samples.then(actions));
     }
 
@@ -148,26 +166,24 @@ impl<'a, 'b> Sampler<'a, 'b> {
         source: &Source,
         name: &str,
         statistic: Option<Statistic>,
-        timing: Timing,
+        by_period: ByPeriod,
     ) -> ExchangeId {
         let bundles = &self.builder.plan.bundles;
         let all = Vec::from_iter(field::columns(&bundles[source.bundle].fields));
         let chosen = || source.places.iter().map(|&place| all[place].clone());
         let fields: Vec<Field> = chosen().map(|(field, _)| field.clone()).collect();
-        let counting = |field: &Field| match timing {
+        let counting = |field: &Field| match by_period {
             _ if self.cover.is_some() && cesm::is_per_unit_of_ice(&field.name) => Counting::Weighted,
-            Timing::Fluxes | Timing::AtEnd if field.kind == Kind::Flux => Counting::ByPeriod,
-            Timing::All => Counting::ByPeriod,
+            ByPeriod::Fluxes | ByPeriod::FluxesAtEnd if field.kind == Kind::Flux => Counting::ByPeriod,
+            ByPeriod::All => Counting::ByPeriod,
             _ => Counting::Sampled,
         };
         let counting = Vec::from_iter(chosen().flat_map(|(field, columns)| columns.map(|_| counting(field))));
         let columns = self.column..self.column + counting.len();
         self.column = columns.end;
         let reducer = statistic.map(|statistic| {
-            // A restart must not hand one statistic's values to another.
-            let name = ["", "min.", "max."][statistic as usize].to_owned() + name;
-            let history = Some(Sampling { stream: self.stream, statistic, counting, clock: source.clock });
-            ReducerSpec::new(&fields, Reducing::Mean { name, history })
+            let sampling = Sampling { stream: Some(self.stream), statistic, counting, clock: source.clock };
+            ReducerSpec::new(&fields, accumulating(name, sampling))
         });
         let spec = ExchangeSpec {
             picks: picks(chosen().flat_map(|(_, columns)| columns), bundles[source.bundle].width()),
@@ -204,8 +220,14 @@ impl<'a, 'b> Sampler<'a, 'b> {
         let when = if statistic.is_some() { When::Always } else { When::History(self.stream) };
         builder.plan.step.splice(0..0, when.then([note]));
         let clock = builder.slots.iter().find(|it| it.slot == Slot::Ice).expect("a cover is the ice's").clock;
-        let source =
-            Source { suffix: ".area".into(), bundle, places: vec![0], clock, holds: Holds::Step, fill: None };
+        let source = Source {
+            suffix: ".area".into(),
+            bundle,
+            places: vec![0],
+            clock,
+            kind: SourceKind::Coupler,
+            fill: None,
+        };
         self.add_with(source, statistic.map(|_| Statistic::Mean));
         if let (Some(Statistic::Mean), &[fields, area]) = (statistic, &self.statistics[..]) {
             let weigh = move |x: &Context| weigh_old_sums(x, [fields, area], [cover, bundle]);
@@ -229,27 +251,27 @@ fn weigh_old_sums(x: &Context, [fields, area]: [ExchangeId; 2], [cover, scratch]
 
 /// Which of a source's fields count by their period, and not by the steps in which they are sampled.
 #[derive(Clone, Copy, PartialEq, Eq)]
-enum Timing {
-    Sampled,
+enum ByPeriod {
+    None,
     Fluxes,
     All,
     /// Land ice does a whole period's work at its end, and its fluxes count whole at that moment, as in the budgets.
-    AtEnd,
+    FluxesAtEnd,
 }
 
-impl Timing {
-    fn of(builder: &Builder, source: &Source, component: Option<ComponentId>, is_early: bool) -> Self {
-        let Some(c) = component.filter(|&c| source.holds != Holds::Step && spans_steps(builder.case, c))
+impl ByPeriod {
+    /// `is_shifted` says whether the order of waiting makes the component run early or late.
+    fn of(builder: &Builder, source: &Source, component: Option<ComponentId>, is_shifted: bool) -> Self {
+        let Some(c) =
+            component.filter(|&c| source.kind != SourceKind::Coupler && spans_steps(builder.case, c))
         else {
-            return Self::Sampled;
+            return Self::None;
         };
-        let is_late = builder.plan.runs_late(c)
-            || builder.plan.order.as_ref().is_some_and(|order| order.is_late(builder.case, c));
-        match source.holds {
-            _ if builder.case.components[c].slot == Some(Slot::Glc) => Self::AtEnd,
-            Holds::Exports => Self::Fluxes,
-            _ if is_early || is_late => Self::All,
-            _ => Self::Sampled,
+        match source.kind {
+            _ if builder.case.components[c].slot == Some(Slot::Glc) => Self::FluxesAtEnd,
+            SourceKind::Exports => Self::Fluxes,
+            _ if is_shifted || builder.plan.runs_late(c) => Self::All,
+            _ => Self::None,
         }
     }
 }
@@ -257,6 +279,53 @@ impl Timing {
 /// Whether another component's periods can end inside one of this one's.
 fn spans_steps(case: &Case, c: ComponentId) -> bool {
     case.components.iter().any(|other| !case.components[c].clock.nests_in(&other.clock))
+}
+
+fn accumulating(name: &str, sampling: Sampling) -> Reducing {
+    // A restart must not hand one statistic's values to another.
+    let name = ["", "min.", "max."][sampling.statistic as usize].to_owned() + name;
+    Reducing::Mean { name, history: Some(sampling) }
+}
+
+/// Turns a source into the statistic of the steps that its implicit scheme has taken since it was last `due`.
+fn reduce_scheme_steps(
+    builder: &mut Builder,
+    name: &str,
+    (scheme, statistic): (SchemeId, Statistic),
+    (due, over): (When, Over),
+    source: &mut Source,
+) {
+    let (name, spec) = (format!("{name}.steps"), &builder.plan.bundles[source.bundle]);
+    let all = Vec::from_iter(field::columns(&spec.fields));
+    let fields = Vec::from_iter(source.places.iter().map(|&place| all[place].0.clone()));
+    let picks = picks(source.places.iter().flat_map(|&place| all[place].1.clone()), spec.width());
+    let to = builder.bundle(&format!("{name}.last"), Group::Coupler, spec.grid(), fields.clone());
+    builder.save_if_possible(to);
+    let plain = || ExchangeSpec {
+        picks: picks.clone(),
+        ..ExchangeSpec::plain(format!("history {name}"), source.bundle, to)
+    };
+    let kind =
+        accumulating(&name, Sampling { stream: None, statistic, counting: Vec::new(), clock: source.clock });
+    let reducer = Some(ReducerSpec { is_flux: vec![false; field::width(&fields)], fields, kind });
+    let [copy, reduce] = [plain(), ExchangeSpec { reducer, ..plain() }].map(|spec| builder.exchange(spec));
+
+    // The source's own values stand in until there is a statistic: in a new case, and after a set that has none.
+    builder.plan.begin.push(builder.send("sample", copy));
+    let from = source.bundle;
+    builder.plan.resume.push(Action::compute(&format!("sample history {name}"), move |x| {
+        let mut last = x.store.write(to);
+        if last.values().iter().all(|value| value.is_nan()) {
+            x.store.exchange(copy).send(&x.store.read(from), None, &mut last, x.step.interval, x.threads);
+        }
+    }));
+    let ends_step = |action: &Action| matches!(action.op, Op::Iterate(own, Control::Next) if own == scheme);
+    let place = builder.plan.step.iter().position(ends_step).expect("a scheme has a loop");
+    let put = builder.phase("sample", reduce, Phase::Put(Over::Attempt(scheme)));
+    builder.plan.step.insert(place, Action { when: builder.plan.step[place].when, ..put });
+    let take = builder.phase("sample", reduce, Phase::Send(over));
+    builder.plan.step.extend(due.then([take]));
+    (source.bundle, source.places) = (to, (0..source.places.len()).collect());
 }
 
 /// A bundle that has another's values only once the driver's time has reached the end of their period.

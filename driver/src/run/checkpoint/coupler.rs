@@ -125,7 +125,7 @@ pub fn read(
         let [seconds, micros] = mean.covered_names().map(|name| file.scalar(&name).map_err(file_error));
         accumulator.covered =
             Duration::from_micros(i128::from(seconds?) * MICROS_PER_SECOND + i128::from(micros?));
-        if let Some(from) = mean.history.and_then(|it| interval_start(executor.case, it.stream, next.to))
+        if let Some(from) = mean.history.and_then(|it| interval_start(executor.case, it.stream?, next.to))
             && from + accumulator.covered != boundary.map_or(from, |boundary| boundary.max(from))
         {
             accumulator.clear();
