@@ -55,10 +55,7 @@ impl RunStatus {
 
     /// It is not synced, so that the time loop does not wait for the disk. No run ends for want of it.
     pub fn write(&self, folder: &Path) {
-        let (path, text) = (folder.join(FILE), serde_json::to_vec_pretty(self).expect("plain data"));
-        let aside = path.with_added_extension("part");
-        let _ = std::fs::write(&aside, text)
-            .and_then(|()| std::fs::rename(&aside, path))
-            .or_else(|_| std::fs::remove_file(aside));
+        let text = serde_json::to_vec_pretty(self).expect("plain data");
+        let _ = crate::files::replace_with(&folder.join(FILE), |aside| std::fs::write(aside, text));
     }
 }

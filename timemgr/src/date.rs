@@ -49,6 +49,11 @@ impl Date {
         format!("{}-{:05}{}", self.day_text(), self.time_of_day() / SECOND, decimals(self.microsecond))
     }
 
+    /// CF's units for seconds counted from it, as in `seconds since 2000-01-01 00:00:00`.
+    pub fn seconds_since(&self) -> String {
+        format!("seconds since {}", self.to_string().replace('T', " "))
+    }
+
     /// `time_of_day` is in microseconds, and less than a day.
     pub(crate) fn new(year: i64, month: u8, day: u8, time_of_day: i128) -> Self {
         Self {

@@ -10,7 +10,7 @@ use component_api::{Error, FieldSet, fields};
 
 use super::conservation::{Checked, checked_maps};
 use super::exchanges::Averaged;
-use super::fractions::Doubt;
+use super::fractions::BadFractionFlag;
 use super::maps::{Ends, Maps};
 use super::slot::CouplerSlot;
 use crate::ids::{MapId, NumberId};
@@ -76,7 +76,7 @@ pub struct Coupling {
     pub checked_maps: Vec<Checked>,
     /// Those that do not conserve, each with what is wrong.
     pub lossy_maps: RefCell<Vec<(String, String)>>,
-    pub doubt: Doubt,
+    pub bad_fraction: BadFractionFlag,
     /// False in a case with land but neither ocean nor sea ice, where all is land.
     pub has_sea: bool,
 
@@ -204,7 +204,7 @@ impl Coupling {
             maps,
             checked_maps: checked_maps(b),
             lossy_maps: RefCell::default(),
-            doubt: Doubt::default(),
+            bad_fraction: BadFractionFlag::default(),
             land,
             initial_stores: names
                 .map(|name| ["heat", "water"].map(|what| b.number(&format!("{name}.opening_{what}"))))

@@ -105,9 +105,9 @@ pub fn domains(c: &Coupling, x: &Context) -> Result<(), Error> {
 
 /// Set by a pass over a slot's exports that has met a fraction which cannot be one.
 #[derive(Default)]
-pub struct Doubt(AtomicBool);
+pub struct BadFractionFlag(AtomicBool);
 
-impl Doubt {
+impl BadFractionFlag {
     #[inline(always)]
     pub fn note(&self, fractions: &[f64]) {
         if !fractions.iter().fold(true, |all, &value| all & cesm::may_be_fraction(value)) {
@@ -116,8 +116,8 @@ impl Doubt {
     }
 }
 
-/// Refuses the fraction that the last pass has doubted.
-pub fn refuse_doubted(c: &Coupling, x: &Context) -> Result<(), Error> {
+/// Refuses the fraction that the last pass has flagged.
+pub fn refuse_bad_fraction(c: &Coupling, x: &Context) -> Result<(), Error> {
     fn search<I, E: FieldSet>(slot: &CouplerSlot<I, E>, x: &Context) -> Result<(), Error> {
         let (exports, fields) = (x.read(slot.exports), E::fields());
         for &i in &x.store.active.borrow()[&slot.domain.id] {
@@ -134,7 +134,7 @@ pub fn refuse_doubted(c: &Coupling, x: &Context) -> Result<(), Error> {
         }
         Ok(())
     }
-    if c.doubt.0.load(Ordering::Relaxed) {
+    if c.bad_fraction.0.load(Ordering::Relaxed) {
         search(&c.lnd, x).and_then(|()| search(&c.ice, x))
     } else {
         Ok(())

@@ -167,14 +167,14 @@ pub fn land_outputs(c: &Coupling, x: &Context, counts: bool) {
         &mut *x.write(c.to_land_ice.input),
         &mut *x.write(c.up.lnd),
     );
-    let (counter, doubt) = (Counter::new(&c.lnd, x, counts), &c.doubt);
+    let (counter, bad_fraction) = (Counter::new(&c.lnd, x, counts), &c.bad_fraction);
     x.for_each_active(
         c.lnd.domain,
         inputs,
         outputs,
         #[inline(always)]
         |_, (imports, land, share, under_glc), (budget, rivers, land_ice, up)| {
-            doubt.note(land.albedo.values());
+            bad_fraction.note(land.albedo.values());
             counter.add(budget, budgets::of_land(imports, land, share.value));
             let rofi = land.runoff.rofi + rest(under_glc.value) * land.qice;
             *rivers = RofImports { runoff: LandRunoff { rofi, ..land.runoff }.times(share.value) };
@@ -224,7 +224,8 @@ pub fn ice_outputs(c: &Coupling, x: &Context, counts: bool) {
         &mut *x.write(c.sea_albedo),
         &mut *x.write(c.up.sea),
     );
-    let (imports, counter, doubt) = (&*x.read(c.ice.imports), Counter::new(&c.ice, x, counts), &c.doubt);
+    let (imports, counter, bad_fraction) =
+        (&*x.read(c.ice.imports), Counter::new(&c.ice, x, counts), &c.bad_fraction);
     x.for_each_active(
         c.ice.domain,
         inputs,
@@ -233,8 +234,8 @@ pub fn ice_outputs(c: &Coupling, x: &Context, counts: bool) {
         |i, (ice, ocean, air_sea, direct), (budget, under, cover, albedo, up)| {
             let Cover { ice: ifrac, open: ofrac } = *cover;
             if ice.ifrac != 0.0 {
-                doubt.note(&[ice.ifrac]);
-                doubt.note(ice.albedo.values());
+                bad_fraction.note(&[ice.ifrac]);
+                bad_fraction.note(ice.albedo.values());
             }
             // Most cells need only this one of their imports.
             Simd::prefetch(

@@ -263,7 +263,7 @@ impl Sequence<'_> {
         let label = format!("{slot} outputs{}", if counts { " and budget" } else { "" });
         vec![Action::check(&label, move |context| {
             kernel(&coupling, context, counts);
-            fractions::refuse_doubted(&coupling, context)
+            fractions::refuse_bad_fraction(&coupling, context)
         })]
     }
 

@@ -172,7 +172,7 @@ impl LinkLog {
                 .filter(|(_, text)| !text.is_empty())
                 .try_for_each(|&(name, text)| variable.put_attribute(name, text).map(drop))
         };
-        let since = format!("seconds since {}", case.clock.date(0).to_string().replace('T', " "));
+        let since = case.clock.date(0).seconds_since();
         let calendar = case.clock.calendar().to_string();
         define(
             "time",

@@ -22,6 +22,7 @@ mod progress;
 mod record;
 mod reinterpretation;
 mod run_loop;
+mod set_aside;
 mod setup;
 mod stop_protocol;
 mod summary;

@@ -13,6 +13,7 @@ use super::folder::{self, Folder};
 use super::origin::{Origin, Use};
 use super::overview::OverviewCollector;
 use super::progress::Progress;
+use super::set_aside::SetAside;
 use super::stop_protocol::{Deadline, Reason, StopProtocol};
 use super::summary::{self, Summary};
 use super::{PendingResources, RunSetup, Signals, history, set_up, share, timing};
@@ -81,8 +82,7 @@ impl<'a> Run<'a> {
         if let Some(folder) = &mut folder {
             folder.open(case)?;
             if segment.last > segment.done {
-                let mut aside =
-                    history::SetAside::new(place, folder.has_later_results(case.clock.date(segment.done)));
+                let mut aside = SetAside::new(place, folder.has_later_results(case.clock.date(segment.done)));
                 let changed =
                     exact.zip(provenance.as_ref()).map(|(set, own)| set.changed_streams(case, &own.record));
                 history::carry_on((case, plan), place, segment, &changed.unwrap_or_default(), &mut aside)?;

@@ -118,7 +118,7 @@ impl HistoryWriter {
             self.series.len() - 1
         });
         self.series[number].finish()?;
-        self.series[number].needs_sync |= options.make_way_to.is_some();
+        self.series[number].needs_sync |= options.if_mismatched.is_some();
         self.hand_over(number, Work::Write(file.copy(options).into()))
     }
 

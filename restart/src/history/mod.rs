@@ -55,7 +55,7 @@ pub struct HistoryOptions {
     /// Whether the file is NetCDF-4, with its values shuffled and deflated.
     pub is_compressed: bool,
     /// If set, the record is added to any that the file has. A file with other definitions is first moved to this path.
-    pub make_way_to: Option<PathBuf>,
+    pub if_mismatched: Option<PathBuf>,
     /// With that, whether the record is its file's first, and so replaces any older file.
     pub is_first: bool,
 }
@@ -189,8 +189,9 @@ impl Snapshot {
         let mut header = Header::default();
         header.attributes(&self.attributes);
         header.attributes(&[("Conventions".into(), "CF-1.8".into()), (MARK.into(), "1".into())]);
-        header
-            .attributes(self.options.make_way_to.as_ref().map(|_| (GROWS.into(), "many".into())).as_slice());
+        header.attributes(
+            self.options.if_mismatched.as_ref().map(|_| (GROWS.into(), "many".into())).as_slice(),
+        );
         let time = self.record.map(|record| define_time(&mut header, record));
         let grid = self.places.define(comm, &mut header);
         let method = self.record.map_or("", |record| if record.mean { "time: mean" } else { "time: point" });
@@ -219,8 +220,8 @@ impl Snapshot {
                 values: &self.values,
             },
         ];
-        let HistoryOptions { is_single, is_compressed, make_way_to, .. } = &self.options;
-        if !is_single && !is_compressed && make_way_to.is_none() {
+        let HistoryOptions { is_single, is_compressed, if_mismatched, .. } = &self.options;
+        if !is_single && !is_compressed && if_mismatched.is_none() {
             return write_whole(comm, &self.path, header, &parts, &[]);
         }
         comm.agree(self.check_range())?;
@@ -254,7 +255,7 @@ impl Snapshot {
 
 fn define_time(header: &mut Header, Record { calendar, start, interval, mean }: Record) -> Dimension {
     // Seconds are exact in a double, where an hour counted in days is not.
-    let units = format!("seconds since {}", calendar.date(start).to_string().replace('T', " "));
+    let units = calendar.date(start).seconds_since();
     let seconds = |instant: Instant| (instant - start).seconds().to_be_bytes();
     let about = [
         ("standard_name", "time"),

@@ -54,7 +54,7 @@ pub(super) fn write(
             .and_then(|writer| writer.map_or(Ok(()), Writer::publish).map(|()| None))
     };
     let keep = |compressed| {
-        *open = (comm.is_root() && options.make_way_to.is_some())
+        *open = (comm.is_root() && options.if_mismatched.is_some())
             .then(|| OpenFile { path: path.into(), compressed });
     };
     conclude(comm, path, written.map(keep))
@@ -70,10 +70,11 @@ fn fill<W: Sink>(
 ) -> Result<Option<W>> {
     let mut is_new = false;
     let begin = || {
-        if let Some(elsewhere) = options.make_way_to.as_ref().filter(|_| !options.is_first && path.exists()) {
+        if let Some(elsewhere) = options.if_mismatched.as_ref().filter(|_| !options.is_first && path.exists())
+        {
             match append()? {
                 Some(writer) => return Ok(writer),
-                None => make_way(path, elsewhere)?,
+                None => move_mismatched(path, elsewhere)?,
             }
         }
         is_new = true;
@@ -83,7 +84,7 @@ fn fill<W: Sink>(
     stream(comm, writer.as_mut(), &parts[usize::from(!comm.any(is_new))..]).map(|()| writer)
 }
 
-fn make_way(path: &Path, elsewhere: &Path) -> Result<()> {
+fn move_mismatched(path: &Path, elsewhere: &Path) -> Result<()> {
     let (shown, other) = (path.display(), disk::file_name(elsewhere));
     if elsewhere.exists() {
         fail!("cannot add to {shown}, which has other fields or another format; move it away");

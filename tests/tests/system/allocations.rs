@@ -2,6 +2,9 @@
 
 use system_tests::{Outcome, Sandbox};
 
+/// What writing the run's status takes. That is done once a second, however many steps the machine manages in one.
+const FOR_STATUS: i64 = 25;
+
 /// How many more allocations all ranks make in a run of 700 steps than in one of 100. Neither reaches a month's
 /// end, whose budget does allocate.
 fn more_allocations(sandbox: &Sandbox, ranks: usize, layout: &str) -> i64 {
@@ -30,7 +33,8 @@ fn more_allocations(sandbox: &Sandbox, ranks: usize, layout: &str) -> i64 {
         assert_eq!(counts.len(), ranks);
         counts.iter().sum()
     };
-    count(700) - count(100)
+    let (few, began) = (count(100), std::time::Instant::now());
+    count(700) - few - FOR_STATUS * began.elapsed().as_secs() as i64
 }
 
 #[test]

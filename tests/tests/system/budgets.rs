@@ -155,6 +155,16 @@ fn months_and_years_add_up_to_the_run_and_go_on_across_restarts() {
 }
 
 #[test]
+fn a_file_of_budgets_that_cannot_be_read_is_kept_and_the_series_starts_anew() {
+    let (sandbox, case) = (Sandbox::small_earth(""), ["clock.stop=1 day", "history={}", "--continue"]);
+    sandbox.run(0, "run", &case).succeeds();
+    sandbox.write("run/budgets.nc", "notes");
+    sandbox.run(0, "run", &case).succeeds_saying(&["budgets.nc is not as the driver wrote it"]);
+    assert_eq!(sandbox.read("run/superseded-1/budgets.nc"), "notes");
+    assert_eq!(values(&sandbox.path("run/budgets.nc"), "time_bnds"), [0.0, 172_800.0]);
+}
+
+#[test]
 fn a_link_that_replaces_a_flux_is_what_the_budget_counts() {
     let sandbox = Sandbox::small_earth(
         "[component.lamp]\nmodel = 'probe'\ngrid = 'sea'\nperiod = '6 h'\nparams.gives.light.value = 50\n\

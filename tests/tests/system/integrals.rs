@@ -89,6 +89,27 @@ fn the_means_of_exports_and_imports_are_what_the_budgets_count() {
 }
 
 #[test]
+fn fields_have_their_standard_names_and_say_what_area_they_are_per_unit_of() {
+    let sandbox = Sandbox::small_earth("");
+    let hottest = "history.stream.hot={ every = '6 h', time = 'max', fields = ['Sl_t'] }";
+    sandbox.run(0, "run", &["clock.stop=6 h", "history.every=6 h", hottest]).succeeds();
+    for (series, field, standard_name, methods) in [
+        ("atm.h", "Sa_tbot", "air_temperature", "time: mean"),
+        ("lnd.h", "Sl_t", "surface_temperature", "area: mean where land time: mean"),
+        ("lnd.hhot", "Sl_t", "surface_temperature", "area: mean where land time: maximum"),
+        ("ocn.h", "So_t", "sea_surface_temperature", "area: mean where sea time: mean"),
+        ("ice.h", "Si_t", "sea_ice_surface_temperature", "area: time: mean where sea_ice"),
+        ("ice.h", "area_fraction", "sea_ice_area_fraction", "time: mean"),
+    ] {
+        sandbox.shell(&format!("ncdump -h run/history/earth.{series}.* > header"));
+        for (attribute, text) in [("standard_name", standard_name), ("cell_methods", methods)] {
+            let line = format!("\t{field}:{attribute} = \"{text}\" ;");
+            assert!(sandbox.read("header").contains(&line), "{series} lacks {line}");
+        }
+    }
+}
+
+#[test]
 fn a_public_checker_finds_no_error_against_cf_in_any_file_of_the_earth_and_does_in_a_spoilt_one() {
     let sandbox = Sandbox::small_earth("");
     let streams = [

@@ -7,7 +7,8 @@ use component_api::Error;
 
 use crate::budget::{Budget, Budgets};
 use crate::case::Case;
-use crate::files::cannot;
+use crate::files::replace_with;
+use crate::run::set_aside::SetAside;
 
 pub const FILE: &str = "budgets.nc";
 const MARK: &str = "coupler_budget_format";
@@ -42,60 +43,57 @@ fn row(bounds: [f64; 2], budgets: &Budgets) -> Row {
 }
 
 impl TimeSeries {
-    /// Takes over the months and the years in the folder's file that have ended by these seconds.
-    pub fn open(out: &Path, case: &Case, like: &Budgets, ends: [f64; 2]) -> Self {
+    /// One with no records, whose terms are `like` these.
+    pub fn new(out: &Path, case: &Case, like: &Budgets) -> Self {
         let variables = like.quantities.iter().flat_map(|budget| {
             budget.rates().into_iter().map(|it| [it.name, budget.si_units.into(), it.title])
         });
-        let mut series = Self {
+        Self {
             path: out.join(FILE),
             variables: variables.collect(),
             rows: Default::default(),
             begun: Default::default(),
             about: [
                 format!("Budgets of case {}: global means, in which a gain is positive", case.name),
-                format!("seconds since {}", case.clock.date(0).to_string().replace('T', " ")),
+                case.clock.date(0).seconds_since(),
                 case.clock.calendar().to_string(),
             ],
             written: None,
             is_behind: false,
-        };
-        if series.path.symlink_metadata().is_ok() {
-            match [0, 1].map(|axis| series.read(axis, ends[axis])) {
-                [Some(months), Some(years)] => series.rows = [months, years],
-                _ => {
-                    let free = (1..)
-                        .map(|number| out.join(format!("{FILE}.kept-{number}")))
-                        .find(|path| !path.exists());
-                    let kept = free.expect("the numbers do not run out");
-                    tracing::warn!(
-                        "{FILE} is not as the driver wrote it, so it is now {} and the series starts anew",
-                        kept.display()
-                    );
-                    // If it cannot be moved, it cannot be replaced either.
-                    let _ = std::fs::rename(&series.path, kept);
-                }
-            }
         }
-        series
     }
 
-    fn read(&self, axis: usize, end: f64) -> Option<Vec<Row>> {
-        let (file, (time, prefix)) = (mapping::input::open(&self.path).ok()?, AXES[axis]);
+    /// Takes over the months and the years in the folder's file that have ended by these seconds, for a run that starts `now`.
+    pub fn carry_on(&mut self, ends: [f64; 2], now: f64, aside: &mut SetAside) -> Result<(), Error> {
+        if self.path.symlink_metadata().is_err() {
+            return Ok(());
+        }
+        let Some(rows) = self.read() else {
+            tracing::warn!("{FILE} is not as the driver wrote it, so the series starts anew");
+            return aside.take(&self.path);
+        };
+        if rows[0].last().is_some_and(|row| row[1] > now) {
+            aside.copy_if_result(&self.path)?;
+        }
+        self.rows = rows;
+        self.rows.iter_mut().zip(ends).for_each(|(rows, end)| rows.retain(|row| row[1] <= end));
+        Ok(())
+    }
+
+    fn read(&self) -> Option<[Vec<Row>; 2]> {
+        let file = mapping::input::open(&self.path).ok()?;
         file.attribute(MARK)?;
         let values = |name: String| file.variable(&name)?.get_values::<f64, _>(..).ok();
-        let mut rows = Vec::from_iter(values(format!("{time}_bnds"))?.chunks(2).map(<[f64]>::to_vec));
-        for [name, ..] in &self.variables {
-            let values = values(format!("{prefix}{name}")).filter(|values| values.len() == rows.len())?;
-            rows.iter_mut().zip(values).for_each(|(row, value)| row.push(value));
-        }
-        rows.retain(|row| row[1] <= end);
-        Some(rows)
-    }
-
-    /// The seconds since the case's start that the folder's file reaches.
-    pub fn end_of_file(&self) -> Option<f64> {
-        Some(self.read(0, f64::MAX)?.last()?[1])
+        let on_axis = |(time, prefix): (&str, &str)| {
+            let mut rows =
+                Vec::from_iter(values(format!("{time}_bnds"))?.chunks_exact(2).map(<[f64]>::to_vec));
+            for [name, ..] in &self.variables {
+                let values = values(format!("{prefix}{name}")).filter(|values| values.len() == rows.len())?;
+                rows.iter_mut().zip(values).for_each(|(row, value)| row.push(value));
+            }
+            Some(rows)
+        };
+        Some([on_axis(AXES[0])?, on_axis(AXES[1])?])
     }
 
     /// Adds a month, on axis 0, or a year.
@@ -118,16 +116,12 @@ impl TimeSeries {
             return Ok(());
         }
         let rows = [0, 1].map(|axis| Vec::from_iter(self.rows[axis].iter().chain(&self.begun[axis])));
-        let aside = self.path.with_added_extension("part");
-        let written = self.create(&aside, &rows).map_err(std::io::Error::other);
-        let written = written
-            .and_then(|()| std::fs::File::open(&aside)?.sync_all())
-            .and_then(|()| std::fs::rename(&aside, &self.path));
+        let written = replace_with(&self.path, |aside| {
+            self.create(aside, &rows).map_err(std::io::Error::other)?;
+            std::fs::File::open(aside)?.sync_all()
+        });
         self.written = Some(Instant::now());
-        written.map_err(|cause| {
-            let _ = std::fs::remove_file(&aside);
-            cannot("write", &self.path, &cause)
-        })
+        written
     }
 
     fn create(&self, path: &Path, rows: &[Vec<&Row>; 2]) -> netcdf::Result<()> {

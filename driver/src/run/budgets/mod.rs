@@ -14,7 +14,7 @@ use timemgr::{Alarm, Instant};
 pub use file::{FILE, TimeSeries, is_budget_file};
 
 use super::executor::Executor;
-use super::history::SetAside;
+use super::set_aside::SetAside;
 use crate::budget::{Budget, Budgets};
 use crate::case::Case;
 use crate::layout::COUPLER;
@@ -128,10 +128,8 @@ impl BudgetKeeper {
     pub fn open_series(&mut self, executor: &Executor, aside: &mut SetAside) -> Result<(), Error> {
         let seconds = |tick: u64| executor.case.clock.seconds_between(0, tick);
         let starts = self.running.each_ref().map(|it| seconds(it.began.0));
-        let series = TimeSeries::open(executor.out, executor.case, &self.last, starts);
-        if series.end_of_file().is_some_and(|end| end > seconds(self.run_began.0)) {
-            aside.copy_if_result(&executor.out.join(FILE))?;
-        }
+        let mut series = TimeSeries::new(executor.out, executor.case, &self.last);
+        series.carry_on(starts, seconds(self.run_began.0), aside)?;
         self.series = Some(RefCell::new(series).into());
         Ok(())
     }

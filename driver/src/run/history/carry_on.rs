@@ -1,7 +1,7 @@
 //! How a run takes up the files of many records that earlier runs have left in its folder.
 
 use std::cmp::Reverse;
-use std::collections::HashMap;
+use std::collections::{HashMap, HashSet};
 use std::fs;
 use std::path::{Path, PathBuf};
 
@@ -14,53 +14,13 @@ use crate::case::{Case, Segment, Trigger};
 use crate::files::cannot;
 use crate::plan::Plan;
 use crate::run::file_error;
-
-/// Keeps the files that a run would otherwise cut or lose, in a new folder of the run's.
-pub struct SetAside<'a> {
-    out: &'a Path,
-    /// Whether the records after the run's start are results, and not the work of a job that broke off.
-    are_results: bool,
-    folder: Option<PathBuf>,
-}
-
-impl<'a> SetAside<'a> {
-    pub fn new(out: &'a Path, are_results: bool) -> Self {
-        Self { out, are_results, folder: None }
-    }
-
-    fn place_for(&mut self, file: &Path) -> Result<PathBuf, Error> {
-        if self.folder.is_none() {
-            let free =
-                (1..).map(|number| self.out.join(format!("superseded-{number}"))).find(|it| !it.exists());
-            let folder = free.expect("the numbers do not run out");
-            fs::create_dir(&folder).map_err(|cause| cannot("create", &folder, &cause))?;
-            tracing::warn!(
-                "files that go beyond this run's start are kept as they were in {}",
-                folder.display()
-            );
-            self.folder = Some(folder);
-        }
-        Ok(self.folder.as_ref().expect("it was just made").join(file.file_name().unwrap_or_default()))
-    }
-
-    fn take(&mut self, file: &Path) -> Result<(), Error> {
-        fs::rename(file, self.place_for(file)?).map_err(|cause| cannot("move", file, &cause))
-    }
-
-    /// For a file that is about to lose its records after the run's start.
-    pub fn copy_if_result(&mut self, file: &Path) -> Result<(), Error> {
-        if self.are_results {
-            let copy = self.place_for(file)?;
-            let copied = fs::copy(file, &copy).and_then(|_| fs::File::open(&copy)?.sync_all());
-            copied.map_err(|cause| cannot("write", &copy, &cause))?;
-        }
-        Ok(())
-    }
-}
+use crate::run::set_aside::SetAside;
 
 /// A series that this run writes in files of many records.
 struct Growing {
     stream: usize,
+    /// Whether its records differ from those of the run before, so that it adds to no file.
+    is_changed: bool,
     /// The start and the name of the file that its next record goes to.
     from: Instant,
     open: String,
@@ -95,6 +55,43 @@ impl Contents {
     }
 }
 
+/// What becomes of one file.
+enum Fate {
+    /// It is left as it is.
+    Stays,
+    Kept(Kept),
+    /// It has only records after the run's start, and this run would not replace it.
+    SetAside,
+    /// It has only records that a job which broke off wrote after its last restart.
+    Removed,
+}
+
+/// A file with records up to the run's start.
+struct Kept {
+    /// Its name from now on.
+    name: String,
+    /// `None` for a table that another program has saved, which is not touched.
+    cut: Option<Cut>,
+}
+
+struct Cut {
+    has_later_records: bool,
+    /// For a table.
+    rows: Option<Rows>,
+}
+
+/// The start of a run, as the files of many records see it.
+struct Start<'a> {
+    case: &'a Case,
+    folder: PathBuf,
+    date: Date,
+    /// The run's first instant, and the tick after it.
+    now: Instant,
+    next: Instant,
+    /// By the name that each one's file would have if it ended now.
+    growing: HashMap<String, Growing>,
+}
+
 /// Takes the records after the run's start out of the files of many records, and gives each such file the name that this
 /// run will add to, or else that of the run's start. The `changed` streams add to none. For the leader alone, before any
 /// history is written.
@@ -105,100 +102,143 @@ pub fn carry_on(
     changed: &[usize],
     aside: &mut SetAside,
 ) -> Result<(), Error> {
-    let (master, folder, date) = (&case.clock.master, out.join(FOLDER), case.clock.date(segment.done));
-    let (now, next) = (master.time(segment.done), master.time(segment.done + 1));
-    let growing = plan.series.iter().filter_map(|series| {
-        let file = file_interval(case, case.history[series.stream].per_file.as_ref()?, segment, next);
-        let open = file_name(case, series, file.to);
-        Some((file_name(case, series, now), Growing { stream: series.stream, from: file.from, open }))
-    });
-    let growing: HashMap<String, Growing> = growing.collect();
-    let names = fs::read_dir(&folder).into_iter().flatten().flatten();
+    let start = Start::new(case, plan, out, segment, changed);
+    let names = fs::read_dir(&start.folder).into_iter().flatten().flatten();
     let mut names = Vec::from_iter(names.filter_map(|it| it.file_name().into_string().ok()));
     // Of two files of one series, the one with the later date is the newer.
-    names.sort_by_key(|name| restart::split_history_name(name).map(|(_, date)| Reverse(date)));
-    // Files that have records up to the start, each with its new name. Nothing is changed until all are known.
-    let (mut kept, mut later) = (Vec::new(), Vec::new());
-    for name in &names {
-        let parts = restart::split_history_name(name);
-        let Some((stem, end)) =
-            parts.filter(|(stem, end)| *end >= date && stem.starts_with(&format!("{}.", case.name)))
-        else {
-            continue;
+    names.sort_by_cached_key(|name| restart::split_history_name(name).map(|(_, date)| Reverse(date)));
+    let mut fates = Vec::new();
+    for name in names {
+        match start.fate_of(&name, aside.are_results)? {
+            Fate::Stays => {}
+            fate => fates.push((name, fate)),
+        }
+    }
+    start.check_names_are_free(&fates)?;
+    // Files that leave free their names first, and then those that stay behind.
+    fates.sort_by_cached_key(|(_, fate)| match fate {
+        Fate::Kept(kept) => restart::split_history_name(&kept.name).map(|(_, date)| date),
+        _ => None,
+    });
+    for (name, fate) in fates {
+        let path = start.folder.join(name);
+        match fate {
+            Fate::Stays => {}
+            Fate::Kept(kept) => start.keep(&path, kept, aside)?,
+            Fate::SetAside => aside.take(&path)?,
+            Fate::Removed => crate::run::folder::remove(&path)?,
+        }
+    }
+    // Some network file systems have no way to sync a folder.
+    let _ = fs::File::open(&start.folder).and_then(|folder| folder.sync_all());
+    Ok(())
+}
+
+impl<'a> Start<'a> {
+    fn new(case: &'a Case, plan: &Plan, out: &Path, segment: Segment, changed: &[usize]) -> Self {
+        let [now, next] = [segment.done, segment.done + 1].map(|tick| case.clock.master.time(tick));
+        let growing = plan.series.iter().filter_map(|series| {
+            let stream = series.stream;
+            let file = file_interval(case, case.history[stream].per_file.as_ref()?, segment, next);
+            let (open, is_changed) = (file_name(case, series, file.to), changed.contains(&stream));
+            Some((file_name(case, series, now), Growing { stream, is_changed, from: file.from, open }))
+        });
+        let (folder, date) = (out.join(FOLDER), case.clock.date(segment.done));
+        Self { case, folder, date, now, next, growing: growing.collect() }
+    }
+
+    /// It changes nothing. `are_results` is that of [`SetAside`].
+    fn fate_of(&self, name: &str, are_results: bool) -> Result<Fate, Error> {
+        let &Self { case, date, now, .. } = self;
+        let is_ours =
+            |(stem, end): &(&str, Date)| *end >= date && stem.starts_with(&format!("{}.", case.name));
+        let Some((stem, end)) = restart::split_history_name(name).filter(is_ours) else {
+            return Ok(Fate::Stays);
         };
-        let (path, is_table) = (folder.join(name), name.ends_with(".csv"));
+        let (path, is_table) = (self.folder.join(name), name.ends_with(".csv"));
         let closed = format!("{stem}.{}.{}", date.stamp(), if is_table { "csv" } else { "nc" });
         // A file that cannot be opened is in the way only of a stream that may have to add to it.
-        let series = growing.get(&closed);
+        let series = self.growing.get(&closed);
         if !path.is_file() || series.is_none() && !is_table && !restart::is_history_file(&path) {
-            continue;
+            return Ok(Fate::Stays);
         }
-        match (Contents::of(case, &path, date)?, series) {
+        let is_open = series.is_some_and(|series| name == series.open);
+        Ok(match (Contents::of(case, &path, date)?, series) {
             (Some(Contents::Records([first, last], rows)), _) if first <= now => {
                 let open = series.filter(|series| first > series.from);
-                let is_changed = open.is_some_and(|series| changed.contains(&series.stream));
-                if is_changed {
-                    tracing::warn!(
-                        "a stream has changed, so its records so far stay in {closed} and a new file begins"
-                    );
-                } else if open.and_then(|it| super::interval_start(case, it.stream, next)) > Some(last) {
-                    tracing::warn!(
-                        "{name} ends at {}, so it will have a gap",
-                        case.clock.calendar().date(last)
-                    );
-                }
-                let to = open.filter(|_| !is_changed).map_or(closed, |series| series.open.clone());
-                kept.push((path, to, Some((last > now, rows))));
+                let name = self.name_to_go_on_with(open, (name, last), closed);
+                Fate::Kept(Kept { name, cut: Some(Cut { has_later_records: last > now, rows }) })
             }
-            (Some(Contents::Edited), Some(series)) if end == date || *name == series.open => {
+            (Some(Contents::Edited), Some(_)) if end == date || is_open => {
                 tracing::warn!(
                     "a table has been saved by another program, so it stays as it is in {closed} and a new one begins"
                 );
-                kept.push((path, closed, None));
+                Fate::Kept(Kept { name: closed, cut: None })
             }
+            (Some(Contents::Records(..)), Some(_)) if is_open && !are_results => Fate::Removed,
             // As with files of one record, the run replaces one that an alarm has named when it gets there.
-            (Some(Contents::Records(..)), Some(series))
-                if *name != series.open && rings_at(case, series, end) => {}
-            (Some(contents), Some(series)) => {
-                let is_spare =
-                    *name == series.open && !aside.are_results && !matches!(contents, Contents::Edited);
-                later.push((path, is_spare));
+            (Some(Contents::Records(..)), Some(series)) if !is_open && rings_at(case, series, end) => {
+                Fate::Stays
             }
-            (None, Some(series)) if *name == series.open && end > date => later.push((path, false)),
-            _ => {}
+            (Some(_), Some(_)) => Fate::SetAside,
+            (None, _) if is_open && end > date => Fate::SetAside,
+            _ => Fate::Stays,
+        })
+    }
+
+    /// For a file whose `last` record ends then: the name of the series' `open` file, or `closed` if no more is added.
+    fn name_to_go_on_with(
+        &self,
+        open: Option<&Growing>,
+        (name, last): (&str, Instant),
+        closed: String,
+    ) -> String {
+        let Some(series) = open else { return closed };
+        if series.is_changed {
+            tracing::warn!(
+                "a stream has changed, so its records so far stay in {closed} and a new file begins"
+            );
+            return closed;
         }
-    }
-    let leaves = |to: &Path| later.iter().any(|(path, _)| path == to);
-    for (at, (from, name, _)) in kept.iter().enumerate() {
-        let (to, rival) = (folder.join(name), kept[..at].iter().find(|(_, other, _)| other == name));
-        let is_taken = to.exists() && !leaves(&to) && kept.iter().all(|(path, ..)| *path != to);
-        if let Some(other) = rival.map(|(path, ..)| path).or(is_taken.then_some(&to)) {
-            let fault =
-                format!("{} and {} both have records from before {date}", from.display(), other.display());
-            return Err(Error::new(format!("{fault}; move the one away that you do not want to go on with")));
+        if super::interval_start(self.case, series.stream, self.next) > Some(last) {
+            tracing::warn!("{name} ends at {}, so it will have a gap", self.case.clock.calendar().date(last));
         }
+        series.open.clone()
     }
-    for (path, is_spare) in &later {
-        if *is_spare { crate::run::folder::remove(path) } else { aside.take(path) }?;
-    }
-    // A file that stays behind frees its name first.
-    kept.sort_by_key(|(_, name, _)| restart::split_history_name(name).map(|(_, date)| date));
-    for (path, name, records) in kept {
-        if let Some((goes_beyond, rows)) = records {
-            if goes_beyond {
-                aside.copy_if_result(&path)?;
+
+    /// Refuses to give a file the name of one that stays, or two files one name.
+    fn check_names_are_free(&self, fates: &[(String, Fate)]) -> Result<(), Error> {
+        let freed: HashSet<&String> = fates.iter().map(|(name, _)| name).collect();
+        let mut given = HashMap::new();
+        for (from, fate) in fates {
+            let Fate::Kept(Kept { name, .. }) = fate else { continue };
+            let is_taken = !freed.contains(name) && self.folder.join(name).exists();
+            if let Some(other) = given.insert(name, from).or(is_taken.then_some(name)) {
+                let [from, other] = [from, other].map(|name| self.folder.join(name));
+                return Err(Error::new(format!(
+                    "{} and {} both have records from before {}; move the one away that you do not want to go on with",
+                    from.display(),
+                    other.display(),
+                    self.date
+                )));
             }
-            if let Some(rows) = rows {
-                rows.keep(&path)?;
-            } else {
-                restart::keep_records(&path, (now - master.start()).seconds()).map_err(file_error)?;
+        }
+        Ok(())
+    }
+
+    fn keep(&self, path: &Path, Kept { name, cut }: Kept, aside: &mut SetAside) -> Result<(), Error> {
+        if let Some(Cut { has_later_records, rows }) = cut {
+            if has_later_records {
+                aside.copy_if_result(path)?;
+            }
+            let seconds = (self.now - self.case.clock.master.start()).seconds();
+            match rows {
+                Some(rows) => rows.keep(path)?,
+                None => restart::keep_records(path, seconds).map(drop).map_err(file_error)?,
             }
         }
-        fs::rename(&path, folder.join(name)).map_err(|cause| cannot("rename", &path, &cause))?;
+        fs::rename(path, self.folder.join(name)).map_err(|cause| cannot("rename", path, &cause))
     }
-    // Some network file systems have no way to sync a folder.
-    let _ = fs::File::open(&folder).and_then(|folder| folder.sync_all());
-    Ok(())
 }
 
 fn rings_at(case: &Case, series: &Growing, date: Date) -> bool {

@@ -15,7 +15,7 @@ use mapping::Comm;
 use restart::{Columns, FieldOptions, HistoryFile, HistoryOptions, HistoryWriter, Record};
 use timemgr::{Instant, Interval};
 
-pub use carry_on::{SetAside, carry_on};
+pub use carry_on::carry_on;
 pub use describe::{dimensions, variable};
 pub use table::{find_cells, is_table};
 
@@ -106,8 +106,8 @@ pub fn write(executor: &Executor, step: &Step, id: SeriesId) -> Result<(), Error
     options.fields = describe::fields(case, series, &spec.fields);
     (options.is_single, options.is_compressed) =
         (stream.is_single, matches!(stream.format, Format::Compressed));
-    (options.make_way_to, options.is_first) =
-        (target.make_way_to.map(|name| folder.join(name)), target.is_first);
+    (options.if_mismatched, options.is_first) =
+        (target.if_mismatched.map(|name| folder.join(name)), target.is_first);
     let (calendar, start) = (case.clock.calendar(), case.clock.master.start());
     let file = HistoryFile {
         path: &folder.join(&target.name),
