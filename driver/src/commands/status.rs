@@ -71,16 +71,18 @@ impl Account {
         let summary: Value = serde_json::from_slice(&text)
             .map_err(|cause| format!("cannot read {}: {cause}", path.display()))?;
         let text = |key: &str| summary[key].as_str().unwrap_or_default().to_owned();
+        let is_steady = summary["steady"] == true;
+        let time = |key: &str| if is_steady { "steady".to_owned() } else { text(key) };
         let ended = path.metadata().and_then(|it| it.modified()).ok().and_then(|time| time.elapsed().ok());
         let cause = Some(text("stopped_by")).filter(|cause| cause != "stop");
         let status = RunStatus {
             case: text("case"),
             ranks: summary["ranks"].as_u64().unwrap_or(1) as usize,
-            from: text("from"),
-            to: text("to"),
-            reached: text("to"),
+            from: time("from"),
+            to: time("to"),
+            reached: time("to"),
             done: 1.0,
-            sypd: summary["sypd"].as_f64().filter(|&speed| speed > 0.0),
+            sypd: summary["sypd"].as_f64().filter(|&speed| speed > 0.0 && !is_steady),
             updated: wall_time() - ended.unwrap_or_default().as_secs_f64(),
             ..RunStatus::default()
         };
@@ -139,6 +141,7 @@ impl Account {
         line(
             "model time",
             match self.state {
+                _ if from == to => reached.clone(),
                 State::Finished | State::Stopped => format!("{reached}, from {from}"),
                 _ => format!("{reached}, which is {:.1}% of the way from {from} to {to}", 100.0 * done),
             },

@@ -75,6 +75,7 @@ impl Summary<'_> {
             "calendar": self.case.clock.calendar().to_string(),
             "from": from.to_string(),
             "to": to.to_string(),
+            "steady": self.case.clock.is_steady,
             "steps": self.count,
             "stopped_by": self.reason.name(),
             "finished": self.finished(),

@@ -22,6 +22,15 @@ fn passes(sandbox: &Sandbox, out: &str) -> u64 {
 }
 
 #[test]
+fn the_status_of_a_steady_case_has_no_date_and_no_speed() {
+    let sandbox = stiff();
+    sandbox.run(0, "run", &["iterate.0.method=iqn-ils"]).succeeds();
+    let status: serde_json::Value =
+        serde_json::from_str(&sandbox.driver(&["status", "run", "--json"]).out).unwrap();
+    assert!(status["reached"] == "steady" && status["sypd"].is_null(), "{status}");
+}
+
+#[test]
 fn every_method_finds_the_steady_state_and_quasi_newton_needs_under_half_the_passes_of_the_best_constant() {
     let sandbox = stiff();
     let solve = |out: &str, method: &str, relaxation: f64| {
