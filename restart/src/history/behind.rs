@@ -1,9 +1,9 @@
 //! Writes history on other threads while the run goes on.
 //!
 //! A lane is a thread on every rank with a communicator of their own, whose root does the writing. Each series
-//! of files keeps to one lane, and has at most one record unfinished: that bounds the memory.
+//! of files keeps to one lane. It may have one record unfinished, and more while all fit in a fixed amount of memory.
 
-use std::collections::HashMap;
+use std::collections::{HashMap, VecDeque};
 use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::sync::{Arc, Once};
 use std::thread::JoinHandle;
@@ -15,6 +15,7 @@ use mapping::{Comm, Dimension};
 
 use super::records::OpenFile;
 use super::{FieldOptions, HistoryFile, HistoryOptions, Snapshot};
+use crate::Columns;
 use crate::error::{Error, Result};
 
 /// The most files that are written at once. A collective write already has every rank at work.
@@ -22,8 +23,19 @@ const LANES: usize = if cfg!(feature = "parallel-io") { 1 } else { 4 };
 /// How long a rank that gives up waits for the files that it has handed over.
 const GRACE: Duration = Duration::from_secs(2);
 
-/// The number of a series, what is to be done for it, and where the outcome goes.
-type Task = (usize, Work, Sender<Result<()>>);
+/// A sync may take as long as many records of a quick run. A series may be this far behind, while the records of all series
+/// take at most so many bytes on a rank.
+const MOST_RECORDS: usize = 16;
+const MOST_BYTES: u64 = 64 << 20;
+
+struct Task {
+    series: usize,
+    work: Work,
+    /// Whether it was handed over before the outcome of the one before was known. It is left out if that has failed.
+    is_queued: bool,
+    reply: Sender<Result<()>>,
+}
+
 type Alarm = dyn Fn(&Comm, &Error) + Send + Sync;
 
 enum Work {
@@ -49,7 +61,8 @@ struct Lane {
 
 #[derive(Default)]
 struct Series {
-    unfinished: Option<Receiver<Result<()>>>,
+    /// The outcomes that it has not looked at yet, from the oldest, each with the bytes of its record.
+    unfinished: VecDeque<(Receiver<Result<()>>, u64)>,
     /// Whether records may have been added to its file since that was last synced.
     needs_sync: bool,
     /// That file, where there is no lane to keep it.
@@ -67,6 +80,8 @@ pub struct HistoryWriter {
     series: Vec<Series>,
     /// Each series' place among those, by its name.
     numbers: HashMap<String, usize>,
+    /// Those of all unfinished records. Every rank counts the same, and so learns of a failure in the same call.
+    bytes: u64,
 }
 
 impl HistoryWriter {
@@ -77,7 +92,14 @@ impl HistoryWriter {
     pub fn new(comm: &Comm, alarm: impl Fn(&Comm, &Error) + Send + Sync + 'static) -> Self {
         let once = Once::new();
         let alarm = Arc::new(move |comm: &Comm, error: &Error| once.call_once(|| alarm(comm, error)));
-        Self { comm: comm.clone(), alarm, lanes: Vec::new(), series: Vec::new(), numbers: HashMap::new() }
+        Self {
+            comm: comm.clone(),
+            alarm,
+            lanes: Vec::new(),
+            series: Vec::new(),
+            numbers: HashMap::new(),
+            bytes: 0,
+        }
     }
 
     /// Waits until the last file of this series is on the disk, and hands over a copy of the next. Collective.
@@ -105,21 +127,28 @@ impl HistoryWriter {
             ..FieldOptions::default()
         };
         let fields = dimensions.iter().map(field).collect();
+        let number = self.number(series);
+        self.finish(number)?;
         self.write_with(series, file, &HistoryOptions { fields, ..HistoryOptions::default() })
     }
 
-    /// As [`HistoryWriter::write`], with all that can be chosen.
+    /// As [`HistoryWriter::write`], with all that can be chosen. It waits only if the series is too far behind.
     ///
     /// # Errors
-    /// As [`HistoryWriter::write`].
+    /// On every rank, if an earlier record could not be written. All since then are left out.
     pub fn write_with(&mut self, series: &str, file: &HistoryFile, options: &HistoryOptions) -> Result<()> {
-        let number = *self.numbers.entry(series.into()).or_insert_with(|| {
-            self.series.push(Series::default());
-            self.series.len() - 1
-        });
-        self.series[number].finish()?;
+        let (number, bytes) = (self.number(series), bytes_on_a_rank(file, self.comm.size()));
+        while let Some((oldest, _)) = self.series[number].unfinished.front() {
+            let is_full =
+                self.series[number].unfinished.len() >= MOST_RECORDS || self.bytes + bytes > MOST_BYTES;
+            // A rank that is alone need not wait for others to look.
+            if !is_full && (self.comm.size() > 1 || oldest.is_empty()) {
+                break;
+            }
+            self.finish_oldest(number).inspect_err(|_| drop(self.finish(number)))?;
+        }
         self.series[number].needs_sync |= options.if_mismatched.is_some();
-        self.hand_over(number, Work::Write(file.copy(options).into()))
+        self.hand_over(number, Work::Write(file.copy(options).into()), bytes)
     }
 
     /// Waits until every record is on the disk, in a file that has its name. Collective.
@@ -130,19 +159,41 @@ impl HistoryWriter {
         self.finish_all()?;
         for number in 0..self.series.len() {
             if std::mem::take(&mut self.series[number].needs_sync) {
-                self.hand_over(number, Work::Sync)?;
+                self.hand_over(number, Work::Sync, 0)?;
             }
         }
         self.finish_all()
     }
 
-    fn finish_all(&mut self) -> Result<()> {
-        let outcomes: Vec<Result<()>> = self.series.iter_mut().map(Series::finish).collect();
-        outcomes.into_iter().collect()
+    fn number(&mut self, series: &str) -> usize {
+        *self.numbers.entry(series.into()).or_insert_with(|| {
+            self.series.push(Series::default());
+            self.series.len() - 1
+        })
     }
 
-    /// For a series that has nothing unfinished.
-    fn hand_over(&mut self, number: usize, work: Work) -> Result<()> {
+    fn finish_all(&mut self) -> Result<()> {
+        Vec::from_iter((0..self.series.len()).map(|number| self.finish(number))).into_iter().collect()
+    }
+
+    fn finish(&mut self, number: usize) -> Result<()> {
+        let count = self.series[number].unfinished.len();
+        Vec::from_iter((0..count).map(|_| self.finish_oldest(number))).into_iter().collect()
+    }
+
+    fn finish_oldest(&mut self, number: usize) -> Result<()> {
+        let Some((reply, bytes)) = self.series[number].unfinished.pop_front() else { return Ok(()) };
+        self.bytes -= bytes;
+        let mut outcome = Err(TryRecvError::Empty);
+        let has_come = || {
+            outcome = reply.try_recv();
+            !matches!(outcome, Err(TryRecvError::Empty))
+        };
+        until(has_come, Vec::new);
+        outcome.unwrap_or_else(|_| Err(panicked()))
+    }
+
+    fn hand_over(&mut self, number: usize, work: Work, bytes: u64) -> Result<()> {
         let lanes = LANES.min(self.comm.size());
         if self.lanes.len() == number % lanes {
             // The ranks that write are spread out, from the last, as the first leads the run.
@@ -153,9 +204,11 @@ impl HistoryWriter {
             return work.perform(&self.comm, &mut self.series[number].open);
         };
         let (reply, outcome) = crossbeam_channel::bounded(1);
+        let unfinished = &mut self.series[number].unfinished;
         // If the lane has ended, the reply goes with the task, and `finish` says so.
-        let _ = lane.tasks.send((number, work, reply));
-        self.series[number].unfinished = Some(outcome);
+        let _ = lane.tasks.send(Task { series: number, work, is_queued: !unfinished.is_empty(), reply });
+        unfinished.push_back((outcome, bytes));
+        self.bytes += bytes;
         Ok(())
     }
 
@@ -175,14 +228,29 @@ impl HistoryWriter {
     }
 }
 
+/// About how many a copy of the record takes, with its grid and its descriptions.
+fn bytes_on_a_rank(file: &HistoryFile, ranks: usize) -> u64 {
+    const FOR_A_CELL: usize = 128;
+    const FOR_A_FIELD: usize = 512;
+    let Columns { grid, values, variables, .. } = file.columns;
+    let cells = grid.decomposition.global_size() / ranks as u64;
+    cells * (values.width() * size_of::<f64>() + FOR_A_CELL) as u64 + (variables.len() * FOR_A_FIELD) as u64
+}
+
 fn serve(comm: &Comm, queue: &Receiver<Task>, alarm: &Alarm, speaks: bool) {
-    let mut files: HashMap<usize, Option<OpenFile>> = HashMap::new();
-    for (series, work, reply) in queue {
-        let open = files.entry(series).or_default();
+    // For each series its open file, and whether its last work has failed.
+    let mut states: HashMap<usize, (Option<OpenFile>, bool)> = HashMap::new();
+    for Task { series, work, is_queued, reply } in queue {
+        let (open, has_failed) = states.entry(series).or_default();
+        if is_queued && *has_failed {
+            let _ = reply.send(Ok(()));
+            continue;
+        }
         let Ok(outcome) = catch_unwind(AssertUnwindSafe(|| work.perform(comm, open))) else {
             // The other ranks know nothing of it, so this one has to speak.
             return alarm(comm, &panicked());
         };
+        *has_failed = outcome.is_err();
         if let Err(error) = &outcome {
             if speaks {
                 alarm(comm, error);
@@ -193,28 +261,11 @@ fn serve(comm: &Comm, queue: &Receiver<Task>, alarm: &Alarm, speaks: bool) {
         let _ = reply.send(outcome);
     }
     // A run that fails has its own fault to report, and keeps what it can.
-    files.values_mut().flatten().for_each(|file| drop(file.sync()));
+    states.values_mut().flat_map(|(open, _)| open).for_each(|file| drop(file.sync()));
 }
 
 fn panicked() -> Error {
     String::from("the thread that writes history panicked; this is a fault in the driver").into()
-}
-
-impl Series {
-    fn has_finished(&mut self) -> Option<Result<()>> {
-        let outcome = match self.unfinished.as_ref().map_or(Ok(Ok(())), Receiver::try_recv) {
-            Err(TryRecvError::Empty) => return None,
-            other => other.unwrap_or_else(|_| Err(panicked())),
-        };
-        self.unfinished = None;
-        Some(outcome)
-    }
-
-    fn finish(&mut self) -> Result<()> {
-        let mut outcome = Ok(());
-        until(|| self.has_finished().map(|found| outcome = found).is_some(), Vec::new);
-        outcome
-    }
 }
 
 impl Drop for HistoryWriter {

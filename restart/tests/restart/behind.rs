@@ -6,7 +6,7 @@ use std::sync::mpsc;
 use std::time::Duration;
 
 use mapping::{Bundle, Comm, Grid};
-use restart::{Error, HistoryFile, HistoryWriter, write_history};
+use restart::{Error, HistoryFile, HistoryOptions, HistoryWriter, write_history};
 
 use crate::support::*;
 
@@ -107,4 +107,33 @@ fn a_failure_raises_one_alarm_unasked_and_then_reaches_every_rank() {
         assert!(alarms.try_recv().is_err());
     };
     on_ranks(&[3], body, |folder| assert_eq!(names_in(folder), ["file"]));
+}
+
+/// The last rank holds back its parts until the others have handed over all of theirs, and the third record is at fault.
+#[test]
+fn several_records_of_a_series_may_wait_and_none_is_added_after_one_that_has_failed() {
+    let body = |comm: &Comm, folder: &Path| {
+        let (grid, path) = (Grid::lonlat(4, 3, comm).unwrap(), folder.join("h.nc"));
+        let mut writer = HistoryWriter::new(comm, |_, _| ());
+        let mut options = HistoryOptions::default();
+        (options.is_single, options.if_mismatched) = (true, Some(folder.join("older.nc")));
+        for (number, value) in [1.0, 2.0, 1e300, 4.0, 5.0].into_iter().enumerate() {
+            if number == 1 && comm.rank() == 2 {
+                comm.barrier();
+            }
+            let values = bundle(&grid, 1, |_, _| value);
+            let (columns, record) = (&columns("g", &grid, &["a"], &values), Some(february(true)));
+            let file = HistoryFile { path: &path, columns, mask: &grid.mask, record, attributes: &[] };
+            writer.write_with("s", &file, &options).unwrap();
+        }
+        if comm.rank() != 2 {
+            comm.barrier();
+        }
+        says(writer.flush().unwrap_err(), &["too large for single precision"]);
+    };
+    on_ranks(&[3], body, |folder| {
+        let file = netcdf::open(folder.join("h.nc")).unwrap();
+        let values = file.variable("a").unwrap().get_values::<f64, _>(..).unwrap();
+        assert_eq!(values, [[1.0; 12], [2.0; 12]].concat());
+    });
 }
