@@ -66,7 +66,7 @@ pub struct Accumulator {
     /// How many additions have been deferred, and the length of each.
     deferred: (usize, Duration),
     deferred_period: Duration,
-    /// The seconds that the columns of some cells count for, in the first of repeated additions and in the others.
+    /// Room for the seconds that columns count for: in the first of repeated additions, and in the others.
     seconds: [Vec<f64>; 2],
 }
 
@@ -250,37 +250,61 @@ impl Accumulator {
     /// # Panics
     /// If it has not caught up.
     pub fn take(&mut self, period: Interval, into: &mut Bundle, threads: &Threads) {
-        assert!(!self.has_deferred(), "the sum is whole");
-        if self.statistic != Statistic::Mean {
-            into.values_mut().copy_from_slice(self.sum.values());
-            return self.clear();
-        }
         let (covered, length) = (self.covered, period.length());
-        let is_cut_short = period.from == self.start && covered > length;
-        self.take_all(if is_cut_short { covered } else { length }, into, threads);
+        let is_cut_short = self.is_cut_short(period);
+        self.take_all(if is_cut_short { covered } else { length }, (into, 0), threads);
         if is_cut_short {
             self.add(into, covered - length, threads);
         }
     }
 
-    fn take_all(&mut self, length: Duration, into: &mut Bundle, threads: &Threads) {
-        let (length, covered, is_flux) = (length.seconds(), self.covered.seconds(), &self.is_flux);
-        let (block, simd) = (CELLS_IN_BLOCK * is_flux.len().max(1), Simd::widest());
-        let blocks = into.values_mut().chunks_mut(block).zip(self.sum.values_mut().chunks_mut(block));
-        threads.drain(blocks, |(out, sums)| {
-            let pairs = out.iter_mut().zip(sums);
-            // Periods are mostly of one length, and then the loop vectorises.
-            if length == covered {
-                return simd.run(
-                    #[inline(always)]
-                    || pairs.for_each(|(out, sum)| *out = std::mem::take(sum) / length),
-                );
-            }
-            for ((out, sum), &is_flux) in pairs.zip(is_flux.iter().cycle()) {
-                *out = std::mem::take(sum) / if is_flux { length } else { covered };
-            }
+    /// Whether it holds more than the run's first period.
+    pub(crate) fn is_cut_short(&self, period: Interval) -> bool {
+        self.statistic == Statistic::Mean && period.from == self.start && self.covered > period.length()
+    }
+
+    /// Takes out everything, into the columns from `first` on.
+    pub(crate) fn take_all(
+        &mut self,
+        length: Duration,
+        (into, first): (&mut Bundle, usize),
+        threads: &Threads,
+    ) {
+        assert!(!self.has_deferred(), "the sum is whole");
+        let (nothing, is_mean) = (self.statistic.of_nothing(), self.statistic == Statistic::Mean);
+        let divisor = |&is_flux: &bool| match is_flux {
+            _ if !is_mean => 1.0,
+            true => length.seconds(),
+            false => self.covered.seconds(),
+        };
+        self.seconds[0].clear();
+        self.seconds[0].extend(self.is_flux.iter().map(divisor));
+        let (divisors, simd) = (&self.seconds[0], Simd::widest());
+        let [own, all] = [divisors.len(), into.width()].map(|width| width.max(1));
+        // Where rows are alike at both ends and in all columns, a block is one long row.
+        let same = divisors.first().filter(|&first| own == all && divisors.iter().all(|it| it == first));
+        let blocks = into.values_mut().chunks_mut(CELLS_IN_BLOCK * all);
+        threads.drain(blocks.zip(self.sum.values_mut().chunks_mut(CELLS_IN_BLOCK * own)), |(out, sums)| {
+            simd.run(
+                #[inline(always)]
+                || match same {
+                    Some(&divisor) => take_row(out, sums, std::iter::repeat(divisor), nothing),
+                    None => {
+                        out.chunks_exact_mut(all).zip(sums.chunks_exact_mut(own)).for_each(|(out, sums)| {
+                            take_row(&mut out[first..], sums, divisors.iter().copied(), nothing)
+                        })
+                    }
+                },
+            );
         });
         self.covered = Duration::ZERO;
+    }
+}
+
+#[inline(always)]
+fn take_row(out: &mut [f64], sums: &mut [f64], divisors: impl Iterator<Item = f64>, nothing: f64) {
+    for ((out, sum), divisor) in out.iter_mut().zip(sums).zip(divisors) {
+        *out = std::mem::replace(sum, nothing) / divisor;
     }
 }
 

@@ -59,6 +59,17 @@ impl Delivery {
     }
 }
 
+/// The target's first column, if the deliveries only put all `width` carried columns side by side, as they are.
+pub(crate) fn first_of_run(deliveries: &[Delivery], width: usize) -> Option<usize> {
+    let first = deliveries.first()?.column;
+    let is_plain = |(at, it): (usize, &Delivery)| {
+        let Scaling { scale, shift } = it.scaling;
+        (it.carried, it.column, it.adds) == (at, first + at, false)
+            && (scale, shift.to_bits()) == (Scaling::NONE.scale, Scaling::NONE.shift.to_bits())
+    };
+    (deliveries.len() == width && deliveries.iter().enumerate().all(is_plain)).then_some(first)
+}
+
 /// Calls `work` with each row of `from` and the same cell's row of `to`.
 fn each_row(from: &Payload, to: &mut Payload, threads: &Threads, work: impl Fn(&[f64], &mut [f64]) + Sync) {
     let width = to.width().max(1);

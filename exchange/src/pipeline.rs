@@ -3,7 +3,7 @@
 use mapping::Threads;
 use timemgr::Interval;
 
-use crate::columns::{deliver, pick};
+use crate::columns::{deliver, first_of_run, pick};
 use crate::{Delivery, Fraction, Payload, Pick, Reducer, Remap, Route};
 
 /// What an exchange does, in that order. With no stage at all it copies its source to its target.
@@ -96,6 +96,15 @@ impl Exchange {
             ..
         } = self;
         let width = picks.as_ref().map_or(source.width(), Vec::len);
+        // Memory limits the speed, so a mean that needs nothing more is written where it belongs.
+        if let (Some(Reducer::Accumulator(accumulator)), None, None, Some(deliveries), 0) =
+            (&mut *reducer, &map, &route, &deliveries, *fractions)
+            && let Some(first) = first_of_run(deliveries, width)
+            && !accumulator.is_cut_short(period)
+            && !target.has_had_handles()
+        {
+            return accumulator.take_all(period.length(), (target, first), threads);
+        }
         let is_rest_plain = route.is_none() && deliveries.is_none();
         let mut values = source;
         if reducer.is_some() || picks.is_some() {

@@ -135,9 +135,10 @@ pub(crate) fn columns(
     let is_same = |a: &(Id, usize), b: &(Id, usize)| a.0.0 == b.0.0;
     let levels = part.variables.chunk_by(is_same).flat_map(|levels| levels.iter().zip(0u64..));
     levels.scan(0, move |before, (&(id, count), level)| {
-        let mut values = Vec::with_capacity(rows.len() * count);
-        for row in rows {
-            values.extend(row[*before..][..count].iter().map(|&bits| f64::from_bits(bits)));
+        let (mut values, first) = (vec![0.0; rows.len() * count], *before);
+        for offset in 0..count {
+            let own = values.iter_mut().skip(offset).step_by(count);
+            own.zip(rows).for_each(|(value, row)| *value = f64::from_bits(row[first + offset]));
         }
         *before += count;
         Some((id, (level * part.decomposition.global_size() + cells.start) * count as u64, values))

@@ -1,7 +1,7 @@
 //! What a rank holds while it runs a plan, and the view of it that the coupler's computations get.
 
 use std::cell::{Cell, Ref, RefCell, RefMut};
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 use std::marker::PhantomData;
 use std::ops::Index;
 use std::rc::Rc;
@@ -24,6 +24,8 @@ pub struct Store {
     pub numbers: TiVec<NumberId, Cell<f64>>,
     /// The positions of the active cells of the sequence's domains.
     pub active: RefCell<BTreeMap<BundleId, Vec<usize>>>,
+    /// The saved bundles of which the restart set lacked a field.
+    pub not_restored: RefCell<BTreeSet<BundleId>>,
 }
 
 impl Store {

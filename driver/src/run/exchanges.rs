@@ -83,6 +83,7 @@ pub fn set_up(
         exchanges: plan.exchanges.iter_enumerated().map(exchange).collect::<Result<_, _>>()?,
         bundles,
         active: RefCell::default(),
+        not_restored: RefCell::default(),
         numbers: plan.numbers.iter().map(|_| Cell::new(0.0)).collect(),
     };
     mappers.fill_sums(plan, groups, &store).map(|()| store)

@@ -147,7 +147,7 @@ impl HistoryWriter {
             }
             self.finish_oldest(number).inspect_err(|_| drop(self.finish(number)))?;
         }
-        self.series[number].needs_sync |= options.if_mismatched.is_some();
+        self.series[number].needs_sync |= options.set_aside_as.is_some();
         self.hand_over(number, Work::Write(file.copy(options).into()), bytes)
     }
 
@@ -173,12 +173,11 @@ impl HistoryWriter {
     }
 
     fn finish_all(&mut self) -> Result<()> {
-        Vec::from_iter((0..self.series.len()).map(|number| self.finish(number))).into_iter().collect()
+        first_failure((0..self.series.len()).map(|number| self.finish(number)))
     }
 
     fn finish(&mut self, number: usize) -> Result<()> {
-        let count = self.series[number].unfinished.len();
-        Vec::from_iter((0..count).map(|_| self.finish_oldest(number))).into_iter().collect()
+        first_failure((0..self.series[number].unfinished.len()).map(|_| self.finish_oldest(number)))
     }
 
     fn finish_oldest(&mut self, number: usize) -> Result<()> {
@@ -226,6 +225,11 @@ impl HistoryWriter {
             });
         Ok(Some(Lane { tasks, thread: self.comm.agree(thread)? }))
     }
+}
+
+/// Unlike `collect`, it goes on to the end.
+fn first_failure(outcomes: impl Iterator<Item = Result<()>>) -> Result<()> {
+    outcomes.reduce(Result::and).unwrap_or(Ok(()))
 }
 
 /// About how many a copy of the record takes, with its grid and its descriptions.

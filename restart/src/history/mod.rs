@@ -55,7 +55,7 @@ pub struct HistoryOptions {
     /// Whether the file is NetCDF-4, with its values shuffled and deflated.
     pub is_compressed: bool,
     /// If set, the record is added to any that the file has. A file with other definitions is first moved to this path.
-    pub if_mismatched: Option<PathBuf>,
+    pub set_aside_as: Option<PathBuf>,
     /// With that, whether the record is its file's first, and so replaces any older file.
     pub is_first: bool,
 }
@@ -189,9 +189,8 @@ impl Snapshot {
         let mut header = Header::default();
         header.attributes(&self.attributes);
         header.attributes(&[("Conventions".into(), "CF-1.8".into()), (MARK.into(), "1".into())]);
-        header.attributes(
-            self.options.if_mismatched.as_ref().map(|_| (GROWS.into(), "many".into())).as_slice(),
-        );
+        header
+            .attributes(self.options.set_aside_as.as_ref().map(|_| (GROWS.into(), "many".into())).as_slice());
         let time = self.record.map(|record| define_time(&mut header, record));
         let grid = self.places.define(comm, &mut header);
         let method = self.record.map_or("", |record| if record.mean { "time: mean" } else { "time: point" });
@@ -220,8 +219,8 @@ impl Snapshot {
                 values: &self.values,
             },
         ];
-        let HistoryOptions { is_single, is_compressed, if_mismatched, .. } = &self.options;
-        if !is_single && !is_compressed && if_mismatched.is_none() {
+        let HistoryOptions { is_single, is_compressed, set_aside_as, .. } = &self.options;
+        if !is_single && !is_compressed && set_aside_as.is_none() {
             return write_whole(comm, &self.path, header, &parts, &[]);
         }
         comm.agree(self.check_range())?;
@@ -240,8 +239,10 @@ impl Snapshot {
 
     /// Refuses a value that single precision would turn into an infinity.
     fn check_range(&self) -> Result<()> {
-        let overflows = |value: &f64| value.is_finite() && (*value as f32).is_infinite();
-        let found = self.options.is_single.then(|| self.values.iter().position(overflows)).flatten();
+        let overflows = |value: &f64| value.is_finite() & (*value as f32).is_infinite();
+        // A count is vectorised, and a search is not.
+        let has_any = self.options.is_single && self.values.iter().filter(|it| overflows(it)).count() > 0;
+        let found = has_any.then(|| self.values.iter().position(overflows)).flatten();
         let Some(at) = found else { return Ok(()) };
         let field = self.options.columns().cycle().nth(at).expect("a value has a column");
         fail!(

@@ -54,7 +54,7 @@ pub(super) fn write(
             .and_then(|writer| writer.map_or(Ok(()), Writer::publish).map(|()| None))
     };
     let keep = |compressed| {
-        *open = (comm.is_root() && options.if_mismatched.is_some())
+        *open = (comm.is_root() && options.set_aside_as.is_some())
             .then(|| OpenFile { path: path.into(), compressed });
     };
     conclude(comm, path, written.map(keep))
@@ -70,7 +70,7 @@ fn fill<W: Sink>(
 ) -> Result<Option<W>> {
     let mut is_new = false;
     let begin = || {
-        if let Some(elsewhere) = options.if_mismatched.as_ref().filter(|_| !options.is_first && path.exists())
+        if let Some(elsewhere) = options.set_aside_as.as_ref().filter(|_| !options.is_first && path.exists())
         {
             match append()? {
                 Some(writer) => return Ok(writer),

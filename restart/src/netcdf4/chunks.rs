@@ -2,13 +2,9 @@
 
 use std::ops::Range;
 
-use miniz_oxide::deflate::compress_to_vec_zlib;
-use miniz_oxide::inflate::decompress_to_vec_zlib;
-
+use super::deflate::{deflate, inflate};
 use crate::header::{Entry, Header};
 
-/// Higher levels take several times as long, for a few percent.
-pub(super) const LEVEL: u8 = 1;
 /// The most values in a chunk. The writer holds an unfinished one for each field and level.
 const MOST_VALUES: u64 = 1 << 16;
 /// Records with fewer bytes share chunks of about the second size, as one each would be larger than its values.
@@ -49,7 +45,7 @@ impl Chunking {
         Self { lengths, shape, size: entry.kind.size(), spans_records, cut }
     }
 
-    fn counts(&self) -> impl DoubleEndedIterator<Item = u64> {
+    fn counts(&self) -> impl Iterator<Item = u64> {
         self.lengths.iter().zip(&self.shape).map(|(length, own)| length.div_ceil(*own))
     }
 
@@ -63,12 +59,12 @@ impl Chunking {
     }
 
     /// The indices of a chunk's first value.
-    pub(super) fn corner(&self, mut number: u64) -> Vec<u64> {
-        let mut corner = self.shape.clone();
-        for (index, count) in corner.iter_mut().rev().zip(self.counts().rev()) {
-            (*index, number) = (*index * (number % count), number / count);
-        }
-        corner
+    pub(super) fn corner(&self, number: u64) -> impl Iterator<Item = u64> {
+        let after = self.count() as u64;
+        self.counts().zip(&self.shape).scan(after, move |after, (count, side)| {
+            *after /= count;
+            Some(number / *after % count * side)
+        })
     }
 
     /// The number of the chunk that has this byte of the variable, and all the bytes that it has.
@@ -83,17 +79,31 @@ impl Chunking {
     /// A chunk as it is stored, from its big-endian values: little-endian, with like bytes together, and deflated. HDF5
     /// compresses no variable without dimensions.
     pub(super) fn pack(&self, values: &[u8]) -> Vec<u8> {
-        let (size, mut planes) = (self.size as usize, vec![0; self.bytes()]);
-        for (plane, byte) in planes.chunks_exact_mut(self.bytes() / size).zip((0..size).rev()) {
-            plane.iter_mut().zip(values.chunks_exact(size)).for_each(|(own, value)| *own = value[byte]);
+        let mut planes = vec![0; self.bytes()];
+        match self.size {
+            1 => shuffle::<1>(values, &mut planes),
+            4 => shuffle::<4>(values, &mut planes),
+            _ => shuffle::<8>(values, &mut planes),
         }
-        if self.shape.is_empty() { planes } else { compress_to_vec_zlib(&planes, LEVEL) }
+        if self.shape.is_empty() { planes } else { deflate(&planes) }
     }
 
     /// The big-endian values of a stored chunk, with zeros where it passes the variable's end.
     pub(super) fn unpack(&self, packed: &[u8]) -> Option<Vec<u8>> {
-        let planes = decompress_to_vec_zlib(packed).ok().filter(|planes| planes.len() == self.bytes())?;
+        let planes = inflate(packed).filter(|planes| planes.len() == self.bytes())?;
         let (size, count) = (self.size as usize, self.bytes() / self.size as usize);
         Some((0..planes.len()).map(|at| planes[(size - 1 - at % size) * count + at / size]).collect())
+    }
+}
+
+/// Puts the last bytes of all values first, then those before them, and so on. With a constant size it is vectorised.
+fn shuffle<const SIZE: usize>(values: &[u8], planes: &mut [u8]) {
+    let (values, count) = (values.as_chunks::<SIZE>().0, planes.len() / SIZE);
+    for (plane, level) in planes.chunks_exact_mut(count).zip(0u32..) {
+        for (own, value) in plane.iter_mut().zip(values) {
+            let mut number = [0; 8];
+            value.iter().rev().zip(&mut number).for_each(|(byte, own)| *own = *byte);
+            *own = (u64::from_le_bytes(number) >> (8 * level)) as u8;
+        }
     }
 }

@@ -2,7 +2,8 @@
 //!
 //! All numbers are little-endian, and addresses and lengths have eight bytes.
 
-use super::chunks::{Chunking, LEVEL, Place};
+use super::chunks::{Chunking, Place};
+use super::deflate::LEVEL;
 use crate::header::Kind;
 
 pub(super) const SUPERBLOCK: usize = 48;
@@ -202,29 +203,33 @@ pub(super) fn heap(addresses: &[u64]) -> Vec<u8> {
 
 /// The B-tree of a dataset's chunks, to be put at `at`, and the address of its root. A node has room for `2 k` children.
 pub(super) fn tree(chunking: &Chunking, places: &[Place], k: usize, at: u64) -> (Vec<u8>, u64) {
-    let key = |length: u64, corner: &[u64], last: u64| {
-        bytes![word(length as usize), word(0), longs(corner), longs(&[last])]
-    };
-    let child = |(&[at, length], number): (&Place, u64)| (key(length, &chunking.corner(number), 0), at);
-    let mut children = Vec::from_iter(places.iter().zip(0..).map(child));
-    let last = chunking.corner(places.len() as u64 - 1);
-    let beyond = Vec::from_iter(last.iter().zip(&chunking.shape).map(|(index, side)| index + side));
-    let end = key(0, &beyond, chunking.size);
-    let (mut tree, size) = (Vec::new(), 24 + 2 * k * (end.len() + 8) + end.len());
-    for level in 0.. {
-        let (first, nodes) = (at + tree.len() as u64, children.len().div_ceil(2 * k));
-        let address = |node: usize| if node < nodes { first + (node * size) as u64 } else { NOWHERE };
-        for (node, own) in children.chunks(2 * k).enumerate() {
-            let siblings = [node.wrapping_sub(1), node + 1].map(address);
-            let entries = Vec::from_iter(own.iter().flat_map(|(key, at)| bytes![key, at.to_le_bytes()]));
-            let next = children.get(2 * k * (node + 1)).map_or(&end, |(key, _)| key);
-            tree.extend(bytes![b"TREE", [1, level], short(own.len()), longs(&siblings), entries, next]);
-            tree.resize(tree.len().next_multiple_of(size), 0);
-        }
-        children = (0..nodes).map(|node| (children[2 * k * node].0.clone(), address(node))).collect();
-        if nodes == 1 {
-            break;
-        }
+    // Each child of a node is a key and an address. A key is a chunk's length and its corner, which has one more index.
+    let key_size = 8 + 8 * (chunking.shape.len() + 1);
+    let child_size = key_size + 8;
+    let mut children = Vec::with_capacity(places.len() * child_size);
+    for (&[at, length], number) in places.iter().zip(0..) {
+        children.extend([word(length as usize), word(0)].as_flattened());
+        chunking.corner(number).chain([0, at]).for_each(|number| children.extend(number.to_le_bytes()));
     }
-    (tree, children[0].1)
+    let last = chunking.corner(places.len() as u64 - 1);
+    let beyond = Vec::from_iter(last.zip(&chunking.shape).map(|(index, side)| index + side));
+    let end = bytes![word(0), word(0), longs(&beyond), longs(&[chunking.size])];
+    let (mut tree, size) = (Vec::new(), 24 + 2 * k * child_size + key_size);
+    for level in 0.. {
+        let (first, nodes) = (at + tree.len() as u64, Vec::from_iter(children.chunks(2 * k * child_size)));
+        let address = |node: usize| if node < nodes.len() { first + (node * size) as u64 } else { NOWHERE };
+        let mut parents = Vec::new();
+        for (node, own) in nodes.iter().enumerate() {
+            let (count, siblings) = (own.len() / child_size, [node.wrapping_sub(1), node + 1].map(address));
+            let next = nodes.get(node + 1).map_or(&end[..], |next| &next[..key_size]);
+            tree.extend(bytes![b"TREE", [1, level], short(count), longs(&siblings), own, next]);
+            tree.resize(tree.len().next_multiple_of(size), 0);
+            parents.extend(bytes![own[..key_size], address(node).to_le_bytes()]);
+        }
+        if nodes.len() == 1 {
+            return (tree, first);
+        }
+        children = parents;
+    }
+    unreachable!("each level has fewer nodes than the one below")
 }

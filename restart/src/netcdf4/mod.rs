@@ -9,6 +9,7 @@
 //! the file is settled, so its bytes follow from its records alone.
 
 mod chunks;
+mod deflate;
 mod hdf5;
 mod objects;
 
@@ -20,16 +21,15 @@ use std::os::unix::fs::FileExt;
 use std::path::Path;
 use std::time::{Duration, Instant};
 
-use miniz_oxide::deflate::compress_to_vec_zlib;
-use miniz_oxide::inflate::decompress_to_vec_zlib;
-use serde::Deserialize;
+use serde::{Deserialize, Serialize};
 use xxhash_rust::xxh3::xxh3_64;
 
 use crate::disk;
 use crate::error::{Context, Result};
 use crate::header::{Header, Id};
 use crate::writer::Sink;
-use chunks::{Chunking, LEVEL, Place};
+use chunks::{Chunking, Place};
+use deflate::{deflate, inflate};
 
 /// After HDF5's superblock: this mark, where the index begins and where its [`Contents`] do, and its checksum.
 const MARK: &[u8; 8] = b"records1";
@@ -59,6 +59,14 @@ pub(crate) struct Contents {
     next_index: Option<Instant>,
 }
 
+/// What an index keeps of its [`Contents`].
+#[derive(Serialize)]
+struct Stored<'a> {
+    header: &'a Header,
+    records: u64,
+    chunks: Vec<Vec<Place>>,
+}
+
 impl Contents {
     /// `None` unless the file is as this module left it.
     pub(crate) fn read(file: &File) -> Option<Self> {
@@ -73,7 +81,7 @@ impl Contents {
         let start = (&first[own..own + 8] == MARK).then(|| number(own + 8))?;
         // Another program may have changed an attribute, which a new index would lose.
         (xxh3_64(&read(start..end)?) == number(own + 24)).then_some(())?;
-        let copy = decompress_to_vec_zlib(&read(number(own + 16)..end)?).ok()?;
+        let copy = inflate(&read(number(own + 16)..end)?)?;
         let mut contents: Self = serde_json::from_slice(&copy).ok()?;
         for (entry, places) in contents.header.variables.iter().zip(&contents.chunks) {
             let (chunking, mut values) =
@@ -124,7 +132,7 @@ impl Contents {
     fn move_index(&mut self, file: &File, end: u64) -> io::Result<()> {
         let (began, Range { start, end: after }) = (Instant::now(), self.index.0.clone());
         let wanted = end + GAP.max(end / 8);
-        let is_free = wanted + self.encode(wanted).0.len() as u64 <= start;
+        let is_free = wanted < start && wanted + self.encode(wanted).0.len() as u64 <= start;
         self.write_index(file, if is_free { wanted } else { wanted.max(after) })?;
         self.next_index = Some(Instant::now() + INDEX_INTERVAL.max(20 * began.elapsed()));
         Ok(())
@@ -164,8 +172,8 @@ impl Contents {
         let objects = objects::encode(&self.header, self.records, &placed, at + index.len() as u64);
         index.extend(&objects.bytes);
         let copy_at = at + index.len() as u64;
-        let copy = serde_json::json!({ "header": self.header, "records": self.records, "chunks": chunks });
-        index.extend(compress_to_vec_zlib(copy.to_string().as_bytes(), LEVEL));
+        let copy = Stored { header: &self.header, records: self.records, chunks };
+        index.extend(deflate(&serde_json::to_vec(&copy).expect("plain data")));
         let mut first = hdf5::superblock(objects.extension, objects.root, at + index.len() as u64);
         first.extend(
             [*MARK, at.to_le_bytes(), copy_at.to_le_bytes(), xxh3_64(&index).to_le_bytes()].as_flattened(),

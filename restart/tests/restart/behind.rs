@@ -116,7 +116,7 @@ fn several_records_of_a_series_may_wait_and_none_is_added_after_one_that_has_fai
         let (grid, path) = (Grid::lonlat(4, 3, comm).unwrap(), folder.join("h.nc"));
         let mut writer = HistoryWriter::new(comm, |_, _| ());
         let mut options = HistoryOptions::default();
-        (options.is_single, options.if_mismatched) = (true, Some(folder.join("older.nc")));
+        (options.is_single, options.set_aside_as) = (true, Some(folder.join("older.nc")));
         for (number, value) in [1.0, 2.0, 1e300, 4.0, 5.0].into_iter().enumerate() {
             if number == 1 && comm.rank() == 2 {
                 comm.barrier();

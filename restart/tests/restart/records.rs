@@ -44,7 +44,7 @@ impl<'a> Series<'a> {
         options.fields[1].dimension = Some(Dimension::new("layer", LEVELS));
         options.fields[2].is_constant = true;
         (options.is_single, options.is_compressed) = (is_single, is_compressed);
-        options.if_mismatched = Some(path.with_extension("older"));
+        options.set_aside_as = Some(path.with_extension("older"));
         Self { writer: HistoryWriter::new(comm, |_, _| ()), grid, options, path }
     }
 

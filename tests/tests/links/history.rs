@@ -53,7 +53,7 @@ fn in_suggested_steps(source: &str, source_link: &str, more: &str) -> system_tes
 #[test]
 fn means_and_extremes_take_in_every_suggested_step_wherever_the_scheme_stands_in_the_order_of_work() {
     let puller = linear("sink", "0.5 s", "") + &link("q.y", "sink.x", "lag = false");
-    // The restart's alarm cuts the steps of a scheme that is level with the driver's time.
+    // The restart's alarm cuts the steps of a scheme that runs neither early nor late.
     let cut: &[f64] = &[0.8, 1.0, 1.8, 2.0];
     for (sandbox, ends) in [
         (in_suggested_steps("2 s", "", ""), cut),
@@ -73,4 +73,21 @@ fn means_and_extremes_take_in_every_suggested_step_wherever_the_scheme_stands_in
             assert_same_run(&sandbox.path(time), &sandbox.path(&pieces));
         }
     }
+}
+
+#[test]
+fn a_record_that_lacks_some_of_a_schemes_steps_draws_a_warning() {
+    let sandbox = in_suggested_steps("0.5 s", "lag = false", "");
+    let warnings = |out: &str, settings: &[&str]| {
+        let outcome = sandbox.run(0, out, settings);
+        outcome.succeeds();
+        ["inside a period of p", "h.p may miss suggested steps"].map(|it| outcome.err.matches(it).count())
+    };
+    assert_eq!(warnings("whole", &["history.time=max"]), [0, 0]);
+    assert_eq!(warnings("whole", &["--continue", "history.time=max"]), [0, 0]);
+    assert_eq!(warnings("whole", &["--continue", "history.time=max", "history.fields=['q']"]), [0, 0]);
+    assert_eq!(warnings("whole", &["--continue", "history.time=max"]), [0, 1]);
+    assert_eq!(warnings("cut", &["history.time=max", "history.every=1 s"]), [1, 0]);
+    // p.y is twice the time, and the first and third records come before their period has been run.
+    assert_near(&sandbox.history("cut", "p", "y").concat(), &[0.0, 4.0, 4.0, 8.0]);
 }

@@ -3,6 +3,8 @@
 //! Each stream samples what the coupler holds, so no component waits for history.
 
 mod sampling;
+mod schemes;
+mod source;
 
 use std::cmp::Reverse;
 use std::collections::BTreeMap;
@@ -14,7 +16,8 @@ use super::{Action, Builder, Op, Output, When};
 use crate::case::{Case, Direction, FieldId};
 use crate::ids::{BundleId, ClockId, ComponentId, ExchangeId};
 use crate::layout::{COUPLER, Group};
-use sampling::{Sampler, Source, SourceKind};
+use sampling::Sampler;
+use source::{Source, SourceKind};
 
 /// The name of the share of each cell that a file's fields are given per unit of.
 const AREA_FRACTION: &str = "area_fraction";

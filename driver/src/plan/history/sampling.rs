@@ -3,42 +3,22 @@
 //! A state is sampled in every step. A flux is a mean over its component's period and is known only when that is
 //! collected, so it then counts for as much of the period as lies in the record.
 
+use std::cell::Cell;
+
 use component_api::cesm::{self, Slot};
 use component_api::{Field, Kind, field};
 use exchange::{Counting, Statistic};
 use timemgr::{Duration, Span};
 
-use super::LEAST_WEIGHT;
+use super::source::{Source, SourceKind, accumulating};
+use super::{LEAST_WEIGHT, schemes};
 use crate::case::Case;
-use crate::ids::{BundleId, ClockId, ComponentId, ExchangeId, SchemeId};
+use crate::ids::{BundleId, ComponentId, ExchangeId};
 use crate::layout::Group;
-use crate::plan::exchange::{deliveries, picks};
+use crate::plan::exchange::deliveries;
 use crate::plan::{
-    Action, Builder, Context, Control, ExchangeSpec, Op, Over, Phase, ReducerSpec, Reducing, Sampling, When,
+    Action, Builder, Context, ExchangeSpec, Over, Phase, ReducerSpec, Reducing, Sampling, When,
 };
-
-/// What a bundle has, and so what time its values stand for at the end of a step.
-#[derive(Clone, Copy, PartialEq, Eq)]
-pub enum SourceKind {
-    /// For the period that was last collected.
-    Exports,
-    /// For the period that was last begun.
-    Imports,
-    /// The coupler's own fields, for the step.
-    Coupler,
-}
-
-/// Some fields of one of the coupler's bundles.
-pub struct Source {
-    /// Tells it from the others of its series in a restart.
-    pub suffix: String,
-    pub bundle: BundleId,
-    pub places: Vec<usize>,
-    pub clock: ClockId,
-    pub kind: SourceKind,
-    /// Brings the bundle up to date.
-    pub fill: Option<Action>,
-}
 
 /// Adds the sources of one series to a plan.
 pub struct Sampler<'a, 'b> {
@@ -69,57 +49,76 @@ impl<'a, 'b> Sampler<'a, 'b> {
         self.add_with(source, self.builder.case.history[self.stream].statistic);
     }
 
-    fn add_with(&mut self, mut source: Source, statistic: Option<Statistic>) {
-        let (case, stream) = (self.builder.case, self.stream);
-        let (samples, over) = match case.is_cesm {
+    /// When the stream is sampled, and what time a sample stands for.
+    fn samples(&self) -> (When, Over) {
+        match self.builder.case.is_cesm {
             true => (When::Always, Over::Step),
-            false => (When::Samples(stream), Over::Sample(stream)),
-        };
-        // An empty slot has a clock of its own, after the components'.
-        let component = Some(ComponentId(source.clock.0)).filter(|c| c.0 < case.components.len());
+            false => (When::Samples(self.stream), Over::Sample(self.stream)),
+        }
+    }
+
+    fn add_with(&mut self, mut source: Source, statistic: Option<Statistic>) {
         let name = format!("{}{}", self.name, source.suffix);
         if source.kind == SourceKind::Imports && source.fill.is_none() {
             self.builder.save_if_possible(source.bundle);
         }
-        let order = self.builder.plan.order.as_ref();
-        let early = component.filter(|&c| order.is_some_and(|order| order.may_run_ahead(c)));
-        let is_late = component.zip(order).is_some_and(|(c, order)| order.is_late(case, c));
-        let mut by_period = ByPeriod::of(self.builder, &source, component, early.is_some() || is_late);
-        let scheme =
-            component.and_then(|c| case.components[c].scheme).filter(|&it| case.schemes[it].steps_vary());
-        if let Some((scheme, statistic)) =
-            scheme.zip(statistic).filter(|_| source.kind != SourceKind::Coupler)
-        {
-            // A scheme that is not level with the driver's time covers whole periods.
-            let is_level = early.is_none() && !is_late;
-            let due = if is_level {
-                (samples, over)
-            } else {
-                (When::Collects(source.clock), Over::Period(source.clock))
-            };
-            reduce_scheme_steps(self.builder, &name, (scheme, statistic), due, &mut source);
-            by_period = if is_level || by_period == ByPeriod::None { ByPeriod::None } else { ByPeriod::All };
-        }
-        if let Some(component) = early {
-            source.bundle = hold_back(self.builder, &name, samples, component, source.bundle);
-        }
+        let by_period = self.align(&mut source, &name, statistic);
         let exchange = self.exchange(&source, &name, statistic, by_period);
-        let builder = &mut *self.builder;
-        let Some(statistic) = statistic else {
-            let actions = source.fill.into_iter().chain([builder.send("sample", exchange)]);
-            return builder.plan.step.extend(When::History(stream).then(actions));
-        };
-        let (domain, label, from) = (self.domain, format!("sample history {name}"), source.bundle);
+        match statistic {
+            Some(statistic) => self.accumulate(source, &name, exchange, (statistic, by_period)),
+            None => {
+                let actions = source.fill.into_iter().chain([self.builder.send("sample", exchange)]);
+                self.builder.plan.step.extend(When::History(self.stream).then(actions));
+            }
+        }
+    }
+
+    /// Gives a source a bundle that follows the driver's time, if its component runs ahead or takes steps of its own.
+    fn align(&mut self, source: &mut Source, name: &str, statistic: Option<Statistic>) -> ByPeriod {
+        let (case, samples) = (self.builder.case, self.samples());
+        let Some(c) = source.component(case) else { return ByPeriod::None };
+        let order = self.builder.plan.order.as_ref();
+        let is_early = order.is_some_and(|order| order.may_run_ahead(c));
+        let is_shifted = is_early || order.is_some_and(|order| order.is_late(case, c));
+        let mut by_period = ByPeriod::of(self.builder, source.kind, c, is_shifted);
+        let scheme = case.components[c].scheme.filter(|&it| case.schemes[it].steps_vary());
+        if let Some(steps) = scheme.zip(statistic).filter(|_| source.kind != SourceKind::Coupler) {
+            // A scheme that runs early or late does a whole period at once.
+            let due =
+                if is_shifted { (When::Collects(source.clock), Over::Period(source.clock)) } else { samples };
+            schemes::reduce_steps(self.builder, name, steps, due, source);
+            by_period =
+                if is_shifted && by_period != ByPeriod::None { ByPeriod::All } else { ByPeriod::None };
+        }
+        if is_early {
+            source.bundle = hold_back(self.builder, name, samples.0, c, source.bundle);
+        }
+        by_period
+    }
+
+    /// Adds the actions that fill an exchange's accumulator.
+    fn accumulate(
+        &mut self,
+        source: Source,
+        name: &str,
+        exchange: ExchangeId,
+        (statistic, by_period): (Statistic, ByPeriod),
+    ) {
+        let ((samples, over), stream, domain) = (self.samples(), self.stream, self.domain);
+        let (builder, label, from) = (&mut *self.builder, format!("sample history {name}"), source.bundle);
         builder.plan.prepare.push(Action::compute("mask history", move |x| {
             x.store.accumulator(exchange).set_mask(&x.store.active_cells(domain));
         }));
         self.statistics.push(exchange);
         let catch_up = move |x: &Context| x.store.exchange(exchange).catch_up(&x.store.read(from), x.threads);
+        let (case, clock) = (builder.case, builder.plan.clocks[source.clock].clone());
+        let entry = source.component(case).map(|c| &case.components[c]);
         // A slot's exports change only when it is collected, so one pass over them serves all steps of a period.
         let may_defer = source.kind == SourceKind::Exports
             && by_period != ByPeriod::None
-            && scheme.is_none()
-            && component.is_some_and(|c| case.components[c].slot.is_some())
+            && entry.is_some_and(|it| {
+                it.slot.is_some() && it.scheme.is_none_or(|it| !case.schemes[it].steps_vary())
+            })
             && matches!(case.clock.master.step(), Span::Fixed(_));
         let sample = if may_defer {
             builder
@@ -130,21 +129,30 @@ impl<'a, 'b> Sampler<'a, 'b> {
         } else {
             builder.phase("sample", exchange, Phase::Put(over))
         };
-        let (clock, is_whole) = (
-            builder.plan.clocks[source.clock].clone(),
-            by_period == ByPeriod::FluxesAtEnd && statistic == Statistic::Mean,
-        );
+        let is_whole = by_period == ByPeriod::FluxesAtEnd && statistic == Statistic::Mean;
+        let has_fluxes = source.chosen(&builder.plan).0.iter().any(|field| field.kind == Kind::Flux);
+        let warning = Cell::new(entry.filter(|_| has_fluxes || by_period == ByPeriod::All).map(|entry| {
+            format!(
+                "history {} ends a record inside a period of {}, so the period before stands in for its {}; \
+                 to avoid that, give an `every` that holds whole periods",
+                self.name,
+                entry.name,
+                if by_period == ByPeriod::All { "values" } else { "fluxes" }
+            )
+        }));
         let count_period = Action::compute(&label, move |x| {
             let (period, now) = (clock.period_after(x.step.interval.from), x.step.interval.to);
             let in_record = (now - period.from).min(x.store.accumulator(exchange).covered);
             let length = match (period.to == now, is_whole) {
                 (true, true) => period.length(),
                 (true, false) => in_record,
-                // The last values stand in for those of the running period.
                 (false, false) if x.step.rings(When::History(stream)) => in_record,
                 _ => return,
             };
             if period.to != now {
+                if let Some(warning) = warning.take().filter(|_| x.comm.is_root()) {
+                    tracing::warn!("{warning}");
+                }
                 catch_up(x);
             }
             x.store.accumulator(exchange).defer_period(length);
@@ -168,17 +176,16 @@ impl<'a, 'b> Sampler<'a, 'b> {
         statistic: Option<Statistic>,
         by_period: ByPeriod,
     ) -> ExchangeId {
-        let bundles = &self.builder.plan.bundles;
-        let all = Vec::from_iter(field::columns(&bundles[source.bundle].fields));
-        let chosen = || source.places.iter().map(|&place| all[place].clone());
-        let fields: Vec<Field> = chosen().map(|(field, _)| field.clone()).collect();
+        let (fields, picks) = source.chosen(&self.builder.plan);
         let counting = |field: &Field| match by_period {
             _ if self.cover.is_some() && cesm::is_per_unit_of_ice(&field.name) => Counting::Weighted,
             ByPeriod::Fluxes | ByPeriod::FluxesAtEnd if field.kind == Kind::Flux => Counting::ByPeriod,
             ByPeriod::All => Counting::ByPeriod,
             _ => Counting::Sampled,
         };
-        let counting = Vec::from_iter(chosen().flat_map(|(field, columns)| columns.map(|_| counting(field))));
+        let counting = Vec::from_iter(
+            field::columns(&fields).flat_map(|(field, columns)| columns.map(|_| counting(field))),
+        );
         let columns = self.column..self.column + counting.len();
         self.column = columns.end;
         let reducer = statistic.map(|statistic| {
@@ -186,9 +193,9 @@ impl<'a, 'b> Sampler<'a, 'b> {
             ReducerSpec::new(&fields, accumulating(name, sampling))
         });
         let spec = ExchangeSpec {
-            picks: picks(chosen().flat_map(|(_, columns)| columns), bundles[source.bundle].width()),
+            picks,
             reducer,
-            deliveries: deliveries(columns, bundles[self.values].width()),
+            deliveries: deliveries(columns, self.builder.plan.bundles[self.values].width()),
             ..ExchangeSpec::plain(format!("history {name}"), source.bundle, self.values)
         };
         self.builder.exchange(spec)
@@ -261,13 +268,9 @@ enum ByPeriod {
 
 impl ByPeriod {
     /// `is_shifted` says whether the order of waiting makes the component run early or late.
-    fn of(builder: &Builder, source: &Source, component: Option<ComponentId>, is_shifted: bool) -> Self {
-        let Some(c) =
-            component.filter(|&c| source.kind != SourceKind::Coupler && spans_steps(builder.case, c))
-        else {
-            return Self::None;
-        };
-        match source.kind {
+    fn of(builder: &Builder, kind: SourceKind, c: ComponentId, is_shifted: bool) -> Self {
+        match kind {
+            _ if kind == SourceKind::Coupler || !spans_steps(builder.case, c) => Self::None,
             _ if builder.case.components[c].slot == Some(Slot::Glc) => Self::FluxesAtEnd,
             SourceKind::Exports => Self::Fluxes,
             _ if is_shifted || builder.plan.runs_late(c) => Self::All,
@@ -279,53 +282,6 @@ impl ByPeriod {
 /// Whether another component's periods can end inside one of this one's.
 fn spans_steps(case: &Case, c: ComponentId) -> bool {
     case.components.iter().any(|other| !case.components[c].clock.nests_in(&other.clock))
-}
-
-fn accumulating(name: &str, sampling: Sampling) -> Reducing {
-    // A restart must not hand one statistic's values to another.
-    let name = ["", "min.", "max."][sampling.statistic as usize].to_owned() + name;
-    Reducing::Mean { name, history: Some(sampling) }
-}
-
-/// Turns a source into the statistic of the steps that its implicit scheme has taken since it was last `due`.
-fn reduce_scheme_steps(
-    builder: &mut Builder,
-    name: &str,
-    (scheme, statistic): (SchemeId, Statistic),
-    (due, over): (When, Over),
-    source: &mut Source,
-) {
-    let (name, spec) = (format!("{name}.steps"), &builder.plan.bundles[source.bundle]);
-    let all = Vec::from_iter(field::columns(&spec.fields));
-    let fields = Vec::from_iter(source.places.iter().map(|&place| all[place].0.clone()));
-    let picks = picks(source.places.iter().flat_map(|&place| all[place].1.clone()), spec.width());
-    let to = builder.bundle(&format!("{name}.last"), Group::Coupler, spec.grid(), fields.clone());
-    builder.save_if_possible(to);
-    let plain = || ExchangeSpec {
-        picks: picks.clone(),
-        ..ExchangeSpec::plain(format!("history {name}"), source.bundle, to)
-    };
-    let kind =
-        accumulating(&name, Sampling { stream: None, statistic, counting: Vec::new(), clock: source.clock });
-    let reducer = Some(ReducerSpec { is_flux: vec![false; field::width(&fields)], fields, kind });
-    let [copy, reduce] = [plain(), ExchangeSpec { reducer, ..plain() }].map(|spec| builder.exchange(spec));
-
-    // The source's own values stand in until there is a statistic: in a new case, and after a set that has none.
-    builder.plan.begin.push(builder.send("sample", copy));
-    let from = source.bundle;
-    builder.plan.resume.push(Action::compute(&format!("sample history {name}"), move |x| {
-        let mut last = x.store.write(to);
-        if last.values().iter().all(|value| value.is_nan()) {
-            x.store.exchange(copy).send(&x.store.read(from), None, &mut last, x.step.interval, x.threads);
-        }
-    }));
-    let ends_step = |action: &Action| matches!(action.op, Op::Iterate(own, Control::Next) if own == scheme);
-    let place = builder.plan.step.iter().position(ends_step).expect("a scheme has a loop");
-    let put = builder.phase("sample", reduce, Phase::Put(Over::Attempt(scheme)));
-    builder.plan.step.insert(place, Action { when: builder.plan.step[place].when, ..put });
-    let take = builder.phase("sample", reduce, Phase::Send(over));
-    builder.plan.step.extend(due.then([take]));
-    (source.bundle, source.places) = (to, (0..source.places.len()).collect());
 }
 
 /// A bundle that has another's values only once the driver's time has reached the end of their period.

@@ -145,9 +145,9 @@ impl<'a> Reader<'a> {
 /// Reads one of the plan's saved bundles.
 pub fn read_bundle(executor: &Executor, file: &StateFile, id: BundleId) -> Result<(), Error> {
     let spec = &executor.plan.bundles[id];
-    Reader::new(executor, file, spec.group, spec.grid()).read(
-        &spec.saved,
-        &spec.fields,
-        &mut executor.store.write(id),
-    )
+    let reader = Reader::new(executor, file, spec.group, spec.grid());
+    if spec.saved.iter().any(|saved| reader.lacks(saved)) {
+        executor.store.not_restored.borrow_mut().insert(id);
+    }
+    reader.read(&spec.saved, &spec.fields, &mut executor.store.write(id))
 }

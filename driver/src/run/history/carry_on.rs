@@ -57,8 +57,7 @@ impl Contents {
 
 /// What becomes of one file.
 enum Fate {
-    /// It is left as it is.
-    Stays,
+    Untouched,
     Kept(Kept),
     /// It has only records after the run's start, and this run would not replace it.
     SetAside,
@@ -110,7 +109,7 @@ pub fn carry_on(
     let mut fates = Vec::new();
     for name in names {
         match start.fate_of(&name, aside.are_results)? {
-            Fate::Stays => {}
+            Fate::Untouched => {}
             fate => fates.push((name, fate)),
         }
     }
@@ -123,7 +122,7 @@ pub fn carry_on(
     for (name, fate) in fates {
         let path = start.folder.join(name);
         match fate {
-            Fate::Stays => {}
+            Fate::Untouched => {}
             Fate::Kept(kept) => start.keep(&path, kept, aside)?,
             Fate::SetAside => aside.take(&path)?,
             Fate::Removed => crate::run::folder::remove(&path)?,
@@ -153,14 +152,14 @@ impl<'a> Start<'a> {
         let is_ours =
             |(stem, end): &(&str, Date)| *end >= date && stem.starts_with(&format!("{}.", case.name));
         let Some((stem, end)) = restart::split_history_name(name).filter(is_ours) else {
-            return Ok(Fate::Stays);
+            return Ok(Fate::Untouched);
         };
         let (path, is_table) = (self.folder.join(name), name.ends_with(".csv"));
         let closed = format!("{stem}.{}.{}", date.stamp(), if is_table { "csv" } else { "nc" });
         // A file that cannot be opened is in the way only of a stream that may have to add to it.
         let series = self.growing.get(&closed);
         if !path.is_file() || series.is_none() && !is_table && !restart::is_history_file(&path) {
-            return Ok(Fate::Stays);
+            return Ok(Fate::Untouched);
         }
         let is_open = series.is_some_and(|series| name == series.open);
         Ok(match (Contents::of(case, &path, date)?, series) {
@@ -178,11 +177,11 @@ impl<'a> Start<'a> {
             (Some(Contents::Records(..)), Some(_)) if is_open && !are_results => Fate::Removed,
             // As with files of one record, the run replaces one that an alarm has named when it gets there.
             (Some(Contents::Records(..)), Some(series)) if !is_open && rings_at(case, series, end) => {
-                Fate::Stays
+                Fate::Untouched
             }
             (Some(_), Some(_)) => Fate::SetAside,
             (None, _) if is_open && end > date => Fate::SetAside,
-            _ => Fate::Stays,
+            _ => Fate::Untouched,
         })
     }
 

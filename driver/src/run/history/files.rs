@@ -11,7 +11,7 @@ pub const FOLDER: &str = "history";
 pub struct Target {
     pub name: String,
     /// For a file of many records: the name that it gets if it has other fields than this run writes.
-    pub if_mismatched: Option<String>,
+    pub set_aside_as: Option<String>,
     /// Whether the record is its first.
     pub is_first: bool,
 }
@@ -37,13 +37,13 @@ pub fn file_name(case: &Case, series: &Series, end: Instant) -> String {
 impl Target {
     pub fn new(case: &Case, series: &Series, segment: Segment, record: Interval) -> Self {
         let Some(per_file) = &case.history[series.stream].per_file else {
-            return Self { name: file_name(case, series, record.to), if_mismatched: None, is_first: true };
+            return Self { name: file_name(case, series, record.to), set_aside_as: None, is_first: true };
         };
         let (file, began) =
             (file_interval(case, per_file, segment, record.to), case.clock.master.time(segment.done));
         Self {
             name: file_name(case, series, file.to),
-            if_mismatched: Some(file_name(case, series, began)),
+            set_aside_as: Some(file_name(case, series, began)),
             is_first: file.from >= record.from.max(began),
         }
     }

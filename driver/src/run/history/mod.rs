@@ -106,8 +106,8 @@ pub fn write(executor: &Executor, step: &Step, id: SeriesId) -> Result<(), Error
     options.fields = describe::fields(case, series, &spec.fields);
     (options.is_single, options.is_compressed) =
         (stream.is_single, matches!(stream.format, Format::Compressed));
-    (options.if_mismatched, options.is_first) =
-        (target.if_mismatched.map(|name| folder.join(name)), target.is_first);
+    (options.set_aside_as, options.is_first) =
+        (target.set_aside_as.map(|name| folder.join(name)), target.is_first);
     let (calendar, start) = (case.clock.calendar(), case.clock.master.start());
     let file = HistoryFile {
         path: &folder.join(&target.name),

@@ -160,7 +160,7 @@ impl Tables {
                 .chain(row.into_iter().map(number)),
         );
         let path = folder.join(&target.name);
-        let elsewhere = target.if_mismatched.as_ref().filter(|_| !target.is_first && path.exists());
+        let elsewhere = target.set_aside_as.as_ref().filter(|_| !target.is_first && path.exists());
         match elsewhere.map(|name| (folder.join(name), first_line(&path) == header)) {
             Some((_, true)) => {
                 let add = File::options()
