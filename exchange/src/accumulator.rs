@@ -115,7 +115,7 @@ impl Accumulator {
         }
     }
 
-    /// From now on adds only to the cells that `mask` has as true, which saves time where the others are not used.
+    /// From now on adds to and takes out only the cells that `mask` has as true, which saves time where the others are not used.
     pub fn set_mask(&mut self, mask: &[bool]) {
         let mut end = 0;
         let runs = mask.chunk_by(|a, b| a == b).filter_map(|run| {
@@ -284,21 +284,35 @@ impl Accumulator {
         // Where rows are alike at both ends and in all columns, a block is one long row.
         let same = divisors.first().filter(|&first| own == all && divisors.iter().all(|it| it == first));
         let blocks = into.values_mut().chunks_mut(CELLS_IN_BLOCK * all);
-        threads.drain(blocks.zip(self.sum.values_mut().chunks_mut(CELLS_IN_BLOCK * own)), |(out, sums)| {
-            simd.run(
-                #[inline(always)]
-                || match same {
-                    Some(&divisor) => take_row(out, sums, std::iter::repeat(divisor), nothing),
-                    None => {
-                        out.chunks_exact_mut(all).zip(sums.chunks_exact_mut(own)).for_each(|(out, sums)| {
-                            take_row(&mut out[first..], sums, divisors.iter().copied(), nothing)
-                        })
-                    }
-                },
-            );
+        let blocks = blocks.zip(self.sum.values_mut().chunks_mut(CELLS_IN_BLOCK * own)).enumerate();
+        let counted = &self.counted;
+        threads.drain(blocks, |(number, (out, sums))| {
+            for run in runs_within(counted, number * CELLS_IN_BLOCK, sums.len() / own) {
+                let (out, sums) =
+                    (&mut out[run.start * all..run.end * all], &mut sums[run.start * own..run.end * own]);
+                simd.run(
+                    #[inline(always)]
+                    || match same {
+                        Some(&divisor) => take_row(out, sums, std::iter::repeat(divisor), nothing),
+                        None => out.chunks_exact_mut(all).zip(sums.chunks_exact_mut(own)).for_each(
+                            |(out, sums)| {
+                                take_row(&mut out[first..], sums, divisors.iter().copied(), nothing)
+                            },
+                        ),
+                    },
+                );
+            }
         });
         self.covered = Duration::ZERO;
     }
+}
+
+/// The parts of some runs that lie in `count` cells from `first` on, counted from there.
+fn runs_within(runs: &[Range<usize>], first: usize, count: usize) -> impl Iterator<Item = Range<usize>> {
+    let (runs, end) = (&runs[runs.partition_point(|run| run.end <= first)..], first + count);
+    runs.iter()
+        .take_while(move |run| run.start < end)
+        .map(move |run| run.start.max(first) - first..run.end.min(end) - first)
 }
 
 #[inline(always)]
@@ -338,16 +352,15 @@ impl Blocks<'_> {
         let Self { sums, values, counted, block, threads } = self;
         let (width, simd) = (values.width().max(1), Simd::widest());
         threads.for_each_share(sums.values_mut(), width, |first, sums| {
-            let (values, end) = (&values.values()[first * width..], first + sums.len() / width);
-            let runs = &counted[counted.partition_point(|run| run.end <= first)..];
+            let values = &values.values()[first * width..];
             simd.run(
                 #[inline(always)]
                 || {
-                    for run in runs.iter().take_while(|run| run.start < end) {
-                        let start = run.start.max(first);
-                        let own = (start - first) * width..(run.end.min(end) - first) * width;
+                    for run in runs_within(counted, first, sums.len() / width) {
+                        let own = run.start * width..run.end * width;
                         let blocks = sums[own.clone()].chunks_mut(block).zip(values[own].chunks(block));
-                        for ((sums, values), cell) in blocks.zip((start..).step_by(block / width)) {
+                        for ((sums, values), cell) in blocks.zip((first + run.start..).step_by(block / width))
+                        {
                             work(cell, sums, values);
                         }
                     }

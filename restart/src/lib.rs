@@ -28,8 +28,8 @@ pub use columns::{Attributes, Columns, LayeredColumns, Variable};
 pub use compare::{Comparison, compare, compare_after};
 pub use error::Error;
 pub use history::{
-    FieldOptions, HistoryFile, HistoryOptions, HistoryWriter, Record, is_history_file, keep_records,
-    record_ends, split_history_name, write_history,
+    FieldOptions, HistoryFile, HistoryOptions, HistoryWriter, OwnedHistoryFile, Record, is_history_file,
+    keep_records, record_ends, split_history_name, write_history,
 };
 pub use lock::Lock;
 pub use sets::{FileRecord, Input, Manifest, Set, Sets};

@@ -5,17 +5,16 @@
 
 use std::collections::{HashMap, VecDeque};
 use std::panic::{AssertUnwindSafe, catch_unwind};
-use std::sync::{Arc, Once};
+use std::sync::{Arc, Mutex, Once, PoisonError};
 use std::thread::JoinHandle;
 use std::time::{Duration, Instant};
 
 use crossbeam_channel::{Receiver, Sender, TryRecvError};
 use mapping::comm::until;
-use mapping::{Comm, Dimension};
+use mapping::{Bundle, Comm, Dimension};
 
 use super::records::OpenFile;
-use super::{FieldOptions, HistoryFile, HistoryOptions, Snapshot};
-use crate::Columns;
+use super::{FieldOptions, HistoryFile, HistoryOptions, OwnedHistoryFile, Snapshot};
 use crate::error::{Error, Result};
 
 /// The most files that are written at once. A collective write already has every rank at work.
@@ -39,7 +38,8 @@ struct Task {
 type Alarm = dyn Fn(&Comm, &Error) + Send + Sync;
 
 enum Work {
-    Write(Box<Result<Snapshot>>),
+    /// With the place to leave its values in when it has done with them.
+    Write(Box<Result<Snapshot>>, Arc<Mutex<Option<Bundle>>>),
     /// Puts all records of its open file on the disk.
     Sync,
 }
@@ -48,7 +48,12 @@ impl Work {
     /// Collective.
     fn perform(self, comm: &Comm, open: &mut Option<OpenFile>) -> Result<()> {
         match self {
-            Self::Write(snapshot) => comm.agree(*snapshot)?.write(comm, open),
+            Self::Write(snapshot, spare) => {
+                let mut snapshot = comm.agree(*snapshot)?;
+                snapshot.write(comm, open)?;
+                *spare.lock().unwrap_or_else(PoisonError::into_inner) = Some(snapshot.values);
+                Ok(())
+            }
             Self::Sync => comm.agree(open.as_mut().map_or(Ok(()), OpenFile::sync)),
         }
     }
@@ -67,6 +72,8 @@ struct Series {
     needs_sync: bool,
     /// That file, where there is no lane to keep it.
     open: Option<OpenFile>,
+    /// The values of a record that has been written.
+    spare: Arc<Mutex<Option<Bundle>>>,
 }
 
 /// Takes copies of history files and writes them behind the run.
@@ -129,15 +136,21 @@ impl HistoryWriter {
         let fields = dimensions.iter().map(field).collect();
         let number = self.number(series);
         self.finish(number)?;
-        self.write_with(series, file, &HistoryOptions { fields, ..HistoryOptions::default() })
+        self.spare_values(series);
+        self.write_with(series, file.copied(), HistoryOptions { fields, ..HistoryOptions::default() })
     }
 
     /// As [`HistoryWriter::write`], with all that can be chosen. It waits only if the series is too far behind.
     ///
     /// # Errors
     /// On every rank, if an earlier record could not be written. All since then are left out.
-    pub fn write_with(&mut self, series: &str, file: &HistoryFile, options: &HistoryOptions) -> Result<()> {
-        let (number, bytes) = (self.number(series), bytes_on_a_rank(file, self.comm.size()));
+    pub fn write_with(
+        &mut self,
+        series: &str,
+        file: OwnedHistoryFile,
+        options: HistoryOptions,
+    ) -> Result<()> {
+        let (number, bytes) = (self.number(series), bytes_on_a_rank(&file, self.comm.size()));
         while let Some((oldest, _)) = self.series[number].unfinished.front() {
             let is_full =
                 self.series[number].unfinished.len() >= MOST_RECORDS || self.bytes + bytes > MOST_BYTES;
@@ -148,7 +161,15 @@ impl HistoryWriter {
             self.finish_oldest(number).inspect_err(|_| drop(self.finish(number)))?;
         }
         self.series[number].needs_sync |= options.set_aside_as.is_some();
-        self.hand_over(number, Work::Write(file.copy(options).into()), bytes)
+        let spare = Arc::clone(&self.series[number].spare);
+        self.hand_over(number, Work::Write(file.check(options).into(), spare), bytes)
+    }
+
+    /// Gives back the values of one of a series' records that has been written, to be filled again. That keeps less memory
+    /// in use than new ones do, and so more in the caches. Masked cells have changed. Not collective.
+    pub fn spare_values(&mut self, series: &str) -> Option<Bundle> {
+        let number = self.number(series);
+        self.series[number].spare.lock().unwrap_or_else(PoisonError::into_inner).take()
     }
 
     /// Waits until every record is on the disk, in a file that has its name. Collective.
@@ -232,11 +253,11 @@ fn first_failure(outcomes: impl Iterator<Item = Result<()>>) -> Result<()> {
     outcomes.reduce(Result::and).unwrap_or(Ok(()))
 }
 
-/// About how many a copy of the record takes, with its grid and its descriptions.
-fn bytes_on_a_rank(file: &HistoryFile, ranks: usize) -> u64 {
+/// About how many a record takes, with its grid and its descriptions.
+fn bytes_on_a_rank(file: &OwnedHistoryFile, ranks: usize) -> u64 {
     const FOR_A_CELL: usize = 128;
     const FOR_A_FIELD: usize = 512;
-    let Columns { grid, values, variables, .. } = file.columns;
+    let OwnedHistoryFile { grid, values, variables, .. } = file;
     let cells = grid.decomposition.global_size() / ranks as u64;
     cells * (values.width() * size_of::<f64>() + FOR_A_CELL) as u64 + (variables.len() * FOR_A_FIELD) as u64
 }

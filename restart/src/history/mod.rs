@@ -8,7 +8,7 @@ mod records;
 
 use std::path::{Path, PathBuf};
 
-use mapping::Comm;
+use mapping::{Bundle, Comm, Grid};
 use timemgr::{Calendar, Date, Instant, Interval};
 
 use crate::columns::check_fit;
@@ -126,33 +126,67 @@ pub struct HistoryFile<'a> {
     pub attributes: &'a Attributes,
 }
 
-impl HistoryFile<'_> {
+impl<'a> HistoryFile<'a> {
     /// As [`write_history`].
     ///
     /// # Errors
     /// As [`write_history`].
     pub fn write(&self, comm: &Comm) -> Result<()> {
-        comm.agree(self.copy(&HistoryOptions::default()))?.write(comm, &mut None)
+        comm.agree(self.copied().check(HistoryOptions::default()))?.write(comm, &mut None)
     }
 
+    /// The same with a copy of the values.
+    pub fn copied(&self) -> OwnedHistoryFile<'a> {
+        let Columns { grid, variables, values, .. } = self.columns;
+        OwnedHistoryFile {
+            path: self.path.into(),
+            grid,
+            variables: variables.clone(),
+            values: (*values).clone(),
+            mask: self.mask.into(),
+            record: self.record,
+            attributes: self.attributes.into(),
+        }
+    }
+}
+
+/// As [`HistoryFile`], for a [`HistoryWriter`] to keep without a copy.
+#[derive(Clone, Debug)]
+pub struct OwnedHistoryFile<'a> {
+    /// Where it goes.
+    pub path: PathBuf,
+    /// This rank's part of the grid.
+    pub grid: &'a Grid,
+    /// One for each field of `values`.
+    pub variables: Vec<Variable>,
+    /// The values.
+    pub values: Bundle,
+    /// Which of this rank's cells count.
+    pub mask: Vec<bool>,
+    /// Its time. The file of a steady case has none.
+    pub record: Option<Record>,
+    /// Its global attributes.
+    pub attributes: Vec<(String, String)>,
+}
+
+impl OwnedHistoryFile<'_> {
     /// Not collective.
-    fn copy(&self, options: &HistoryOptions) -> Result<Snapshot> {
-        let Self { path, columns: Columns { grid, variables, values, .. }, mask, record, attributes } = *self;
-        let mut options = options.clone();
+    fn check(self, mut options: HistoryOptions) -> Result<Snapshot> {
+        let Self { path, grid, variables, values, mask, record, attributes } = self;
         options.fields.resize(variables.len(), FieldOptions::default());
-        check_fit(path, grid, values, options.columns().count())?;
+        check_fit(&path, grid, &values, options.columns().count())?;
         if mask.len() != grid.len() {
             fail!("{}: a mask has {} cells, where {} are needed", path.display(), mask.len(), grid.len());
         }
         Ok(Snapshot {
-            path: path.into(),
-            places: Places::of(path, grid)?,
-            variables: variables.clone(),
+            places: Places::of(&path, grid)?,
+            path,
+            variables,
             options,
-            values: values.values().to_vec(),
-            mask: mask.into(),
+            values,
+            mask,
             record,
-            attributes: attributes.into(),
+            attributes,
         })
     }
 }
@@ -176,7 +210,7 @@ struct Snapshot {
     variables: Vec<Variable>,
     /// With an entry for each variable.
     options: HistoryOptions,
-    values: Vec<f64>,
+    values: Bundle,
     mask: Vec<bool>,
     record: Option<Record>,
     attributes: Vec<(String, String)>,
@@ -184,7 +218,7 @@ struct Snapshot {
 
 impl Snapshot {
     /// Collective. `open` is the root's file of this series that may get more records.
-    fn write(mut self, comm: &Comm, open: &mut Option<OpenFile>) -> Result<()> {
+    fn write(&mut self, comm: &Comm, open: &mut Option<OpenFile>) -> Result<()> {
         self.fill_masked();
         let mut header = Header::default();
         header.attributes(&self.attributes);
@@ -216,7 +250,7 @@ impl Snapshot {
             Part {
                 decomposition,
                 variables: self.options.columns().map(|at| (ids[at], 1)).collect(),
-                values: &self.values,
+                values: self.values.values(),
             },
         ];
         let HistoryOptions { is_single, is_compressed, set_aside_as, .. } = &self.options;
@@ -229,7 +263,7 @@ impl Snapshot {
 
     fn fill_masked(&mut self) {
         let is_masked = Vec::from_iter(self.options.columns().map(|at| !self.options.fields[at].is_unmasked));
-        let rows = self.values.chunks_exact_mut(is_masked.len().max(1)).zip(&self.mask);
+        let rows = self.values.rows_mut().zip(&self.mask);
         for (row, _) in rows.filter(|(_, counts)| !**counts) {
             row.iter_mut()
                 .zip(&is_masked)
@@ -241,15 +275,16 @@ impl Snapshot {
     fn check_range(&self) -> Result<()> {
         let overflows = |value: &f64| value.is_finite() & (*value as f32).is_infinite();
         // A count is vectorised, and a search is not.
-        let has_any = self.options.is_single && self.values.iter().filter(|it| overflows(it)).count() > 0;
-        let found = has_any.then(|| self.values.iter().position(overflows)).flatten();
+        let has_any =
+            self.options.is_single && self.values.values().iter().filter(|it| overflows(it)).count() > 0;
+        let found = has_any.then(|| self.values.values().iter().position(overflows)).flatten();
         let Some(at) = found else { return Ok(()) };
         let field = self.options.columns().cycle().nth(at).expect("a value has a column");
         fail!(
             "cannot write {}: {} is {:e}, which is too large for single precision; give `precision = \"double\"`",
             self.path.display(),
             self.variables[field].name,
-            self.values[at]
+            self.values.values()[at]
         )
     }
 }

@@ -45,12 +45,9 @@ impl Chunking {
         Self { lengths, shape, size: entry.kind.size(), spans_records, cut }
     }
 
-    fn counts(&self) -> impl Iterator<Item = u64> {
-        self.lengths.iter().zip(&self.shape).map(|(length, own)| length.div_ceil(*own))
-    }
-
     pub(super) fn count(&self) -> usize {
-        self.counts().product::<u64>() as usize
+        self.lengths.iter().zip(&self.shape).map(|(length, own)| length.div_ceil(*own)).product::<u64>()
+            as usize
     }
 
     /// Those of a whole chunk.
@@ -58,13 +55,15 @@ impl Chunking {
         (self.shape.iter().product::<u64>() * self.size) as usize
     }
 
-    /// The indices of a chunk's first value.
-    pub(super) fn corner(&self, number: u64) -> impl Iterator<Item = u64> {
-        let after = self.count() as u64;
-        self.counts().zip(&self.shape).scan(after, move |after, (count, side)| {
-            *after /= count;
-            Some(number / *after % count * side)
-        })
+    /// Turns the indices of a chunk's first value into those of the next chunk's.
+    pub(super) fn advance(&self, corner: &mut [u64]) {
+        for ((index, side), length) in corner.iter_mut().zip(&self.shape).zip(&self.lengths).rev() {
+            *index += side;
+            if *index < *length {
+                return;
+            }
+            *index = 0;
+        }
     }
 
     /// The number of the chunk that has this byte of the variable, and all the bytes that it has.
@@ -81,9 +80,9 @@ impl Chunking {
     pub(super) fn pack(&self, values: &[u8]) -> Vec<u8> {
         let mut planes = vec![0; self.bytes()];
         match self.size {
-            1 => shuffle::<1>(values, &mut planes),
-            4 => shuffle::<4>(values, &mut planes),
-            _ => shuffle::<8>(values, &mut planes),
+            1 => planes[..values.len()].copy_from_slice(values),
+            4 => shuffle(values, &mut planes, |value, byte| (u32::from_le_bytes(value) >> (8 * byte)) as u8),
+            _ => shuffle(values, &mut planes, |value, byte| (u64::from_le_bytes(value) >> (8 * byte)) as u8),
         }
         if self.shape.is_empty() { planes } else { deflate(&planes) }
     }
@@ -96,14 +95,11 @@ impl Chunking {
     }
 }
 
-/// Puts the last bytes of all values first, then those before them, and so on. With a constant size it is vectorised.
-fn shuffle<const SIZE: usize>(values: &[u8], planes: &mut [u8]) {
+/// Puts the last bytes of all values first, then those before them, and so on. `pick` gives one of a value's bytes, by a
+/// shift, which is vectorised where an index is not.
+fn shuffle<const SIZE: usize>(values: &[u8], planes: &mut [u8], pick: impl Fn([u8; SIZE], usize) -> u8) {
     let (values, count) = (values.as_chunks::<SIZE>().0, planes.len() / SIZE);
-    for (plane, level) in planes.chunks_exact_mut(count).zip(0u32..) {
-        for (own, value) in plane.iter_mut().zip(values) {
-            let mut number = [0; 8];
-            value.iter().rev().zip(&mut number).for_each(|(byte, own)| *own = *byte);
-            *own = (u64::from_le_bytes(number) >> (8 * level)) as u8;
-        }
+    for (plane, byte) in planes.chunks_exact_mut(count).zip((0..SIZE).rev()) {
+        plane.iter_mut().zip(values).for_each(|(own, &value)| *own = pick(value, byte));
     }
 }

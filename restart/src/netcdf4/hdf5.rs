@@ -32,7 +32,7 @@ pub(super) fn word(number: usize) -> [u8; 4] {
 }
 
 fn longs(numbers: &[u64]) -> Vec<u8> {
-    numbers.iter().flat_map(|number| number.to_le_bytes()).collect()
+    Vec::from_iter(numbers.iter().map(|number| number.to_le_bytes())).into_flattened()
 }
 
 /// Jenkins' lookup3 hash, which is HDF5's checksum.
@@ -206,13 +206,16 @@ pub(super) fn tree(chunking: &Chunking, places: &[Place], k: usize, at: u64) -> 
     // Each child of a node is a key and an address. A key is a chunk's length and its corner, which has one more index.
     let key_size = 8 + 8 * (chunking.shape.len() + 1);
     let child_size = key_size + 8;
-    let mut children = Vec::with_capacity(places.len() * child_size);
-    for (&[at, length], number) in places.iter().zip(0..) {
+    let (mut children, mut corner) =
+        (Vec::with_capacity(places.len() * child_size), vec![0; chunking.shape.len()]);
+    for (number, &[at, length]) in places.iter().enumerate() {
+        if number > 0 {
+            chunking.advance(&mut corner);
+        }
         children.extend([word(length as usize), word(0)].as_flattened());
-        chunking.corner(number).chain([0, at]).for_each(|number| children.extend(number.to_le_bytes()));
+        corner.iter().chain(&[0, at]).for_each(|number| children.extend(number.to_le_bytes()));
     }
-    let last = chunking.corner(places.len() as u64 - 1);
-    let beyond = Vec::from_iter(last.zip(&chunking.shape).map(|(index, side)| index + side));
+    let beyond = Vec::from_iter(corner.iter().zip(&chunking.shape).map(|(index, side)| index + side));
     let end = bytes![word(0), word(0), longs(&beyond), longs(&[chunking.size])];
     let (mut tree, size) = (Vec::new(), 24 + 2 * k * child_size + key_size);
     for level in 0.. {

@@ -67,6 +67,19 @@ struct Stored<'a> {
     chunks: Vec<Vec<Place>>,
 }
 
+struct Index {
+    at: u64,
+    bytes: Vec<u8>,
+    /// The file's first bytes, which point to it.
+    first: Vec<u8>,
+}
+
+impl Index {
+    fn end(&self) -> u64 {
+        self.at + self.bytes.len() as u64
+    }
+}
+
 impl Contents {
     /// `None` unless the file is as this module left it.
     pub(crate) fn read(file: &File) -> Option<Self> {
@@ -118,12 +131,12 @@ impl Contents {
             return Ok(());
         }
         let mut settle = || {
-            let needed = self.end + self.encode(self.end).0.len() as u64;
+            let last = self.encode(self.end);
             // Until the superblock has turned, the chunks of dropped records are in use too.
-            if self.index.1 > self.records || needed > self.index.0.start {
-                self.write_index(&file, needed.max(self.index.0.end))?;
+            if self.index.1 > self.records || last.end() > self.index.0.start {
+                self.write_index(&file, &self.encode(last.end().max(self.index.0.end)))?;
             }
-            self.write_index(&file, self.end)
+            self.write_index(&file, &last)
         };
         settle().cannot("write", path)
     }
@@ -132,28 +145,26 @@ impl Contents {
     fn move_index(&mut self, file: &File, end: u64) -> io::Result<()> {
         let (began, Range { start, end: after }) = (Instant::now(), self.index.0.clone());
         let wanted = end + GAP.max(end / 8);
-        let is_free = wanted < start && wanted + self.encode(wanted).0.len() as u64 <= start;
-        self.write_index(file, if is_free { wanted } else { wanted.max(after) })?;
+        let before = (wanted < start).then(|| self.encode(wanted)).filter(|index| index.end() <= start);
+        self.write_index(file, &before.unwrap_or_else(|| self.encode(wanted.max(after))))?;
         self.next_index = Some(Instant::now() + INDEX_INTERVAL.max(20 * began.elapsed()));
         Ok(())
     }
 
-    fn write_index(&mut self, file: &File, at: u64) -> io::Result<()> {
-        let (index, first) = self.encode(at);
-        let end = at + index.len() as u64;
-        file.write_all_at(&index, at)?;
+    fn write_index(&mut self, file: &File, index: &Index) -> io::Result<()> {
+        file.write_all_at(&index.bytes, index.at)?;
         // A new file has no name yet, and so nothing to lose.
         if self.index.1 > 0 {
             file.sync_data()?;
         }
-        file.write_all_at(&first, 0)?;
+        file.write_all_at(&index.first, 0)?;
         file.sync_data()?;
-        self.index = (at..end, self.records);
-        file.set_len(end)
+        self.index = (index.at..index.end(), self.records);
+        file.set_len(index.end())
     }
 
-    /// An index that begins at `at`, and the file's first bytes. Its length does not depend on its place.
-    fn encode(&self, at: u64) -> (Vec<u8>, Vec<u8>) {
+    /// An index that begins at `at`. Its length does not depend on its place.
+    fn encode(&self, at: u64) -> Index {
         let (mut index, mut chunks, mut placed) = (Vec::new(), Vec::new(), Vec::new());
         for ((entry, places), small) in self.header.variables.iter().zip(&self.chunks).zip(&self.small) {
             let chunking = Chunking::of(&self.header, entry, self.records);
@@ -178,7 +189,7 @@ impl Contents {
         first.extend(
             [*MARK, at.to_le_bytes(), copy_at.to_le_bytes(), xxh3_64(&index).to_le_bytes()].as_flattened(),
         );
-        (index, first)
+        Index { at, bytes: index, first }
     }
 }
 
@@ -226,7 +237,7 @@ impl<'a> Writer<'a> {
         assert!(unfinished.is_empty(), "a record has all its values");
         contents.records += 1;
         if contents.records == 1 {
-            contents.write_index(&file, contents.end).cannot("write", path)?;
+            contents.write_index(&file, &contents.encode(contents.end)).cannot("write", path)?;
             disk::rename(&disk::aside(path), path)?;
         } else if contents.next_index.is_none_or(|due| Instant::now() >= due) {
             contents.move_index(&file, contents.end).cannot("write", path)?;

@@ -124,7 +124,7 @@ fn several_records_of_a_series_may_wait_and_none_is_added_after_one_that_has_fai
             let values = bundle(&grid, 1, |_, _| value);
             let (columns, record) = (&columns("g", &grid, &["a"], &values), Some(february(true)));
             let file = HistoryFile { path: &path, columns, mask: &grid.mask, record, attributes: &[] };
-            writer.write_with("s", &file, &options).unwrap();
+            writer.write_with("s", file.copied(), options.clone()).unwrap();
         }
         if comm.rank() != 2 {
             comm.barrier();

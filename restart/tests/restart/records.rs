@@ -60,7 +60,7 @@ impl<'a> Series<'a> {
             });
             let (path, columns) = (self.path, &columns("g", self.grid, &["a", "b", "c"], &values));
             let file = HistoryFile { path, columns, mask: &self.grid.mask, record, attributes: &[] };
-            self.writer.write_with("series", &file, &self.options)?;
+            self.writer.write_with("series", file.copied(), self.options.clone())?;
         }
         Ok(())
     }

@@ -11,8 +11,8 @@ use std::time::Duration;
 use component_api::cesm::Slot;
 use component_api::{Error, Kind, field};
 use exchange::Statistic;
-use mapping::Comm;
-use restart::{Columns, FieldOptions, HistoryFile, HistoryOptions, HistoryWriter, Record};
+use mapping::{Bundle, Comm};
+use restart::{FieldOptions, HistoryOptions, HistoryWriter, OwnedHistoryFile, Record};
 use timemgr::{Instant, Interval};
 
 pub use carry_on::carry_on;
@@ -79,6 +79,12 @@ pub fn write(executor: &Executor, step: &Step, id: SeriesId) -> Result<(), Error
     let (Executor { case, plan, store, .. }, coupler) = (executor, executor.coupler());
     let (series, to) = (&plan.series[id], step.interval.to);
     let stream = &case.history[series.stream];
+    let (spec, mut writer) = (&plan.bundles[series.values], executor.history.netcdf.borrow_mut());
+    let (grid, spare) =
+        (coupler.grid(spec.grid()), writer.as_mut().and_then(|it| it.spare_values(&series.name)));
+    if store.read(series.values).width() == 0 {
+        *store.write(series.values) = spare.unwrap_or_else(|| Bundle::zeros(grid.len(), spec.width())).into();
+    }
     let Some(from) = take_statistics(executor, series, to) else {
         let whole = Target::new(case, series, step.segment, Interval { from: to, to });
         let what = if stream.per_file.is_some() {
@@ -101,7 +107,6 @@ pub fn write(executor: &Executor, step: &Step, id: SeriesId) -> Result<(), Error
         return executor.history.tables.borrow_mut().write(executor, id, interval, (&folder, &target));
     }
 
-    let spec = &plan.bundles[series.values];
     let mut options = HistoryOptions::default();
     options.fields = describe::fields(case, series, &spec.fields);
     (options.is_single, options.is_compressed) =
@@ -109,22 +114,24 @@ pub fn write(executor: &Executor, step: &Step, id: SeriesId) -> Result<(), Error
     (options.set_aside_as, options.is_first) =
         (target.set_aside_as.map(|name| folder.join(name)), target.is_first);
     let (calendar, start) = (case.clock.calendar(), case.clock.master.start());
-    let file = HistoryFile {
-        path: &folder.join(&target.name),
-        columns: &Columns {
-            grid_name: &case.grids[spec.grid()].name,
-            grid: coupler.grid(spec.grid()),
-            variables: spec.fields.iter().map(variable).collect(),
-            values: &store.read(series.values),
-        },
-        mask: &store.active_cells(series.domain),
+    // Only this function fills a record of statistics, so the writer can have it until the next is due.
+    let values = match stream.statistic {
+        Some(_) => std::mem::take(&mut *store.write(series.values)).into(),
+        None => Bundle::clone(&store.read(series.values)),
+    };
+    let file = OwnedHistoryFile {
+        path: folder.join(&target.name),
+        grid,
+        variables: spec.fields.iter().map(variable).collect(),
+        values,
+        mask: store.active_cells(series.domain),
         record: (!case.clock.is_steady).then_some(Record {
             calendar,
             start,
             interval,
             mean: stream.statistic.is_some(),
         }),
-        attributes: &describe::attributes(case, series),
+        attributes: describe::attributes(case, series).into(),
     };
     let is_alone = executor.job.world.size() == 1;
     let begin = || {
@@ -135,8 +142,7 @@ pub fn write(executor: &Executor, step: &Step, id: SeriesId) -> Result<(), Error
         };
         HistoryWriter::new(&coupler.comm, move |comm, error| end_job(comm, error, is_alone, &folder))
     };
-    let mut writer = executor.history.netcdf.borrow_mut();
-    writer.get_or_insert_with(begin).write_with(&series.name, &file, &options).map_err(super::file_error)
+    writer.get_or_insert_with(begin).write_with(&series.name, file, options).map_err(super::file_error)
 }
 
 /// Empties the accumulators into the record that ends at `to`, and gives its start. `None` if they cover only part of it.
@@ -169,7 +175,7 @@ fn finish_fractions(executor: &Executor, series: &Series) {
         Vec::from_iter(weighted.flat_map(|(field, columns)| {
             columns.map(move |at| (at, is_extreme || field.kind == Kind::Flux))
         }));
-    for (row, cell) in values.rows_mut().zip(domain.cells::<Domain>()) {
+    for (row, cell) in values.rows_mut().zip(domain.cells::<Domain>()).filter(|(_, cell)| cell.active > 0.0) {
         let (fraction, row) = row.split_last_mut().expect("a column for the fraction");
         match series.slot {
             Some(Slot::Lnd) => *fraction = cell.land * cell.active,
