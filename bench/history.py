@@ -22,7 +22,12 @@ from subprocess import DEVNULL
 
 from launching import DRIVER, ROOT
 
-EARTH = ["--case", str(ROOT / "cases/earth/case.toml"), "--set=clock.restart=never", "--set=clock.stop=1 year"]
+EARTH = [
+    "--case",
+    str(ROOT / "cases/earth/case.toml"),
+    "--set=clock.restart=never",
+    "--set=clock.stop=1 year",
+]
 MONTHLY = "every = '1 month'"
 DAILY = "every = '1 day'"
 COMPRESSED = f"{DAILY}, per_file = 'run', precision = 'single', compress = true"
@@ -34,7 +39,11 @@ CORES = os.sched_getaffinity(0)
 
 def stolen(core: int) -> float:
     """The seconds for which a virtual machine's host has kept a core from running."""
-    line = next(line for line in Path("/proc/stat").read_text().splitlines() if line.startswith(f"cpu{core} "))
+    line = next(
+        line
+        for line in Path("/proc/stat").read_text().splitlines()
+        if line.startswith(f"cpu{core} ")
+    )
     return int(line.split()[8]) / os.sysconf("SC_CLK_TCK")
 
 
@@ -42,7 +51,9 @@ def bind(process: int, core: int) -> None:
     """Gives a suspended run's main thread this core, and its other threads the spare ones."""
     for thread in map(int, os.listdir(f"/proc/{process}/task")):
         with contextlib.suppress(ProcessLookupError):
-            os.sched_setaffinity(thread, {core} if thread == process else CORES - {core})
+            os.sched_setaffinity(
+                thread, {core} if thread == process else CORES - {core}
+            )
 
 
 def seconds_in_turns(commands: list[list[str]]) -> tuple[list[float], list[float]]:
@@ -56,7 +67,9 @@ def seconds_in_turns(commands: list[list[str]]) -> tuple[list[float], list[float
             for number in random.sample(range(len(commands)), len(commands)):
                 began, stolen_before = time.perf_counter(), stolen(core)
                 if number not in jobs:
-                    jobs[number] = subprocess.Popen(commands[number], stdout=DEVNULL, stderr=DEVNULL)
+                    jobs[number] = subprocess.Popen(
+                        commands[number], stdout=DEVNULL, stderr=DEVNULL
+                    )
                 elif jobs[number].poll() is None:
                     bind(jobs[number].pid, core)
                     jobs[number].send_signal(signal.SIGCONT)
@@ -76,10 +89,17 @@ def seconds_in_turns(commands: list[list[str]]) -> tuple[list[float], list[float
 def run(histories: list[str]) -> tuple[tuple[list[float], list[float]], list[str]]:
     """The seconds that a year takes with each history, by both measures, and its size."""
     with tempfile.TemporaryDirectory() as folder:
-        runs = {Path(folder) / str(number): keys for number, keys in enumerate(histories)}
-        commands = [[DRIVER, *EARTH, f"--out={out}", f"--set=history={{ {keys} }}"] for out, keys in runs.items()]
+        runs = {
+            Path(folder) / str(number): keys for number, keys in enumerate(histories)
+        }
+        commands = [
+            [DRIVER, *EARTH, f"--out={out}", f"--set=history={{ {keys} }}"]
+            for out, keys in runs.items()
+        ]
         seconds = seconds_in_turns(commands)
-        sizes = [[file.stat().st_size for file in out.glob("history/*")] for out in runs]
+        sizes = [
+            [file.stat().st_size for file in out.glob("history/*")] for out in runs
+        ]
     return seconds, [f"{len(files)} | {sum(files) / 1e6:.0f}" for files in sizes]
 
 
@@ -87,7 +107,11 @@ def ratios(seconds: list[float]) -> list[float]:
     """Against monthly history: that itself, compressed history, and none."""
     monthly, compressed, none, compressed_again, monthly_again = seconds
     both = monthly + monthly_again
-    return [monthly_again / monthly, (compressed + compressed_again) / both, 2 * none / both]
+    return [
+        monthly_again / monthly,
+        (compressed + compressed_again) / both,
+        2 * none / both,
+    ]
 
 
 def spread(own: list[float]) -> str:
@@ -96,11 +120,20 @@ def spread(own: list[float]) -> str:
 
 def main(rounds: int) -> None:
     results = [run(TIMED) for _ in range(rounds)]
-    titles = ["Monthly, as the case has it, against itself", "Daily, one file, single precision, compressed", "None"]
-    print("| History | Files | MB | Slower than monthly | The same without stolen time |")
+    titles = [
+        "Monthly, as the case has it, against itself",
+        "Daily, one file, single precision, compressed",
+        "None",
+    ]
+    print(
+        "| History | Files | MB | Slower than monthly | The same without stolen time |"
+    )
     print("|---|---|---|---|---|")
     for row, title in enumerate(titles):
-        slower = [spread([ratios(seconds[measure])[row] for seconds, _ in results]) for measure in range(2)]
+        slower = [
+            spread([ratios(seconds[measure])[row] for seconds, _ in results])
+            for measure in range(2)
+        ]
         print(f"| {title} | {results[0][1][row]} | {' | '.join(slower)} |")
     # It is not timed, as the disk would go on with its gigabyte in the others' turns.
     print(f"| Daily, a file for each day | {run([DAILY])[1][0]} | | |")
