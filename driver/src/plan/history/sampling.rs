@@ -130,14 +130,13 @@ impl<'a, 'b> Sampler<'a, 'b> {
             builder.phase("sample", exchange, Phase::Put(over))
         };
         let is_whole = by_period == ByPeriod::FluxesAtEnd && statistic == Statistic::Mean;
-        let has_fluxes = source.chosen(&builder.plan).0.iter().any(|field| field.kind == Kind::Flux);
-        let warning = Cell::new(entry.filter(|_| has_fluxes || by_period == ByPeriod::All).map(|entry| {
+        // A scheme's peak would be put in the wrong records. Fluxes lag in every case with an offset, and draw no warning.
+        let has_steps = entry.and_then(|it| it.scheme).is_some_and(|it| case.schemes[it].steps_vary());
+        let warning = Cell::new(entry.filter(|_| has_steps && by_period == ByPeriod::All).map(|entry| {
             format!(
-                "history {} ends a record inside a period of {}, so the period before stands in for its {}; \
+                "history {} ends a record inside a period of {}, so the period before stands in for its values; \
                  to avoid that, give an `every` that holds whole periods",
-                self.name,
-                entry.name,
-                if by_period == ByPeriod::All { "values" } else { "fluxes" }
+                self.name, entry.name
             )
         }));
         let count_period = Action::compute(&label, move |x| {
